@@ -1,0 +1,21 @@
+"""Recover a repeating biosignal from noise. The names in `__all__` are the public Python API."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from beatstack.methods.alignment import align
+    from beatstack.methods.nlms import nlms
+    from beatstack.methods.qrs import detect_qrs
+    from beatstack.methods.sindex import s_index
+
+__all__ = ["align", "detect_qrs", "nlms", "s_index"]
+
+# Loaded on first use, so that `beatstack --help` does not wait for SciPy and Numba.
+_MODULES = {"align": "alignment", "detect_qrs": "qrs", "nlms": "nlms", "s_index": "sindex"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module 'beatstack' has no attribute {name!r}")
+    return getattr(import_module(f"beatstack.methods.{_MODULES[name]}"), name)

@@ -1,0 +1,1 @@
+"""What runs the stages: settings, batches, fingerprints and provenance."""

@@ -1,0 +1,1 @@
+"""Recordings in, NetCDF out: readers, the downloader and the store."""

@@ -1,0 +1,1 @@
+"""The five papers' experiments, run through the code that the workflow uses."""
