@@ -1,0 +1,111 @@
+"""Noise cancellation by normalized LMS (Celka 2007: 5 taps and μ = 0.0049 at 1 kHz).
+
+With x(k) the last `taps` samples of every reference, and weights that start at zero,
+
+    e(k) = d(k) - w·x(k),    w ← w + μ e(k) x(k) / (ε + x(k)·x(k)),
+
+and the error e is the cleaned primary d.
+"""
+
+from numbers import Integral
+
+import numpy as np
+from numba import njit
+from numpy.typing import ArrayLike
+
+_CHUNK = 1 << 15  # samples converted to float64 at a time
+
+
+def nlms(
+    primary: ArrayLike,
+    reference: ArrayLike,
+    *,
+    taps: int = 5,
+    mu: float = 0.0049,
+    eps: float | None = None,
+    hold: ArrayLike | None = None,
+) -> np.ndarray:
+    """Remove from `primary` (samples,) what `reference` predicts of it.
+
+    `reference` is (samples,) or (references, samples); a flat one is ignored. `eps=None` makes ε
+    taps × the reference's variance, after scaling several references to one variance, so that no
+    unit matters. The weights stand still where `hold` (samples,) is true, and in gaps: a gap in
+    the primary stays a gap, and in a gap of a reference the primary passes unchanged.
+    The result is float32 for a float32 primary, and float64 otherwise.
+    """
+    primary, references = np.asarray(primary), np.atleast_2d(reference)
+    if primary.ndim != 1 or references.ndim != 2 or references.shape[1] != primary.size:
+        raise ValueError(
+            "primary must be (samples,) and reference (samples,) or (references, samples), "
+            f"not {primary.shape} and {np.shape(reference)}"
+        )
+    if not isinstance(taps, Integral) or taps < 1:
+        raise ValueError(f"taps must be a whole number of at least 1, not {taps!r}")
+    if not 0 < mu < 2:
+        raise ValueError(f"mu must lie between 0 and 2, where NLMS is stable, not {mu!r}")
+    if eps is not None and not 0 <= eps < np.inf:
+        raise ValueError(f"eps must be None, or finite and not negative, not {eps!r}")
+    held = np.zeros(primary.size, bool) if hold is None else np.array(hold, dtype=bool)
+    if held.shape != primary.shape:
+        raise ValueError(f"hold must be {primary.shape} like primary, not {held.shape}")
+
+    cleaned = primary.astype(np.float32 if primary.dtype == np.float32 else np.float64)
+    spreads = [(row, spread) for row in references if (spread := _spread(row)) > 0]
+    if not spreads:
+        return cleaned
+    weights = np.zeros(taps * len(spreads))
+    recent = np.zeros((taps - 1 + _CHUNK, len(spreads)))  # by time, so that x(k) is one slice
+    for start in range(0, primary.size, _CHUNK):
+        part = slice(start, start + _CHUNK)
+        error = cleaned[part].astype(np.float64)
+        recent[: taps - 1] = recent[_CHUNK:]
+        for column, (row, spread) in zip(recent[taps - 1 :].T, spreads, strict=True):
+            column[: error.size] = row[part]
+            if eps is None:
+                column[: error.size] *= 1 / spread
+        regulariser = float(weights.size if eps is None else eps)
+        _adapt(error, recent.ravel(), len(spreads), held[part], weights, float(mu), regulariser)
+        cleaned[part] = error
+    return cleaned
+
+
+def _spread(row: np.ndarray) -> float:
+    """The SD of the finite samples, exactly 0 if they are all equal."""
+    count, total, squares, origin = 0, 0.0, 0.0, 0.0
+    for start in range(0, row.size, _CHUNK):
+        part = row[start : start + _CHUNK].astype(np.float64)
+        if not (finite := np.isfinite(part)).all():
+            part = part[finite]
+        if part.size and not count:
+            origin = part[0]
+        part -= origin
+        count, total = count + part.size, total + part.sum()
+        squares += np.einsum("i,i", part, part)
+    return float(np.sqrt(max(squares / count - (total / count) ** 2, 0))) if count else 0.0
+
+
+@njit(cache=True, error_model="numpy")
+def _adapt(
+    signal: np.ndarray,
+    recent: np.ndarray,
+    references: int,
+    held: np.ndarray,
+    weights: np.ndarray,
+    mu: float,
+    eps: float,
+) -> None:
+    """Turn `signal` into the error, and update `weights`, in place."""
+    for k in range(signal.size):
+        x = recent[k * references :]
+        predicted, power = 0.0, eps
+        for i in range(weights.size):
+            predicted += weights[i] * x[i]
+            power += x[i] * x[i]
+        if not 0 < power < np.inf:
+            continue
+        error = signal[k] - predicted
+        signal[k] = error
+        if np.isfinite(error) and not held[k]:
+            step = mu / power * error
+            for i in range(weights.size):
+                weights[i] += step * x[i]
