@@ -1,0 +1,145 @@
+"""Clean ECG leads with noise references: NLMS, guarded against crosstalk and checked afterwards."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beatstack.methods.crosstalk import MIN_BEATS, QRS_S, guard
+from beatstack.methods.ensemble import cut
+from beatstack.methods.nlms import nlms
+
+_SEGMENT_S = 0.5  # of Welch's method
+_MAX_SEGMENTS = 1000
+_USEFUL = 0.02  # share of a lead's power, about 0.1 dB
+_QRS_TOLERANCE = 0.05
+_CHECKED_TOGETHER = 64  # beats
+
+
+@dataclass(frozen=True)
+class Cancellation:
+    cleaned: np.ndarray  # (lead, samples) float32
+    frequencies_hz: np.ndarray
+    coherence: np.ndarray  # (lead, reference, frequency): magnitude squared, crosstalk removed
+    explained: np.ndarray  # (lead, reference): share of the lead's power that is coherent
+    crosstalk: np.ndarray  # (reference,): its QRS, peak to peak; 0 if none, NaN if unknown
+    qrs_change: np.ndarray  # (lead,): relative change of the mean QRS; NaN with too few beats
+    warnings: list[str]
+
+
+def cancel(
+    leads: ArrayLike,
+    references: ArrayLike,
+    fs_hz: float,
+    beats: ArrayLike,
+    *,
+    taps: int = 5,
+    mu: float = 0.0049,
+    eps: float | None = None,
+    names: Sequence[str] | None = None,
+) -> Cancellation:
+    """Clean `leads` (lead, samples) with `references` (reference, samples).
+
+    `beats` are sample indices, and `names` name the leads in warnings. Without crosstalk this is
+    `nlms` on references of zero mean. With it, the weights also stand still during each QRS.
+    Wherever cleaning still changes the mean QRS by over 5%, the lead is left as it was.
+    """
+    leads = np.atleast_2d(np.asarray(leads, dtype=np.float32))
+    references = np.atleast_2d(np.asarray(references, dtype=np.float32))
+    if leads.ndim != 2 or references.shape[1:] != leads.shape[1:] or not references.size:
+        raise ValueError(
+            f"leads {leads.shape} and references {references.shape} must be (channels, samples) "
+            "of one length"
+        )
+    if not 0 < fs_hz < np.inf:
+        raise ValueError(f"fs_hz must be positive, not {fs_hz!r}")
+    if not np.all((np.asarray(beats) >= 0) & (np.asarray(beats) < leads.shape[1])):
+        raise ValueError("beats must be sample indices within the leads")
+    beats = np.unique(np.asarray(beats, dtype=np.int64))
+    half, segment = max(round(QRS_S * fs_hz), 1), max(round(_SEGMENT_S * fs_hz), 4)
+    in_qrs = np.zeros(leads.shape[1], bool)
+    for offset in range(-half, half + 1):
+        in_qrs[np.clip(beats + offset, 0, in_qrs.size - 1)] = True
+
+    cleaned, guarded = np.empty_like(leads), np.empty_like(references)
+    coherence = np.empty((len(leads), len(references), segment // 2 + 1))
+    explained, sizes = np.empty((2, len(leads), len(references)))
+    qrs_change, warnings = np.empty(len(leads)), []
+    for i, lead in enumerate(leads):
+        for j, reference in enumerate(references):
+            guarded[j], sizes[i, j] = guard(reference, lead, fs_hz, beats)
+            if (finite := np.isfinite(guarded[j])).any():
+                guarded[j] -= guarded[j].mean(where=finite, dtype=float)
+            coherence[i, j], explained[i, j] = _coherence(lead, guarded[j], segment)
+        hold = in_qrs if (sizes[i] > 0).any() else None
+        cleaned[i] = nlms(lead, guarded, taps=taps, mu=mu, eps=eps, hold=hold)
+        qrs_change[i], restored = _keep_qrs(lead, cleaned[i], beats, half)
+        if restored:
+            warnings.append(
+                f"Cleaning changed the QRS of lead {names[i] if names else i + 1} by over "
+                f"{_QRS_TOLERANCE:.0%}, so {restored / fs_hz:.0f} s of it are left uncleaned."
+            )
+    crosstalk = np.fmax.reduce(sizes, axis=0)
+    if (crosstalk > 0).any():
+        warnings.append("The reference picks up the ECG; that crosstalk was removed from it first.")
+    if np.isnan(crosstalk).any():
+        warnings.append(
+            f"A reference is flat, or covers fewer than {MIN_BEATS} beats, so it was not checked "
+            "for ECG crosstalk, which would shrink the QRS."
+        )
+    if not (explained >= _USEFUL).any():
+        warnings.append(
+            f"The reference's coherence is too low to help: it explains under {_USEFUL:.0%} "
+            "of each lead's power."
+        )
+    frequencies_hz = np.fft.rfftfreq(segment, 1 / fs_hz)
+    return Cancellation(
+        cleaned, frequencies_hz, coherence, explained, crosstalk, qrs_change, warnings
+    )
+
+
+def _coherence(lead: np.ndarray, reference: np.ndarray, segment: int) -> tuple[np.ndarray, float]:
+    """Welch's coherence, and its mean weighted by the lead's power, less its value by chance."""
+    starts = np.arange(0, lead.size - segment + 1, segment)
+    starts = starts[:: max(-(-starts.size // _MAX_SEGMENTS), 1)]
+    pairs = np.hstack([cut(row, starts, 0, segment) for row in (lead, reference)]).astype(float)
+    pairs = pairs[np.isfinite(pairs).all(axis=(1, 2))]
+    if len(pairs) < 2 or not np.ptp(pairs, axis=2).any(axis=0).all():
+        return np.full(segment // 2 + 1, np.nan), np.nan
+    pairs -= pairs.mean(axis=2, keepdims=True)
+    spectra = np.fft.rfft(pairs * np.hanning(segment + 1)[:-1])
+    power = np.square(np.abs(spectra)).sum(axis=0) + np.finfo(np.float32).tiny
+    cross = spectra[:, 0] * spectra[:, 1].conj()
+    coherence = np.abs(cross.sum(axis=0)) ** 2 / power.prod(axis=0)
+    chance = np.square(np.abs(cross)).sum(axis=0) / power.prod(axis=0)
+    beyond, possible = np.average([coherence - chance, 1 - chance], axis=1, weights=power[0])
+    return coherence, max(float(beyond / possible), 0.0)
+
+
+def _keep_qrs(
+    lead: np.ndarray, cleaned: np.ndarray, beats: np.ndarray, half: int
+) -> tuple[float, int]:
+    """Put the lead back, in place, where a run of beats lost or gained QRS beyond doubt.
+
+    Returns the relative change of the mean QRS that remains, and the samples put back.
+    """
+    raw, kept = (cut(row, beats, -half, half + 1)[:, 0] for row in (lead, cleaned))
+    whole = np.flatnonzero(np.isfinite(raw[:, 0]))
+    if whole.size < MIN_BEATS:
+        return np.nan, 0
+    shape = kept[whole].mean(axis=0, dtype=float)  # the raw mean holds the noise that was removed
+    shape = (shape - shape.mean()).astype(np.float32)
+    before, after = (raw @ shape)[whole], (kept @ shape)[whole]
+    if before.mean() == 0:
+        return np.nan, 0
+    change = (after - before) / before.mean()
+    runs = np.array_split(change, max(whole.size // _CHECKED_TOGETHER, 1))
+    firsts = np.cumsum([run.size for run in runs[:-1]], dtype=int)
+    borders = np.r_[0, (beats[whole[firsts - 1]] + beats[whole[firsts]]) // 2, lead.size]
+    restored = 0
+    for run, start, stop in zip(runs, borders[:-1], borders[1:], strict=True):
+        if abs(run.mean()) > _QRS_TOLERANCE + 3 * run.std(ddof=1) / np.sqrt(run.size):
+            cleaned[start:stop], run[:] = lead[start:stop], 0
+            restored += int(stop - start)
+    return float(change.mean()), restored
