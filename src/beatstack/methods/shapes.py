@@ -1,0 +1,129 @@
+"""Sort repetitions into classes of shape, by correlation with templates learnt from them.
+
+The densest group of beats gives the first template, the densest of the rest the second, and so on.
+A correlation is taken over all leads at once, at the best shift, with each lead's straight-line
+trend removed, so that neither wander nor a detector's choice of peak splits a class.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+MAX_CLASSES = 8
+_SEEDS = 24  # beats tried as the seed of a class
+_VOTERS = 192  # beats that choose among the seeds
+_SIZE_RATIO = 2.0  # a beat this much larger or smaller than a template has another shape
+_NOISE_SPREAD = 3.0  # times the typical mismatch, which noise alone may reach
+
+
+@dataclass(frozen=True)
+class Shapes:
+    label: np.ndarray  # (beats,), the index of the template, or -1
+    correlation: np.ndarray  # (beats, templates)
+    shift: np.ndarray  # (beats, templates), samples by which the beat is later
+    min_correlation: float  # as applied: lowered where noise keeps like beats apart
+
+
+def classify(windows: np.ndarray, reach: int, min_correlation: float) -> Shapes:
+    """Classify finite (beats, leads, samples), which have `reach` spare samples at each end."""
+    windows = detrend(windows)
+    windows *= _lead_weights(windows[spread(len(windows), _VOTERS), :, reach:-reach])[:, None]
+    energy = _energies(windows, reach)
+    free = np.arange(len(windows))
+    fits = []
+    while len(free) and len(fits) < MAX_CLASSES:
+        voters = free[spread(len(free), _VOTERS)]
+        sample = windows[voters], energy[voters]
+        seeds = windows[voters[spread(len(voters), _SEEDS)], :, reach:-reach]
+        correlation, shift, alike = _compare(*sample, seeds)
+        if not fits and len(voters) > 4:
+            # Two noisy beats differ twice as much as one does from a clean template.
+            mismatch = (1 - np.quantile(correlation, 0.7, axis=0).max()) / 2
+            min_correlation = min(min_correlation, 1 - _NOISE_SPREAD * float(mismatch))
+        closeness = np.maximum(correlation - (2 * min_correlation - 1), 0) * alike
+        best = closeness.sum(axis=0).argmax()
+        members, shift = closeness[:, best] > 0, shift[:, best]
+        template = seeds[best]
+        for _ in range(2):
+            if members.any():
+                cores = sliding_window_view(sample[0], template.shape[1], axis=2)
+                template = np.median(detrend(cores[members, :, shift[members] + reach]), axis=0)
+            correlation, shift, alike = (a[:, 0] for a in _compare(*sample, template[None]))
+            members = alike & (correlation >= min_correlation)
+        if fits and members.sum() < 2:
+            break
+        fits.append(_compare(windows, energy, template[None]))
+        correlation, _, alike = fits[-1]
+        free = free[~(alike & (correlation >= min_correlation))[free, 0]]
+    correlation, shift, alike = (np.hstack(parts) for parts in zip(*fits, strict=True))
+    fit = np.where(alike, correlation, -np.inf)
+    label = np.where(fit.max(axis=1) >= min_correlation, fit.argmax(axis=1), -1)
+    return Shapes(label, correlation, shift, min_correlation)
+
+
+def spread(count: int, most: int) -> np.ndarray:
+    """Up to `most` of `count` indices, by golden-ratio steps that lock on to no rhythm."""
+    if count <= most:
+        return np.arange(count)
+    return np.unique((np.arange(most) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int))
+
+
+def detrend(windows: np.ndarray) -> np.ndarray:
+    """A copy with the straight line of best fit removed along the last axis."""
+    lines = _lines(windows.shape[-1])
+    flat = windows.reshape(-1, windows.shape[-1])
+    trend = flat @ lines @ lines.T
+    return np.subtract(flat, trend, out=trend).reshape(windows.shape)
+
+
+def _lines(size: int) -> np.ndarray:
+    """An orthonormal constant and ramp, (size, 2)."""
+    lines = np.column_stack([np.ones(size), np.linspace(-1, 1, size)])
+    return (lines / np.linalg.norm(lines, axis=0)).astype(np.float32)
+
+
+def _lead_weights(cores: np.ndarray) -> np.ndarray:
+    """Gains that favour steady leads, whatever their units; clean leads count about equally."""
+    typical = np.median(cores, axis=0)
+    scatter = np.median(np.mean((cores - typical) ** 2, axis=2), axis=0)
+    power = scatter + 0.02 * np.mean(typical**2, axis=1)
+    return np.divide(1, np.sqrt(power), out=np.zeros_like(power), where=power > 0)
+
+
+def _shifted(patterns: np.ndarray, spare: int) -> np.ndarray:
+    """Each pattern (..., size) at each place in a longer window: (..., spare + 1, size + spare)."""
+    size = patterns.shape[-1]
+    padded = np.zeros((*patterns.shape[:-1], size + 2 * spare), dtype=np.float32)
+    padded[..., spare : spare + size] = patterns
+    return sliding_window_view(padded, size + spare, axis=-1)[..., ::-1, :]
+
+
+def _energies(windows: np.ndarray, reach: int) -> np.ndarray:
+    """The energy of each beat's detrended core at each shift, (beats, shifts)."""
+    length = windows.shape[2]
+    size = length - 2 * reach
+    box = _shifted(np.ones(size), 2 * reach).T.copy()
+    lines = _shifted(_lines(size).T, 2 * reach).reshape(-1, length).T
+    energy = np.zeros((len(windows), 2 * reach + 1), dtype=np.float32)
+    for lead in windows.transpose(1, 0, 2):
+        energy += lead**2 @ box - ((lead @ lines) ** 2).reshape(len(lead), 2, -1).sum(axis=1)
+    return np.maximum(energy, np.float32(1e-12))
+
+
+def _compare(
+    windows: np.ndarray, energy: np.ndarray, templates: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Best correlation, its shift, and whether the sizes agree, each (beats, templates)."""
+    shifts = energy.shape[1]
+    templates = detrend(templates)
+    norm = np.sqrt(np.sum(templates**2, axis=(1, 2))) + np.float32(1e-12)
+    bank = _shifted(templates / norm[:, None, None], shifts - 1).transpose(0, 2, 1, 3)
+    products = windows.reshape(len(windows), -1) @ bank.reshape(len(templates) * shifts, -1).T
+    products = products.reshape(len(windows), len(templates), shifts)
+    correlations = products / np.sqrt(energy)[:, None]
+    best = correlations.argmax(axis=2)[..., None]
+    size = np.take_along_axis(products, best, 2)[..., 0] / norm
+    alike = (size > 1 / _SIZE_RATIO) & (size < _SIZE_RATIO)
+    correlation = np.minimum(np.take_along_axis(correlations, best, 2)[..., 0], 1)
+    return correlation, best[..., 0] - shifts // 2, alike

@@ -1,0 +1,68 @@
+"""Find the stretches and leads that hold no signal: gaps, flat lines and clipping.
+
+A set of stretches is an integer array (n, 2) of half-open sample ranges.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+_CLIPPED_S = 0.008  # a real peak does not rest on one value for this long...
+_CLIPPED_STEPS = 4  # ...and then leave it by this many steps of the converter
+
+
+def as_leads(signal: ArrayLike, fs_hz: float | None = None) -> np.ndarray:
+    """`signal` as float32 (channels, samples), after checking its shape and any rate."""
+    leads = np.atleast_2d(np.asarray(signal, dtype=np.float32))
+    if leads.ndim != 2 or not len(leads) or len(leads) > max(leads.shape[1], 512):
+        raise ValueError(f"a signal is (samples,) or (channels, samples), not {leads.shape}")
+    if fs_hz is not None and not 0 < fs_hz < np.inf:
+        raise ValueError(f"the sampling rate must be a positive number of Hz, not {fs_hz}")
+    return leads
+
+
+def runs(mask: np.ndarray) -> np.ndarray:
+    """The stretches in which `mask` is true."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+def touches(stretches: ArrayLike, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
+    """Whether each range [start, stop) overlaps any of the stretches, which may be in any order."""
+    begins, ends = np.sort(np.reshape(stretches, (-1, 2)), axis=0).T
+    return np.searchsorted(begins, stops, "left") > np.searchsorted(ends, starts, "right")
+
+
+def dead_leads(signal: ArrayLike) -> np.ndarray:
+    """Whether each lead is missing for over half of the time that any lead records, or is flat."""
+    leads = as_leads(signal)
+    present = np.array([np.count_nonzero(np.isfinite(lead)) for lead in leads])
+    dead = (present == 0) | (2 * present < present.max())
+    for index in np.flatnonzero(~dead):
+        dead[index] = np.fmin.reduce(leads[index]) == np.fmax.reduce(leads[index])
+    return dead
+
+
+def clipped(signal: ArrayLike, fs_hz: float) -> np.ndarray:
+    """The stretches in which a lead rests on its highest or lowest value.
+
+    Filtering tilts such a plateau, so this needs the signal as it was recorded.
+    """
+    leads = as_leads(signal, fs_hz)
+    shortest = max(3, round(_CLIPPED_S * fs_hz))
+    found = [np.empty((0, 2), dtype=np.intp)]
+    for lead in leads[~dead_leads(leads)]:
+        for rail in (np.fmin.reduce(lead), np.fmax.reduce(lead)):
+            plateaus = runs(lead == rail)
+            plateaus = plateaus[plateaus[:, 1] - plateaus[:, 0] >= shortest]
+            if len(plateaus):
+                # A smooth peak, coarsely rounded, has a plateau too, but leaves it step by step.
+                beside = lead[np.clip(plateaus + np.array([-1, 0]), 0, len(lead) - 1)]
+                steep = np.abs(beside - rail) >= _CLIPPED_STEPS * _resolution(lead)
+                found.append(plateaus[steep.any(axis=1)])
+    return np.concatenate(found)
+
+
+def _resolution(lead: np.ndarray) -> float:
+    """The converter's step: the least difference between two values."""
+    values = lead[:: len(lead) // 100_000 + 1]
+    steps = np.diff(np.unique(values[np.isfinite(values)]))
+    return float(steps.min()) if len(steps) else 0.0
