@@ -1,0 +1,168 @@
+"""What each channel is, by its name, and which ones a run uses."""
+
+import re
+import unicodedata
+from dataclasses import dataclass, field
+
+from beatstack.errors import RecordError
+from beatstack.records.options import Input, Waveform
+from beatstack.records.recording import Channel
+from beatstack.records.units import COUNTS, split_label, standard
+
+# Slower than this, an EMG is an envelope or aliased, and a motion sensor misses what it should see.
+MIN_EMG_HZ, MIN_REFERENCE_HZ = 100, 25
+
+_LEAD = (
+    r"i{1,3}|av[rlf]|v ?[1-9]r?|v|v ?[xyz]|ml ?(i{1,3}|[1-3])|mc?l ?[1-6]|mv ?[1-6]|c[mcs] ?[25]"
+)
+_ELECTRODE = r"(fp|af|f|fc|ft|c|cp|t|tp|p|po|o) ?(z|[1-9]|10)"
+# The first pattern that fits decides. They see lower-case words, with digits set apart.
+_KINDS = {
+    "marker": r"\b(mark(er)?s?|trig(ger)?s?|events?|stim\w*|sti|status|annot\w*|labels?|ttl|sync"
+    r"|digital|comments?|flags?)\b|^d[io]( \d+)?$",
+    "counter": r"\b(n ?seq|seq\w*|index|idx|counter|frame|packet)\b|^(n|nr|no|id|row|count|unnamed"
+    r" 0|samples?( (no|nr|n|num\w*|count|id))?)$",
+    "other": r"\b(hr|hrv|rr|ibi|bpm|rate|pulse|peaks?|quality|sqi|impedance|off|battery|time\w*"
+    r"|date|acc\w*|gyro?\w*|mag\w*|[amg][xyz]|ppg|bvp|pleth\w*|s[ap]o 2|eda|gsr|temp\w*|abp|art"
+    r"|n?i?bp|pap|cvp|icp|pressure|co 2|eog|egg|pcg|force|angle|position|light|lux|sound|aux)\b",
+    "emg": r"emg|myogra|\bmuscle\b",
+    "flow": r"flow\b",
+    "respiration": r"\b(resp\w*|rsp|breath\w*|thor\w*|abd\w*|belt|rip|pzt|spiro\w*)\b",
+    "ecg": rf"e[ck]g|экг|cardiogra|^cardiac$|^lead ?\w{{1,3}}\b|^(ch \d+ )?({_LEAD})$"
+    r"|^frank [xyz]$|^d ?i{1,3}$",
+    "eeg": rf"eeg|^{_ELECTRODE}( (ref|avg|le|[am] [12]|{_ELECTRODE}))?$",
+}
+_PATTERNS = {kind: re.compile(pattern) for kind, pattern in _KINDS.items()}
+_WANTED = {"ecg": ["ecg"], "evoked": ["eeg"], "respiration": ["flow", "respiration"]}
+_CALLED = {"ecg": "ECG", "evoked": "EEG", "respiration": "respiration"}
+
+
+@dataclass
+class Choice:
+    leads: list[Channel]
+    references: list[Channel] = field(default_factory=list)
+    marker: Channel | None = None
+    no_reference: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+
+def kind_of_name(name: str) -> str:
+    """One of the kinds above, or nothing."""
+    words = " ".join(re.findall(r"[^\W\d_]+|\d+", _folded(name)))
+    return next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), "")
+
+
+def kind_of(channel: Channel) -> str:
+    kind = channel.kind or kind_of_name(channel.name)
+    units = standard(channel.units)[0]
+    if not kind and units == "mV" and _folded(channel.name) in ("x", "y", "z"):
+        return "ecg"  # without a voltage they may be an accelerometer's axes
+    return "other" if kind in ("ecg", "eeg", "emg") and units not in ("mV", COUNTS) else kind
+
+
+def choose(channels: list[Channel], options: Input, waveform: Waveform) -> Choice:
+    """The leads, the references and the marker, by setting or else by name."""
+    none = [name.lower() for name in options.reference] == ["none"]
+    references = [] if none else named(channels, options.reference, "input.reference")
+    markers = named(channels, [options.marker] if options.marker else [], "input.marker")
+    choice = Choice(named(channels, options.channels, "input.channels"))
+    if both := [lead.name for lead in choice.leads if lead in references]:
+        raise RecordError(f"{both[0]} is in both input.channels and input.reference.")
+    free = [c for c in channels if c not in references + markers + choice.leads]
+    choice.leads = choice.leads or _recognise(free, channels, waveform, choice.warnings)
+    if words := [c.name for c in choice.leads + references if c.codes]:
+        raise RecordError(f"{words[0]} holds words, not numbers. It can only be input.marker.")
+    if not markers and waveform == "evoked":
+        markers = [c for c in free if kind_of(c) == "marker" and kind_of_name(c.name) == "marker"]
+        if len(markers) > 1:
+            choice.warnings.append(f"Set input.marker to take events from {_listed(markers)}.")
+    choice.marker = markers[0] if len(markers) == 1 else None
+    if none:
+        choice.no_reference = "input.reference is none"
+    elif not references:
+        choice.no_reference = "no channel is named as an EMG; input.reference can name another"
+        if waveform == "ecg":
+            references = [c for c in free if kind_of(c) == "emg"]
+        else:
+            choice.no_reference = "input.reference names no channel"
+    _admit(references, choice, bool(options.reference))
+    return choice
+
+
+def named(channels: list[Channel], names: list[str], setting: str) -> list[Channel]:
+    """The channels that a setting names: exactly, or else regardless of case and unit."""
+    found: list[Channel] = []
+    for name in names:
+        spellings = (_folded(name), _folded(split_label(name)[0]))
+        matches = [c for c in channels if c.name == name]
+        for spelling in spellings:
+            matches = matches or [c for c in channels if _folded(c.name) == spelling]
+        if not matches and len(parts := re.split(r" *[,;] *", name)) > 1:
+            matches = named(channels, parts, setting)
+        elif len(matches) != 1:
+            raise RecordError(
+                f"{setting} names {name}, which fits {'several' if matches else 'none'} of its "
+                f"channels: {_listed(channels)}."
+            )
+        found += [match for match in matches if match not in found]
+    return found
+
+
+def _recognise(
+    free: list[Channel], channels: list[Channel], waveform: Waveform, warnings: list[str]
+) -> list[Channel]:
+    kinds = [kind_of(channel) for channel in free]
+    for wanted in _WANTED[waveform]:
+        if leads := [c for c, kind in zip(free, kinds, strict=True) if kind == wanted]:
+            units = [standard(lead.units)[0] for lead in leads]
+            common = "mV" if "mV" in units and waveform != "respiration" else units[0]
+            if odd := [c for c, unit in zip(leads, units, strict=True) if unit != common]:
+                warnings.append(
+                    f"Left out for having another unit than the leads: {_listed(odd)}. "
+                    "input.channels chooses the leads."
+                )
+            return [lead for lead in leads if lead not in odd]
+    unknown = [
+        channel
+        for channel, kind in zip(free, kinds, strict=True)
+        if not kind and (waveform == "respiration" or standard(channel.units)[0] in ("mV", COUNTS))
+    ]
+    if len(unknown) == 1:
+        if len(channels) > 1:
+            warnings.append(
+                f"{unknown[0].name} is taken as the {_CALLED[waveform]}, being the only signal "
+                "not named as something else. input.channels chooses the leads."
+            )
+        return unknown
+    other = [name for name, wanted in _WANTED.items() if set(wanted) & set(kinds)]
+    raise RecordError(
+        f"no channel is named as {_CALLED[waveform]}. Set input.channels to one or more of: "
+        f"{_listed(channels)}{f'; or set waveform to {other[0]}' if other else ''}."
+    )
+
+
+def _admit(references: list[Channel], choice: Choice, by_setting: bool) -> None:
+    lead_hz = max(lead.fs_hz for lead in choice.leads)
+    for channel in references:
+        needed = min(MIN_EMG_HZ if kind_of(channel) == "emg" else MIN_REFERENCE_HZ, lead_hz)
+        if channel.fs_hz >= needed:
+            choice.references.append(channel)
+            continue
+        choice.no_reference = (
+            f"{channel.name} is sampled at {channel.fs_hz:g} Hz, too slow for a reference, which "
+            f"needs {needed:g} Hz"
+        )
+        if by_setting:
+            raise RecordError(f"{choice.no_reference}. Take it out of input.reference.")
+        choice.warnings.append(f"{choice.no_reference}. It is left out.")
+    if choice.references:
+        choice.no_reference = ""
+
+
+def _folded(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def _listed(channels: list[Channel]) -> str:
+    names = ", ".join(channel.name for channel in channels[:40])
+    return names + (", ..." if len(channels) > 40 else "")

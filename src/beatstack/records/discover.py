@@ -1,0 +1,163 @@
+"""Which files below a folder are recordings, and which files make up each."""
+
+import os
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from beatstack.errors import RecordError, UsageError
+from beatstack.records.decoding import read_text
+from beatstack.records.wfdb_header import header_lines, named_files, stays_inside
+
+FORMATS = {".hea": "wfdb", ".edf": "edf", ".bdf": "edf", ".mat": "matlab", ".nc": "netcdf"}
+_TEXT = {".txt", ".csv", ".tsv", ".tab", ".asc", ".ascii", ".lvm", ".prn"}
+_MAYBE_TEXT = {".dat", ".ecg"}
+_PAPERWORK = re.compile(
+    r"(readme|licen[cs]e|copying|changelog|(sha\d+|md5)sums)\b|(records|annotators)(\.txt)?$", re.I
+)
+_NUMBERS = re.compile(r"(?<![^\s,;|\"'])[-+−]?\.?\d[-+\d.:eETZ/]*(?![^\s,;|\"'])|\bnan\b", re.I)
+_WORDS = re.compile(r"[^\s,;|\"']+")
+_LISTS = re.compile(r"\b(record|path|file|filename|subject|participant|patient|id)(_?id)?\b", re.I)
+_SIGNALS = re.compile(r"e[ckme]g|\btime|\blead", re.I)
+_HEAD_BYTES = 1 << 16
+
+
+@dataclass
+class Found:
+    records: list[tuple[str, Path]] = field(default_factory=list)
+    passed_over: list[tuple[Path, str]] = field(default_factory=list)
+
+
+def find_recordings(path: Path) -> Found:
+    """The recordings in a folder, to any depth, or the one that `path` names."""
+    found = Found()
+    if path.is_dir():
+        _search(path, "", {path.resolve()}, found)
+        found.records.sort(key=lambda record: record[0])
+    elif (main := main_file(path)).is_file():
+        found.records.append((_split(main.name)[0], main))
+    else:
+        raise UsageError(f"{path} is neither a file, a folder nor a WFDB record.")
+    return found
+
+
+def main_file(path: Path) -> Path:
+    """The header of a WFDB record given without `.hea` or by a signal file; else `path`."""
+    if path.suffix.lower() == ".hea" or not path.name:
+        return path
+    if not path.is_file():
+        header = path.with_name(f"{path.name}.hea")
+        return header if header.is_file() else path
+    header = path.with_suffix(".hea")
+    own = path.suffix == ".dat" or path.name in _parts(header)
+    return header if own and header.is_file() else path
+
+
+def files_of(path: Path, annotations: str | None) -> list[Path]:
+    """Every file whose bytes, or whose absence, can affect how `path` is read."""
+    path = main_file(path)
+    if path.suffix.lower() != ".hea":
+        return [path, *filter(None, [sidecar(path)])]
+    files = [path, *(path.parent / name for name in _parts(path))]
+    for segment in [file for file in files[1:] if file.suffix == ".hea"]:
+        files += [segment.parent / name for name in _parts(segment)]
+    if annotations:
+        files.append(path.with_name(f"{path.stem}.{annotations}"))
+    return list(dict.fromkeys(files))
+
+
+def sidecar(path: Path) -> Path | None:
+    """The JSON file in which BIDS keeps the rate and labels of a physiological recording."""
+    stem = _split(path.name)[0]
+    return path.with_name(f"{stem}.json") if stem.endswith("_physio") else None
+
+
+def _parts(header: Path | str) -> list[str]:
+    try:
+        return [name for name in named_files(header_lines(header)) if stays_inside(name)]
+    except OSError:  # reading the record reports it
+        return []
+
+
+def _split(name: str) -> tuple[str, str]:
+    """Stem and lower-case extension, with `.gz` set aside."""
+    stem, dot, extension = (name[:-3] if name.lower().endswith(".gz") else name).rpartition(".")
+    return (stem, f".{extension.lower()}") if dot else (extension, "")
+
+
+def _search(folder: Path, prefix: str, seen: set[Path], found: Found) -> None:
+    try:
+        with os.scandir(folder) as listing:
+            entries = sorted(listing, key=lambda entry: entry.name)
+    except OSError as error:
+        found.passed_over.append((folder, f"cannot be listed: {error.strerror}"))
+        return
+    if prefix and any(entry.name == ".beatstack" for entry in entries):
+        return
+    files, folders = {}, []
+    for entry in (entry for entry in entries if not entry.name.startswith((".", "~$"))):
+        try:
+            if entry.is_dir():
+                folders.append(entry)
+            elif entry.is_file() or entry.is_symlink():  # a broken link fails as a record
+                files[entry.name] = entry.path
+        except OSError as error:
+            found.passed_over.append((Path(entry.path), f"cannot be opened: {error.strerror}"))
+    _sort_files(folder, files, prefix, found)
+    # Real folders come first, so that a link to one does not take its name.
+    for entry in sorted(folders, key=lambda entry: entry.is_symlink()):
+        if (real := Path(entry.path).resolve()) in seen:
+            found.passed_over.append((Path(entry.path), "a folder that is searched already"))
+        else:
+            seen.add(real)
+            _search(Path(entry.path), f"{prefix}{entry.name}/", seen, found)
+
+
+def _sort_files(folder: Path, files: dict[str, str], prefix: str, found: Found) -> None:
+    headers = [name for name in files if name.lower().endswith(".hea")]
+    owned = {part for name in headers for part in _parts(files[name]) if part != name}
+    wfdb_stems = {name[:-4] for name in headers}
+    records = []
+    for name in (name for name in files if name not in owned):
+        stem, extension = _split(name)
+        if extension not in FORMATS and extension not in _TEXT and stem in wfdb_stems:
+            continue  # annotations
+        if reason := _why_not(folder, name, extension):
+            found.passed_over.append((folder / name, reason))
+        else:
+            records.append((stem, name))
+    stems = Counter(stem.casefold() for stem, _ in records)
+    found.records += [
+        (prefix + (stem if stems[stem.casefold()] == 1 else name), folder / name)
+        for stem, name in records
+    ]
+
+
+def _why_not(folder: Path, name: str, extension: str) -> str:
+    """Why a file is no recording, or nothing. A damaged recording counts, and fails later."""
+    if extension in FORMATS:
+        return "the layout of a WFDB record that is not here" if "_layout.hea" in name else ""
+    if _PAPERWORK.match(name):
+        return "a description or index, not a recording"
+    if extension not in _TEXT | _MAYBE_TEXT:
+        return "not a format that beatstack reads"
+    try:
+        text, _ = read_text(folder / name, head=_HEAD_BYTES)
+    except (RecordError, OSError):
+        return "binary data that no WFDB header names" if extension in _MAYBE_TEXT else ""
+    lines = [line for line in text.split("\n") if _WORDS.search(line)]
+    if not lines:
+        return "empty" if extension == ".txt" else ""
+    top = " ".join(lines[:3]).lower()
+    if {"record", "path"} <= set(_WORDS.findall(top)) or re.match(r"\W*record\W*[,;\t]", top):
+        return "a sample sheet or list of records; to use a sheet, set sample_sheet"
+    if len(lines) < 200 and _LISTS.search(lines[0]) and not _SIGNALS.search(top):
+        return "a list of subjects or files, not a recording"
+    last = [(len(_NUMBERS.findall(line)), len(_WORDS.findall(line))) for line in lines[-40:]]
+    numeric = sum(numbers > 0 and 4 * numbers >= words for numbers, words in last)
+    if 2 * numeric >= len(last) and (len(lines) > 20 or extension != ".txt"):
+        return ""
+    if len(lines) <= 20 and _SIGNALS.search(top) and (extension != ".txt" or numeric > 2):
+        return ""
+    return "text without columns of numbers"

@@ -1,0 +1,94 @@
+"""The `input` section of the settings: what a recording's file leaves unsaid."""
+
+import re
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator
+
+Waveform = Literal["ecg", "evoked", "respiration"]
+MAX_RATE_HZ = 1_000_000
+_SIGNS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "point": "."}
+
+
+class Input(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    sampling_rate: Annotated[float, Field(gt=0, le=MAX_RATE_HZ)] | None = Field(
+        None, description="Samples a second, for files that state no rate."
+    )
+    channels: list[str] = Field([], description="The leads, by name. Empty: recognise them.")
+    reference: list[str] = Field(
+        [], description="Noise references, by name. Empty: recognise EMG. `none`: use none."
+    )
+    units: str | None = Field(
+        None, description="Unit of the leads (V, mV, uV), for files that state none."
+    )
+    time_range_s: tuple[float, float] | None = Field(
+        None, description="Read [start, stop) only, in seconds from the record's start."
+    )
+    variable: str | None = Field(
+        None, description="The MATLAB variable with the signals, such as `data` or `run.ecg`."
+    )
+    annotations: str | None = Field(
+        "atr", description="Extension of the WFDB annotation file. `none`: read none."
+    )
+    marker: str | None = Field(None, description="The column or channel that holds event codes.")
+    time_column: str | None = Field(
+        None, description="The column that holds time. `none`: take rows as evenly spaced."
+    )
+    time_unit: Literal["h", "min", "s", "ms", "us", "ns"] | None = Field(
+        None, description="Unit of a time column that states none."
+    )
+    delimiter: Literal["\t", ",", ";", "|", " "] | None = Field(
+        None, description="What parts the columns of text: tab, comma, semicolon, space or |."
+    )
+    decimal: Literal[".", ","] | None = Field(
+        None, description="The decimal mark of text: point or comma."
+    )
+    encoding: str | None = Field(
+        None, description="Encoding of text that is neither UTF-8 nor marked, such as cp1251."
+    )
+    missing: list[str] = Field(
+        [], description="Values that stand for a lost sample in text or MATLAB, such as -9999."
+    )
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _as_typed(cls, value: Any, info: Any) -> Any:
+        unset = value is None or (isinstance(value, str) and value in ("", "null", "~"))
+        if info.field_name in ("channels", "reference", "missing"):
+            return [] if unset else value if isinstance(value, list | tuple) else [value]
+        if unset or not isinstance(value, str):
+            return None if unset else value
+        if info.field_name in ("delimiter", "decimal"):
+            return _SIGNS.get(value.lower(), value)
+        if info.field_name == "time_range_s":
+            return [part.strip() for part in value.strip("[]() ").split(",")]
+        return value.strip()
+
+    @field_validator("time_range_s")
+    @classmethod
+    def _rises(cls, span: tuple[float, float] | None) -> tuple[float, float] | None:
+        if span and not 0 <= span[0] < span[1]:
+            raise ValueError("it should be [start, stop] with 0 <= start < stop")
+        return span
+
+    @field_validator("annotations")
+    @classmethod
+    def _is_extension(cls, extension: str | None) -> str | None:
+        if extension is None or extension.lower() == "none":
+            return None
+        if not re.fullmatch(r"[.]?\w[\w.-]*", extension):
+            raise ValueError("it should be a file extension, such as atr")
+        return extension.lstrip(".")
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_encoding(cls, name: str | None) -> str | None:
+        try:
+            "a".encode(name or "utf-8")
+        except LookupError:
+            raise ValueError("it should name an encoding, such as cp1252") from None
+        return name

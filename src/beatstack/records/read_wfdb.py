@@ -1,0 +1,188 @@
+"""WFDB records: any storage format, several rates, segments and gaps."""
+
+from collections.abc import Callable
+from functools import lru_cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from beatstack.errors import RecordError
+from beatstack.records.options import Input
+from beatstack.records.recording import Channel, Reader, Recording, joined, settle_rate
+from beatstack.records.units import standard
+from beatstack.records.wfdb_annotations import read_annotations
+from beatstack.records.wfdb_header import NO_FILE, Header, read_header
+
+# Format: bits of a value, bytes and samples of the smallest whole group. FLAC has no such group.
+_PACKED = {8: (8, 1, 1), 16: (16, 2, 1), 24: (24, 3, 1), 32: (32, 4, 1), 61: (16, 2, 1)}
+_PACKED |= {80: (8, 1, 1), 160: (16, 2, 1), 212: (12, 3, 2), 310: (10, 4, 3), 311: (10, 4, 3)}
+_FLAC_BITS = {508: 8, 516: 16, 524: 24}
+
+
+def read_wfdb(path: Path, options: Input) -> Recording:
+    header = read_header(path)
+    recording = Recording("WFDB", event_source="wfdb")
+    frame_hz = settle_rate(header.frame_hz, options, recording.warnings)
+    build = _segmented if header.segments else _plain
+    recording.channels = build(header, frame_hz, recording.warnings)
+    if options.annotations:
+        file = path.with_name(f"{path.stem}.{options.annotations}")
+        if file.is_file():
+            recording.events = read_annotations(file, frame_hz, recording.warnings)
+        elif options.annotations != Input().annotations:
+            recording.warnings.append(f"{file.name}, named by input.annotations, is missing.")
+    return recording
+
+
+def _plain(header: Header, frame_hz: float, warnings: list[str]) -> list[Channel]:
+    files = dict.fromkeys(signal.file for signal in header.signals if signal.file != NO_FILE)
+    held = {file: _frames_held(header, file) for file in files}
+    n_frames = header.n_frames or min(held.values(), default=0)
+    for file, count in held.items():
+        if count < n_frames:
+            raise RecordError(
+                f"{file} is truncated: the header claims {n_frames:,} samples a signal, and the "
+                f"file holds {count:,}. Copy it again."
+            )
+    frames = lru_cache(1)(partial(_frames, header))  # a file's signals are read one after another
+    return [
+        Channel(
+            signal.name,
+            frame_hz * signal.per_frame,
+            signal.units,
+            n_frames * signal.per_frame,
+            partial(_read, header, index, n_frames, frames, warnings),
+        )
+        for index, signal in enumerate(header.signals)
+    ]
+
+
+def _segmented(header: Header, frame_hz: float, warnings: list[str]) -> list[Channel]:
+    channels: list[Channel] = []
+    pieces: list[list[tuple[int, int, Reader]]] = []
+    by_name = header.segments[0][1] == 0  # a layout segment lets signals come and go
+    frame = 0
+    for name, length in header.segments:
+        frame += length
+        if name == NO_FILE:
+            continue
+        if not (file := header.path.parent / f"{name}.hea").is_file():
+            raise RecordError(f"its segment {file.name} is missing. Put it beside the header.")
+        segment = read_header(file)
+        parts = _plain(segment, segment.frame_hz or frame_hz, warnings)
+        if not channels:
+            channels, pieces = parts, [[] for _ in parts]
+        names = [channel.name for channel in channels]
+        for position, part in enumerate(parts if length else []):
+            index = names.index(part.name) if by_name and part.name in names else position
+            count = round(length * part.fs_hz / frame_hz)
+            if names[index : index + 1] != [part.name] or part.n_samples < count:
+                raise RecordError(f"its segment {name} lacks the signals or length announced.")
+            (units, factor), whole = standard(part.units), channels[index]
+            if part.fs_hz != whole.fs_hz or units != standard(whole.units)[0]:
+                read: Reader = partial(_refuse, f"{part.name} changes rate or unit in {name}.")
+            else:
+                read = partial(_scaled, part.read, factor / standard(whole.units)[1])
+            pieces[index].append((round((frame - length) * whole.fs_hz / frame_hz), count, read))
+    if (header.n_frames or 0) > frame:
+        raise RecordError(f"it claims {header.n_frames:,} samples; its segments hold {frame:,}.")
+    return [
+        Channel(c.name, c.fs_hz, c.units, round(frame * c.fs_hz / frame_hz), joined(own))
+        for c, own in zip(channels, pieces, strict=True)
+    ]
+
+
+def _scaled(read: Reader, factor: float, start: int, stop: int) -> np.ndarray:
+    return read(start, stop) * factor
+
+
+def _refuse(cause: str, start: int, stop: int) -> np.ndarray:
+    raise RecordError(f"{cause} Leave it out with input.channels or input.time_range_s.")
+
+
+def _frames_held(header: Header, file: str) -> int:
+    signals = [signal for signal in header.signals if signal.file == file]
+    path, first = header.path.parent / file, signals[0]
+    if not path.is_file():
+        raise RecordError(f"its signal file {file} is missing. Put it beside the header.")
+    if first.format in _FLAC_BITS:
+        import soundfile
+
+        try:
+            return (soundfile.info(str(path)).frames - first.offset) // first.per_frame
+        except soundfile.SoundFileError:
+            raise RecordError(f"{file} is no valid FLAC file. Copy it again.") from None
+    if first.format not in _PACKED:
+        raise RecordError(f"it names storage format {first.format}, which WFDB does not define.")
+    _, n_bytes, n_samples = _PACKED[first.format]
+    samples = max(path.stat().st_size - first.offset, 0) * n_samples // n_bytes
+    return samples // sum(signal.per_frame for signal in signals)
+
+
+def _read(
+    header: Header,
+    index: int,
+    n_frames: int,
+    frames: Callable[[str, int, int], np.ndarray],
+    warnings: list[str],
+    start: int,
+    stop: int,
+) -> np.ndarray:
+    signal = header.signals[index]
+    width = signal.per_frame
+    values = np.full(stop - start, np.nan)
+    first, last = start // width + signal.skew, min(-(-stop // width) + signal.skew, n_frames)
+    if signal.file == NO_FILE or first >= last:
+        return values
+    column = sum(s.per_frame for s in header.signals[:index] if s.file == signal.file)
+    digital = frames(signal.file, first, last)[:, column : column + width].ravel()
+    if last - first == n_frames and signal.checksum and (digital.sum() - signal.checksum) % 65536:
+        warnings.append(f"{signal.name} fails its checksum: {signal.file} may be damaged.")
+    digital = digital[start % width :][: stop - start]
+    held = values[: digital.size]
+    np.subtract(digital, float(signal.baseline), out=held)
+    held /= signal.gain or 1.0
+    if signal.format != 8:  # the lowest value marks a lost sample, except among differences
+        bits = _FLAC_BITS.get(signal.format) or _PACKED[signal.format][0]
+        held[digital == -(1 << (bits - 1))] = np.nan
+    return values
+
+
+def _frames(header: Header, file: str, first: int, last: int) -> np.ndarray:
+    """Stored values of one file, (frames, samples in a frame). The usual formats go directly."""
+    indices = [index for index, signal in enumerate(header.signals) if signal.file == file]
+    signal, path = header.signals[indices[0]], header.path.parent / file
+    width = sum(header.signals[index].per_frame for index in indices)
+    start, count = first * width, (last - first) * width
+    if signal.format == 16:
+        return np.fromfile(path, "<i2", count, offset=signal.offset + 2 * start).reshape(-1, width)
+    if signal.format != 212:
+        return _through_wfdb(header, indices, first, last)
+    pairs = (start % 2 + count + 1) // 2
+    raw = np.fromfile(path, np.uint8, 3 * pairs, offset=signal.offset + start // 2 * 3)
+    low, shared, high = np.pad(raw, (0, 3 * pairs - raw.size)).reshape(-1, 3).T.astype(np.int16)
+    both = np.stack([(shared << 12 >> 4) | low, (shared >> 4 << 12 >> 4) | high], axis=1)
+    return both.ravel()[start % 2 :][:count].reshape(-1, width)
+
+
+def _through_wfdb(header: Header, indices: list[int], first: int, last: int) -> np.ndarray:
+    import wfdb
+
+    signal = header.signals[indices[0]]
+    begin = 0 if signal.format == 8 else first  # differences add up from the file's start
+    try:
+        record = wfdb.rdrecord(
+            str(header.path.with_suffix("")),
+            sampfrom=begin,
+            sampto=last if header.n_frames else None,
+            channels=indices,
+            physical=False,
+            smooth_frames=False,
+            ignore_skew=True,
+            return_res=32,
+        )
+        columns = zip(record.e_d_signal, record.samps_per_frame, strict=True)
+        stored = np.hstack([values.reshape(-1, width) for values, width in columns])
+    except Exception as error:  # wfdb raises bare Exception
+        raise RecordError(f"{signal.file} is truncated or corrupt ({error}).") from error
+    return stored[first - begin : last - begin]

@@ -1,0 +1,73 @@
+"""What every format's reader gives: channels, each at its own rate, read on demand."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from beatstack.errors import RecordError
+from beatstack.records.options import Input
+
+Reader = Callable[[int, int], np.ndarray]  # samples [start, stop), NaN where there are none
+
+
+@dataclass(eq=False)
+class Channel:
+    name: str
+    fs_hz: float
+    units: str  # as the file spells them; empty when it states none
+    n_samples: int
+    read: Reader
+    kind: str = ""  # what the file, rather than the name, says that the channel is
+    codes: list[str] = field(default_factory=list)  # for a column of words: value n is codes[n-1]
+
+
+@dataclass
+class Recording:
+    format: str
+    channels: list[Channel] = field(default_factory=list)
+    start_s: float = 0.0
+    events: list[tuple[float, str]] = field(default_factory=list)
+    event_source: str = ""
+    warnings: list[str] = field(default_factory=list)  # these reach the results
+    notes: list[str] = field(default_factory=list)  # these are for `beatstack inspect`
+
+
+def sliced(values: np.ndarray) -> Reader:
+    return lambda start, stop: values[start:stop]
+
+
+def joined(pieces: list[tuple[int, int, Reader]]) -> Reader:
+    """A reader over (first sample, length, reader) pieces, with NaN between them."""
+
+    def read(start: int, stop: int) -> np.ndarray:
+        values = np.full(stop - start, np.nan)
+        for first, length, piece in pieces:
+            low, high = max(start, first), min(stop, first + length)
+            if low < high:
+                values[low - start : high - start] = piece(low - first, high - first)
+        return values
+
+    return read
+
+
+def spread(read: Reader, rows: np.ndarray, places: np.ndarray, n_rows: int) -> Reader:
+    """A reader that moves each stretch, which begins at one of `rows`, to its place in time."""
+
+    def from_row(row: int) -> Reader:
+        return lambda start, stop: read(row + start, row + stop)
+
+    stretches = zip(rows.tolist(), places.tolist(), np.diff(rows, append=n_rows), strict=True)
+    return joined([(place, int(length), from_row(row)) for row, place, length in stretches])
+
+
+def settle_rate(stated_hz: float | None, options: Input, warnings: list[str]) -> float:
+    """The file's own rate, or else the setting, which may be meant for other files of the run."""
+    given = options.sampling_rate
+    if stated_hz and given and abs(given / stated_hz - 1) > 1e-4:
+        warnings.append(
+            f"The file's own rate of {stated_hz:g} Hz is used, not input.sampling_rate ({given:g})."
+        )
+    if rate := stated_hz or given:
+        return rate
+    raise RecordError("it states no sampling rate. Set input.sampling_rate, in Hz.")

@@ -1,0 +1,206 @@
+"""The sample sheet: a row for each record of a study, as a spreadsheet saves it."""
+
+import csv
+import io
+import os
+import re
+from dataclasses import dataclass
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from beatstack.errors import RecordError, UsageError
+from beatstack.records.decoding import read_text
+from beatstack.records.options import Input
+from beatstack.records.wfdb_header import stays_inside
+
+_OWN = ("record", "path", "start_s", "stop_s", "phases", "group", "exclude", "exclude_reason")
+_NAMES = {name: name for name in (*_OWN, *Input.model_fields)} | {
+    alias: name
+    for name, aliases in {
+        "record": "record_id record_name",
+        "path": "file filename file_name file_path",
+        "sampling_rate": "rate rate_hz fs fs_hz sample_rate sampling_rate_hz sampling_frequency",
+        "channels": "channel lead leads",
+        "reference": "references",
+        "units": "unit",
+        "time_range_s": "time_range",
+        "start_s": "start",
+        "stop_s": "stop end end_s",
+        "exclude": "excluded exclusion",
+        "exclude_reason": "reason exclusion_reason",
+    }.items()
+    for alias in aliases.split()
+}
+_NO = {"", "no", "n", "false", "0", "-", "na", "n/a", "nein", "falsch", "non", "faux"}
+_YES = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai"}
+_TIME = r"\d+(?:[.,]\d+)?"
+_FOREVER_S = 1e12
+
+
+@dataclass(frozen=True)
+class Row:
+    record: str
+    path: str  # absolute, a physionet: spec, or empty
+    input: dict[str, Any]  # overrides of the `input` settings
+    phases: dict[str, tuple[float, float]]  # [start, stop) in seconds
+    group: str
+    exclude: str  # the reason, or empty
+    columns: dict[str, str]  # the cells as written
+
+
+def read_sheet(path: Path) -> list[Row]:
+    """Raises UsageError with the line, the cause and the mend."""
+    try:
+        text, assumed = read_text(path)
+    except (RecordError, OSError) as error:
+        cause = f"{error.strerror}." if isinstance(error, OSError) else str(error)
+        raise UsageError(f"The sample sheet {path} cannot be read as CSV: {cause}") from error
+    # One accent in a word is Western European; a run of them is another alphabet misread.
+    if assumed and re.search(r"[^\x00-\x7f]{3}|\ufffd", text):
+        raise UsageError(f"{path} is in a code page that it does not name. Save it as CSV UTF-8.")
+    lines = _lines(text, path)
+    rows: list[Row] = []
+    seen: dict[str, int] = {}
+    number, header = lines[0]
+    try:
+        names = _column_names(header)
+        for number, cells in lines[1:]:
+            if cells == header:
+                continue
+            row = _row(names, cells, path.absolute().parent)
+            if (first := seen.setdefault(row.record.casefold(), number)) != number:
+                raise ValueError(f"record {row.record} is on line {first} too. Rename one")
+            rows.append(row)
+    except ValueError as error:
+        raise UsageError(f"{path}, line {number}: {error}.") from None
+    if not rows:
+        raise UsageError(f"{path} lists no record. Give each a row below the header.")
+    return rows
+
+
+def _key(heading: str) -> str:
+    return "_".join(re.findall(r"[^\W_]+", heading.lower())).removeprefix("input_")
+
+
+def _lines(text: str, path: Path) -> list[tuple[int, list[str]]]:
+    """Numbered rows, from the header on. The header shows which delimiter is in use."""
+    tables = []
+    for delimiter in "\t;,|":
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        try:
+            rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+        except csv.Error as error:
+            raise UsageError(
+                f"{path}, line {reader.line_num}: {error}. Check its quotes."
+            ) from None
+        for at, (_, cells) in enumerate(rows):
+            known = [_NAMES[_key(cell)] for cell in cells if _key(cell) in _NAMES]
+            if {"record", "path"} & set(known):
+                below = [r for r in rows[at + 1 :] if any(r[1]) and not re.match("#( |$)", r[1][0])]
+                tables.append((len(known), len(cells), [rows[at], *below]))
+                break
+    if not tables:
+        raise UsageError(
+            f"{path} has no header with a column `record` or `path`. Begin it with a line such as "
+            "record,path,group."
+        )
+    return max(tables, key=lambda table: table[:2])[2]
+
+
+def _column_names(header: list[str]) -> list[str]:
+    names = [_NAMES.get(_key(cell), cell) for cell in header]
+    for name in filter(None, names):
+        if names.count(name) > 1:
+            raise ValueError(f"two columns stand for {name}. Rename or remove one")
+        key = _key(name)
+        near = get_close_matches(key, _NAMES, n=1, cutoff=0.8) if name not in _NAMES else []
+        near += [known for known in _NAMES if name not in _NAMES and sorted(known) == sorted(key)]
+        if near and _NAMES[near[0]] not in names:
+            raise ValueError(
+                f"column {name} looks like a misspelt {_NAMES[near[0]]}. Correct it, or give a "
+                "column of your own a name less alike"
+            )
+    return names
+
+
+def _row(names: list[str], cells: list[str], folder: Path) -> Row:
+    if any(cell for name, cell in zip(names + [""] * len(cells), cells, strict=False) if not name):
+        raise ValueError("a cell has no heading. Name its column, or quote cells that hold commas")
+    if any(cell.count("\n") and names[at] in ("record", "path") for at, cell in enumerate(cells)):
+        raise ValueError("a record or path runs over several lines. Check the quotes above")
+    columns = {n: cell for n, cell in zip(names, cells + [""] * len(names), strict=False) if n}
+    given = {name: cell for name, cell in columns.items() if cell}
+    path = given.get("path", "")
+    if path and not path.startswith("physionet:"):
+        path = os.path.normpath(folder / os.path.expanduser(path.replace("\\", "/")))  # noqa: PTH111
+    stem = re.sub(r"\.[A-Za-z]\w{1,3}(\.gz)?$", "", path.rpartition("/")[2])
+    record = given.get("record", stem)
+    if not record:
+        raise ValueError("it has neither a record nor a path. Fill in one, or remove the row")
+    if not stays_inside(record) or {"", "."} & set(record.split("/")):
+        raise ValueError(f"record {record} cannot name a result file. Put paths under `path`")
+    flag, reason = given.get("exclude", ""), given.get("exclude_reason", "")
+    if flag.lower() in _YES:
+        flag = reason or "excluded in the sample sheet"
+    elif flag.lower() in _NO:
+        flag = ""
+    if reason and "exclude" not in columns:
+        flag = reason
+    return Row(
+        record,
+        path,
+        _overrides(given),
+        _phases(given.get("phases", "")),
+        given.get("group", ""),
+        flag,
+        columns,
+    )
+
+
+def _overrides(given: dict[str, str]) -> dict[str, Any]:
+    values: dict[str, Any] = {
+        name: cell
+        for name, cell in given.items()
+        if name in Input.model_fields and cell.lower() not in ("na", "n/a", "#n/a", "-")
+    }
+    for name in values.keys() & {"channels", "reference", "missing"}:
+        values[name] = [part.strip() for part in re.split("[;,|]", values[name]) if part.strip()]
+    if rate := values.get("sampling_rate"):
+        if re.fullmatch(r"1?\d[.,]\d{3}( *hz)?", rate, re.I):
+            raise ValueError(f"the rate {rate} may have a decimal or a thousands mark. Drop it")
+        values["sampling_rate"] = re.sub(r"(?i)\s|hz$", "", rate).replace(",", ".")
+    if "time_range_s" in values:
+        values["time_range_s"] = _span(values["time_range_s"], "time_range_s")
+    if given.keys() & {"start_s", "stop_s"}:
+        if "time_range_s" in values:
+            raise ValueError("it has both time_range_s and start_s or stop_s. Keep one")
+        bounds = given.get("start_s", "0"), given.get("stop_s", f"{_FOREVER_S:.0f}")
+        values["time_range_s"] = _span(" to ".join(bounds), "start_s to stop_s")
+    try:
+        return Input.model_validate(values).model_dump(include=set(values))
+    except ValidationError as error:
+        fault = error.errors()[0]
+        cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+        raise ValueError(f"{fault['loc'][0]} is {fault['input']!r}, but {cause}") from None
+
+
+def _span(text: str, column: str) -> tuple[float, float]:
+    match = re.fullmatch(rf"[\[(]?({_TIME}) *(?:-|–|to|\.\.|, | ) *({_TIME}) *s?[\])]?", text)
+    match = match or re.fullmatch(r"\[([\d.]+),([\d.]+)[\])]", text)
+    start, stop = (float(time.replace(",", ".")) for time in match.groups()) if match else (0, 0)
+    if start >= stop:
+        raise ValueError(f"{column} is {text!r}. Write rising seconds, such as 10-70")
+    return start, stop
+
+
+def _phases(text: str) -> dict[str, tuple[float, float]]:
+    phases = {}
+    for part in filter(str.strip, re.split(r"[;|\n]|, *(?=[^\W\d])", text)):
+        match = re.fullmatch(r"\s*([^=:]*[^=:\s])\s*[=:]\s*(.+?)\s*", part)
+        if not match or match[1] in phases:
+            raise ValueError(f"phases is {text!r}. Name each once: rest=0-60; rowing=60-180")
+        phases[match[1]] = _span(match[2], f"phase {match[1]}")
+    return phases

@@ -1,0 +1,161 @@
+"""A recording as one labelled dataset: leads, references and events on one time axis."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import xarray as xr
+
+from beatstack.errors import RecordError
+from beatstack.records.channels import Choice, choose
+from beatstack.records.events import marker_events
+from beatstack.records.formats import naming, open_recording
+from beatstack.records.options import Input, Waveform
+from beatstack.records.recording import Channel, Recording
+from beatstack.records.resampling import on_grid
+from beatstack.records.store import labelled
+from beatstack.records.units import COUNTS, standard
+
+MAX_DAYS = 31
+MAX_VALUES = 2**31  # channels times samples: a week of three leads at 1 kHz, or twelve at 250 Hz
+_CHUNK = 1 << 20
+
+
+def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.Dataset:
+    """Read the leads and references of one recording. Raises RecordError with the reason."""
+    with naming(path):
+        recording = open_recording(path, options)
+        choice = choose(recording.channels, options, waveform)
+        fs_hz, start, stop = grid(recording, choice, options)
+        used = choice.leads + choice.references
+        units = units_of(choice, options)
+        signal = np.empty((len(used), stop - start), np.float32)
+        for low in range(start, stop, _CHUNK):
+            high = min(low + _CHUNK, stop)
+            for row, channel, (_, factor) in zip(signal, used, units, strict=True):
+                part = row[low - start : high - start]
+                with np.errstate(over="ignore"):
+                    np.multiply(on_grid(channel, fs_hz, low, high), factor, out=part)
+                part[np.isinf(part)] = np.nan
+        if all(np.isnan(row).all() for row in signal[: len(choice.leads)]):
+            raise RecordError("its leads hold no valid sample in the time that is read.")
+        events, source = events_of(recording, choice)
+    start_s, stop_s = (recording.start_s + sample / fs_hz for sample in (start, stop))
+    events = sorted((e for e in events if start_s <= e[0] < stop_s), key=lambda event: event[0])
+    return signals_dataset(
+        signal,
+        fs_hz,
+        [channel.name for channel in used],
+        units=[unit for unit, _ in units],
+        roles=["lead"] * len(choice.leads) + ["reference"] * len(choice.references),
+        start_s=start_s,
+        event_time=[time for time, _ in events],
+        event_label=[label for _, label in events],
+        event_source=source,
+        warnings=list(dict.fromkeys(recording.warnings + choice.warnings)),
+        no_reference=choice.no_reference,
+    )
+
+
+def grid(recording: Recording, choice: Choice, options: Input) -> tuple[float, int, int]:
+    """The rate of the fastest lead, and the samples [start, stop) to read at that rate."""
+    fastest = max(choice.leads, key=lambda lead: lead.fs_hz)
+    fs_hz, start, stop = fastest.fs_hz, 0, fastest.n_samples
+    choice.warnings += [
+        f"{lead.name} is resampled from {lead.fs_hz:g} Hz to the {fs_hz:g} Hz of {fastest.name}."
+        for lead in choice.leads
+        if lead.fs_hz != fs_hz
+    ]
+    if span := options.time_range_s:
+        end_s = recording.start_s + stop / fs_hz
+        # The allowance keeps a bound that falls on a sample from slipping past it by rounding.
+        low, high = (min((time - recording.start_s) * fs_hz, stop + 1) - 1e-6 for time in span)
+        start, stop = max(math.ceil(low), 0), min(math.ceil(high), stop)
+        if start >= stop:
+            raise RecordError(
+                f"input.time_range_s, {span[0]:g} to {span[1]:g} s, holds no sample of the record, "
+                f"which runs from {recording.start_s:g} to {end_s:g} s."
+            )
+        if high > stop:
+            choice.warnings.append(f"The record ends at {end_s:g} s, within input.time_range_s.")
+    days, values = (
+        (stop - start) / fs_hz / 86400,
+        (stop - start) * len(choice.leads + choice.references),
+    )
+    if days > MAX_DAYS or values > MAX_VALUES:
+        raise RecordError(
+            f"it spans {days:.3g} days and {values:,} values; the limits are {MAX_DAYS} days and "
+            f"{MAX_VALUES:,} values. Read less with input.time_range_s or input.channels."
+        )
+    return fs_hz, start, stop
+
+
+def units_of(choice: Choice, options: Input) -> list[tuple[str, float]]:
+    """For each lead and reference, the unit of the results and the factor that leads there."""
+
+    def of_lead(lead: Channel) -> tuple[str, float]:
+        own = standard(lead.units)
+        if options.units and own[0] == COUNTS:
+            return standard(options.units)
+        if options.units and own != standard(options.units):
+            choice.warnings.append(
+                f"The file's own unit, {lead.units}, is used, not input.units ({options.units})."
+            )
+        return own
+
+    units = [of_lead(lead) for lead in choice.leads]
+    if len({unit for unit, _ in units}) > 1:
+        each = ", ".join(f"{c.name} in {u}" for c, (u, _) in zip(choice.leads, units, strict=True))
+        raise RecordError(f"the leads need one unit, but input.channels names {each}.")
+    return units + [standard(reference.units) for reference in choice.references]
+
+
+def events_of(recording: Recording, choice: Choice) -> tuple[list[tuple[float, str]], str]:
+    """The events and their source. A marker comes before the file's annotations."""
+    if choice.marker and (events := marker_events(choice.marker, choice.warnings)):
+        return [(recording.start_s + time, label) for time, label in events], "marker"
+    if choice.marker:
+        choice.warnings.append(f"The marker {choice.marker.name} holds no event.")
+    return recording.events, recording.event_source
+
+
+def signals_dataset(
+    signal: np.ndarray,
+    fs_hz: float,
+    channels: Sequence[str],
+    *,
+    units: str | Sequence[str] = "mV",
+    roles: Sequence[str] | None = None,
+    start_s: float = 0.0,
+    event_time: Sequence[float] | np.ndarray = (),
+    event_label: Sequence[str] | np.ndarray = (),
+    event_source: str = "",
+    warnings: Sequence[str] = (),
+    no_reference: str = "",
+) -> xr.Dataset:
+    """Label `signal`, (channels, samples), leads first. `roles` holds "lead" or "reference"."""
+    units = [units] * len(channels) if isinstance(units, str) else units
+    roles = roles or ["lead"] * len(channels)
+    time = np.arange(np.shape(signal)[-1], dtype=np.float64)
+    time /= fs_hz
+    time += start_s
+    since_start = "time from the record's start"
+    variables = {
+        "signal": labelled("channel time", np.asarray(signal, np.float32), units[0], "signal")
+    }
+    coords = {
+        "channel": labelled("channel", channels, "1", "channel"),
+        "role": labelled("channel", roles, "1", "lead or reference"),
+        "channel_units": labelled("channel", units, "1", "unit of the channel"),
+        "time": labelled("time", time, "s", since_start),
+    }
+    attrs = {"fs_hz": float(fs_hz), "warnings": list(warnings)}
+    if len(event_time):
+        times = np.asarray(event_time, np.float64)
+        variables["event_time"] = labelled("event", times, "s", f"event {since_start}")
+        variables["event_label"] = labelled("event", event_label, "1", "event label")
+        attrs["event_source"] = event_source
+    if "reference" not in roles:
+        attrs["no_reference"] = no_reference or "the record has no reference channel"
+    return xr.Dataset(variables, coords, attrs)
