@@ -1,0 +1,102 @@
+# beatstack's settings, each at its default. As it stands, this file runs the demo.
+# Relative paths count from this file's folder. `auto` takes the value that suits `waveform`.
+format_version: 1
+
+# Files, folders (searched to any depth) or physionet:DB/VERSION[/RECORD]. None: the demo.
+inputs: []
+sample_sheet: null # a CSV or TSV with a row for each record
+output: results # counts from the current folder
+waveform: ecg # ecg, evoked or respiration
+analysis_signal: filtered # or denoised: what detection and all after it read
+keep_signals: true # false deletes signals/, filtered/ and denoised/ once they have served
+batches: null # jobs for each stage; null gives one for up to 1,000 records
+
+download:
+  base_url: https://physionet.org/files
+  cache: null # shared between runs; null is ~/.cache/beatstack
+  retries: 3
+
+# How recordings are read. `beatstack inspect FILE` shows the effect.
+input:
+  sampling_rate: null # Hz, for files that state none
+  channels: [] # the leads, by name; [] recognises them
+  reference: [] # noise references, by name; [] recognises EMG, and `none` uses none
+  units: null # V, mV or uV, for files that state none
+  time_range_s: null # read only [start, stop)
+  variable: null # the MATLAB variable that holds the signals
+  annotations: atr # extension of the WFDB annotation file, or `none`
+  marker: null # the column or channel that holds event codes
+  # For text files, where the reader asks:
+  time_column: null # its name, or `none` to take rows as evenly spaced
+  time_unit: null # h, min, s, ms, us or ns
+  delimiter: null # tab, comma, semicolon, space or "|"
+  decimal: null # point or comma
+  encoding: null # such as cp1251
+  missing: [] # values that stand for a lost sample, such as -9999
+
+filter:
+  highpass_hz: auto # ECG: 0.5; or off
+  lowpass_hz: auto # ECG: 250, or the whole band where the rate is too low for that; or off
+  notch_hz: null # 50 or 60
+
+denoise:
+  method: nlms # nlms needs a reference; projection needs none; or nlms_or_projection
+  taps: 5
+  mu: 0.0049 # the NLMS step
+  eps: null # the regulariser; null is taps times the reference's variance
+
+beats:
+  detector: auto # qrs (ECG), sleepecg, breaths, or events: the record's annotations or markers
+  labels: [] # for `events`: the labels to take
+  window_ms: auto # one whole repetition about its fiducial point; ECG: [-300, 450]
+  shape_window_ms: auto # the part that tells shapes apart; ECG: [-100, 100]
+  by_shape: auto # keep only one shape; ECG: true
+  shape_class: 0 # the shape to keep: 0 is the commonest, 1 the next
+  min_correlation: 0.9 # with that shape
+
+align:
+  # There are also woody_improved, and for tiny ensembles eigen_brute and eigen_simplex.
+  methods:
+    - fiducial
+    - double_level
+    - matched_filter
+    - integral
+    - integral_squared
+    - integral_corrected
+    - woody
+    - eigen
+    - weighted_ml
+  primary: auto # the one that later stages use; ECG: weighted_ml, or else the last listed
+  window_ms: auto # the part to align on; ECG: [-75, 75]
+  max_shift_ms: auto # ECG: 20
+  woody_subsample: true # false keeps Woody's method to whole samples
+
+average:
+  kind: weighted # by inverse noise variance; or mean, or median
+
+adaptive:
+  bases: [impulse, fourier, hermite]
+  mu: 0.01 # the LMS step: the estimate remembers about 1 / (2 mu) beats
+  fourier_size: 61 # number of functions
+  hermite_size: 40
+
+late_potentials:
+  leads: null # [X, Y, Z] by name; null recognises them
+
+scores:
+  lead: null # the lead to score; null is the first live one
+  window_ms: auto # ECG: [-300, 300]
+  template_range_s: null # take the template from [start, stop); null takes the quietest beats
+  phases: {} # time ranges to score apart, such as {rest: [0, 60], rowing: [60, 180]}
+
+report:
+  max_pages: 50 # records that get a page of their own, the flagged first
+  records: [] # others to give a page, by name
+
+# For `beatstack reproduce`.
+studies:
+  names: [laguna, garde, jane, celka]
+  seed: 1
+  size: 1.0 # scales each study's number of Monte Carlo runs
+  waveform: null # a recording, or one waveform, of your own
+  noise: null # a noise record, such as physionet:nstdb/1.0.0/ma

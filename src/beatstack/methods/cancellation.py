@@ -69,8 +69,6 @@ def cancel(
     for i, lead in enumerate(leads):
         for j, reference in enumerate(references):
             guarded[j], sizes[i, j] = guard(reference, lead, fs_hz, beats)
-            if (finite := np.isfinite(guarded[j])).any():
-                guarded[j] -= guarded[j].mean(where=finite, dtype=float)
             coherence[i, j], explained[i, j] = _coherence(lead, guarded[j], segment)
         hold = in_qrs if (sizes[i] > 0).any() else None
         cleaned[i] = nlms(lead, guarded, taps=taps, mu=mu, eps=eps, hold=hold)
@@ -82,13 +80,16 @@ def cancel(
             )
     crosstalk = np.fmax.reduce(sizes, axis=0)
     if (crosstalk > 0).any():
-        warnings.append("The reference picks up the ECG; that crosstalk was removed from it first.")
+        warnings.append(
+            "The reference picks up the ECG. That crosstalk was removed from it first, and where "
+            "it outweighs the noise the leads are left uncleaned."
+        )
     if np.isnan(crosstalk).any():
         warnings.append(
             f"A reference is flat, or covers fewer than {MIN_BEATS} beats, so it was not checked "
             "for ECG crosstalk, which would shrink the QRS."
         )
-    if not (explained >= _USEFUL).any():
+    if np.fmax.reduce(explained, axis=None) < _USEFUL:
         warnings.append(
             f"The reference's coherence is too low to help: it explains under {_USEFUL:.0%} "
             "of each lead's power."
@@ -139,7 +140,15 @@ def _keep_qrs(
     borders = np.r_[0, (beats[whole[firsts - 1]] + beats[whole[firsts]]) // 2, lead.size]
     restored = 0
     for run, start, stop in zip(runs, borders[:-1], borders[1:], strict=True):
-        if abs(run.mean()) > _QRS_TOLERANCE + 3 * run.std(ddof=1) / np.sqrt(run.size):
+        if _beyond_tolerance(run):
             cleaned[start:stop], run[:] = lead[start:stop], 0
             restored += int(stop - start)
+    if _beyond_tolerance(change):
+        cleaned[:] = lead
+        return 0.0, lead.size
     return float(change.mean()), restored
+
+
+def _beyond_tolerance(changes: np.ndarray) -> bool:
+    error = changes.std(ddof=1) / np.sqrt(changes.size)
+    return bool(abs(changes.mean()) > max(_QRS_TOLERANCE + error, 4 * error))

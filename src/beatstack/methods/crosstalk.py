@@ -1,12 +1,18 @@
 """Find the ECG that a noise reference picks up, and take it out before NLMS cancels the QRS.
 
 Muscle noise is not locked to the heart, so the reference's average over beats is its crosstalk.
-Where that average is a filtered copy of the lead's, the same filter applied to the whole lead
-removes the crosstalk of every beat, ectopic ones too. What still shows in the average, such as a
-view of the heart that the lead lacks, is subtracted beat by beat.
+
+1. If that average is a scaled and delayed copy of the lead's, the same copy of the whole lead is
+   subtracted. This serves ectopic beats too, and false detections hardly disturb it.
+2. What still shows in the average, such as a view of the heart that the lead lacks, is subtracted
+   at each beat. That pulls the cleaned beats towards their mean, so a reference whose average
+   would make up over half of a beat is silenced.
+3. Wherever the reference is still far stronger in the QRS than between, or is faint beside the
+   subtracted average, it holds more heart than noise, and is silenced there.
 """
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.signal.windows import tukey
 
 from beatstack.methods.ensemble import cut
@@ -15,55 +21,79 @@ QRS_S = 0.06  # either side of a beat
 MIN_BEATS = 5
 _BEAT_S = (0.25, 0.45)  # before and after a beat
 _MAX_BEATS = 2000  # averaged, spread over the record
-_SIGNIFICANT = 8.0  # power of the average QRS over the power that noise leaves in it
-_LAGS_S = np.array([-0.004, 0.0, 0.004])
-_COPY = 0.9  # share of the crosstalk's power that the lead must explain
+_SIGNIFICANT = 8.0  # power of an average over the power that noise leaves in it
+_MAX_DELAY_S = 0.008
+_COPY = 0.9  # share of the crosstalk's power that a copy must explain
+_MAX_LENT = 0.5  # share of a cleaned beat that may come from the subtracted average
+_EXCESS = 2.5  # power in the QRS over power between, which silences the reference
+_FAINT = 0.25  # power between, over the subtracted average's, which does so too
+_EXCESS_BEATS = 31  # over which those powers are taken
 
 
 def guard(
     reference: np.ndarray, lead: np.ndarray, fs_hz: float, beats: np.ndarray
 ) -> tuple[np.ndarray, float]:
-    """The reference without crosstalk, and the crosstalk's peak-to-peak size in its units.
+    """The reference less its mean and crosstalk, and the crosstalk's QRS, peak to peak.
 
-    The size is 0 if none is found, and NaN if too few beats lie outside gaps to tell.
+    That size is 0 if no crosstalk is found, and NaN if too few beats lie outside gaps to tell.
     """
+    guarded = _centred(reference)
     before, after = (round(span_s * fs_hz) for span_s in _BEAT_S)
-    qrs = slice(before - round(QRS_S * fs_hz), before + round(QRS_S * fs_hz) + 1)
-    lags = np.round(_LAGS_S * max(fs_hz, 250)).astype(int)
+    half, reach = round(QRS_S * fs_hz), round(_MAX_DELAY_S * fs_hz)
+    qrs = slice(before - half, before + half + 1)
     sample = beats[:: max(-(-beats.size // _MAX_BEATS), 1)]
-    picked = cut(reference, sample, -before, after)[:, 0]
-    copies = np.stack([cut(lead, sample - lag, -before, after)[:, 0] for lag in lags], axis=-1)
-    picked -= picked.mean(axis=1, keepdims=True)
-    copies -= copies.mean(axis=1, keepdims=True)
-    power = picked.var(axis=1)
-    usable = (power > 0) & np.isfinite(copies[:, 0]).all(axis=1)
+    picked = _level(cut(guarded, sample, -before, after)[:, 0])
+    own = _level(cut(lead, sample, -before - reach, after + reach)[:, 0])
+    power = picked.var(axis=1, dtype=float)
+    usable = (power > 0) & np.isfinite(own[:, 0])
     if usable.sum() < MIN_BEATS:
-        return reference, np.nan
-    picked, copies, power = picked[usable], copies[usable], power[usable].astype(float)
+        return guarded, np.nan
+    picked, own, power = picked[usable], own[usable], power[usable]
     # Quiet beats show the crosstalk best. The floor keeps a few of them from deciding alone.
     weights = 1 / np.maximum(power, np.quantile(power, 0.25))
     weights /= weights.sum()
-    if not _locked(picked[:, qrs], weights):
-        return reference, 0.0
+    average, own_average = weights @ picked, weights @ own
+    first = int(np.argmax(np.abs(np.correlate(own_average, average))))
+    own, own_average = (x[..., first : first + average.size] for x in (own, own_average))
+    # A faint copy shows in its projection on the lead's beat long before it shows by itself.
+    # The other beats give that beat, since a beat's own noise is in lead and reference alike.
+    others = own_average - weights[:, None] * own
+    shown, full = np.vecdot(picked, others), weights @ np.vecdot(own, others)
+    alike = full > 0 and _locked(shown[:, None], weights)
+    if not alike and not _locked(_level(picked[:, qrs]), weights):
+        return guarded, 0.0
 
-    average = weights @ picked
-    guarded = reference.copy()
-    design = np.einsum("b,bsl->sl", weights, copies)
-    taps = np.linalg.lstsq(design, average, rcond=1e-3)[0].astype(np.float32)
-    if np.var(average - design @ taps) < (1 - _COPY) * np.var(average):
-        picked -= copies @ taps
-        for lag, tap in zip(lags, taps, strict=True):
-            source = lead[max(-lag, 0) : lead.size - max(lag, 0)]
-            guarded[max(lag, 0) : lead.size - max(-lag, 0)] -= tap * source
-        guarded[: lags[-1]] = guarded[lags[0] :] = np.nan
-    if _locked(picked[:, qrs], weights):
-        _subtract(guarded, weights @ picked, beats, before)
+    gain = np.float32(weights @ shown / full if alike else 0)
+    rest = picked - gain * own
+    if alike and (
+        not _locked(_level(rest[:, qrs]), weights)
+        or np.var(weights @ rest) < (1 - _COPY) * average.var()
+    ):
+        picked = rest
+        guarded -= gain * np.roll(_centred(lead), reach - first)
+    floor = 0.0
+    if _locked(_level(picked[:, qrs]), weights):
+        remainder = weights @ picked
+        _subtract(guarded, remainder, beats, before)
+        # NLMS scales the reference's noise to the lead's, and the subtracted average with it.
+        lent = remainder.var() * own.var(axis=0).mean()
+        too_much = lent > _MAX_LENT**2 * own_average.var() * picked.var(axis=0).mean()
+        floor = np.inf if too_much else _FAINT * remainder.var()
+    _silence(guarded, beats, half, floor)
     return guarded, float(np.ptp(average[qrs]))
+
+
+def _level(segments: np.ndarray) -> np.ndarray:
+    return segments - segments.mean(axis=1, keepdims=True)
+
+
+def _centred(signal: np.ndarray) -> np.ndarray:
+    finite = np.isfinite(signal)
+    return signal - np.float32(signal.mean(where=finite, dtype=float) if finite.any() else 0)
 
 
 def _locked(segments: np.ndarray, weights: np.ndarray) -> bool:
     """Whether the segments' weighted mean stands out from its own standard error."""
-    segments = segments - segments.mean(axis=1, keepdims=True)
     average = weights @ segments
     error = weights**2 @ np.square(segments - average) / (1 - weights @ weights)
     return bool(average @ average > _SIGNIFICANT * error.sum())
@@ -77,3 +107,21 @@ def _subtract(signal: np.ndarray, average: np.ndarray, beats: np.ndarray, before
     stops = np.minimum(beats - before + average.size, np.r_[borders, signal.size])
     for origin, start, stop in zip(beats - before, starts, stops, strict=True):
         signal[start:stop] -= shape[start - origin : stop - origin]
+    signal[:] = _centred(signal)
+
+
+def _silence(signal: np.ndarray, beats: np.ndarray, half: int, floor: float) -> None:
+    """Set to zero, in place, the beats around which the heart still outweighs the noise."""
+    powers = np.array(
+        [
+            cut(signal, beats + shift, -half, half + 1)[:, 0].var(axis=1)
+            for shift in (-2 * half, 0, 2 * half)
+        ],
+        dtype=float,
+    )
+    whole = np.isfinite(powers).all(axis=0)
+    share = np.maximum(uniform_filter1d(whole.astype(float), _EXCESS_BEATS), 1 / _EXCESS_BEATS)
+    early, within, late = uniform_filter1d(np.where(whole, powers, 0), _EXCESS_BEATS) / share
+    lengths = np.diff(np.r_[0, (beats[1:] + beats[:-1]) // 2, signal.size])
+    between = (early + late) / 2
+    signal[np.repeat((within > _EXCESS * between) | (between < floor), lengths)] = 0

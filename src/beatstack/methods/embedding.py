@@ -25,7 +25,7 @@ def false_neighbours(signal: np.ndarray, dimension: int, lag: int) -> float:
 
     A pair is false if the new coordinate differs by over 15 times their distance, or takes them
     over two SDs of the signal apart. Points within a lag of each other in time are no neighbours.
-    Time and memory are quadratic in the length: this is for a beat, not a record.
+    Time and memory are quadratic in the length: this is for a few beats, not a record.
     """
     added, *coordinates = embed(signal, dimension + 1, lag)
     squared = sum(np.subtract.outer(row, row) ** 2 for row in coordinates)

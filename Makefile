@@ -1,0 +1,34 @@
+PYTHON ?= python3
+UV := .tools/bin/uv
+BIN := .venv/bin
+
+.PHONY: setup demo test test-slurm lint envs
+
+setup: $(UV)
+	$(UV) sync --locked --quiet --python $(PYTHON)
+
+$(UV):
+	$(PYTHON) -m venv .tools
+	.tools/bin/pip install --quiet "uv>=0.13,<0.14"
+
+demo: setup
+	$(BIN)/beatstack run
+
+test: setup
+	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+# The SLURM plugin gets an environment of its own: it calls scontrol on import, even in a local run.
+test-slurm: setup
+	UV_PROJECT_ENVIRONMENT=.venv-slurm $(UV) sync --locked --quiet --python $(PYTHON) --extra slurm --no-dev
+	$(BIN)/pytest -m slurm tests/workflow/test_slurm.py
+
+lint: setup
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile rules
+	$(BIN)/lint-imports
+
+# Run this after changing uv.lock.
+envs: $(UV)
+	$(UV) export --locked --quiet --no-dev --extra slurm --no-emit-project --no-hashes --no-annotate --no-header --output-file envs/requirements.txt

@@ -1,0 +1,101 @@
+"""Find the repetitions, and keep those of one shape, with a reason for each one left out."""
+
+from collections import Counter
+
+import numpy as np
+import xarray as xr
+
+from beatstack.errors import RecordError
+from beatstack.methods import matching, qrs
+from beatstack.methods.breaths import detect_breaths
+from beatstack.methods.selection import REASONS, select_beats
+from beatstack.pipeline.datasets import leads_of, origin_s, positions, seconds
+from beatstack.pipeline.settings import Beats
+from beatstack.records.store import coded, labelled
+
+FEW_KEPT = 0.5
+
+
+def beats(settings: Beats, filtered: xr.Dataset, denoised: xr.Dataset | None = None) -> xr.Dataset:
+    leads, fs_hz = leads_of(filtered, denoised), filtered.attrs["fs_hz"]
+    found, unusable = _detect(settings, leads, filtered)
+    if len(found) < 2:
+        raise RecordError(
+            f"{'only one beat' if len(found) else 'no beat'} was found in "
+            f"{', '.join(leads['channel'].values)}. Check the channels and the rate with "
+            "`beatstack inspect`, and set input.channels or waveform if they are wrong"
+        )
+    chosen = select_beats(
+        leads.values,
+        fs_hz,
+        found,
+        span_s=seconds(settings.window_ms),
+        core_s=seconds(settings.shape_window_ms),
+        unusable=unusable,
+        clipped=positions(filtered["clipped"].values, leads, fs_hz),
+        by_shape=settings.by_shape,
+        shape_class=settings.shape_class,
+        min_correlation=settings.min_correlation,
+    )
+    origin, kept = origin_s(leads), chosen.reason == 0
+    times = origin + chosen.fiducials / fs_hz
+    figures: dict[str, float] = {"n_beats": len(found), "n_kept": int(kept.sum())}
+    warnings = list(chosen.warnings)
+    if kept.mean() < FEW_KEPT:
+        warnings.append(f"only {kept.sum()} of {len(found)} beats are kept")
+    if settings.detector != "events" and filtered.attrs.get("event_source") == "wfdb":
+        symbols = list(filtered["event_label"].values)
+        if matching.is_beat(symbols).any() and filtered.attrs["waveform"] == "ecg":
+            score = matching.score(times, filtered["event_time"].values, symbols)
+            figures |= {"sensitivity": 100 * score.sensitivity, "precision": 100 * score.precision}
+    variables = {
+        "time": labelled("beat", times, "s", "fiducial point, from the start of the record"),
+        "kept": labelled("beat", kept, "1", "1 for a beat of the ensemble"),
+        "reason": coded("beat", chosen.reason, REASONS, "why a beat is left out"),
+        "shape_class": labelled("beat", chosen.shape_class, "1", "0 is the commonest, -1 is none"),
+        "correlation": labelled("beat", chosen.correlation, "1", "with the chosen class's shape"),
+        "unusable": labelled(
+            "stretch bound", origin + unusable / fs_hz, "s", "start and stop of unusable stretches"
+        ),
+    }
+    attrs = {
+        "window_ms": settings.window_ms,
+        "analysis_signal": "filtered" if denoised is None else "denoised",
+        "figures": figures,
+        "warnings": warnings,
+    }
+    return xr.Dataset(variables, attrs=attrs)
+
+
+def _detect(
+    settings: Beats, leads: xr.DataArray, filtered: xr.Dataset
+) -> tuple[np.ndarray, np.ndarray]:
+    fs_hz, no_stretch = filtered.attrs["fs_hz"], np.empty((0, 2), dtype=np.int64)
+    if settings.detector == "qrs":
+        detection = qrs.detect(leads.values, fs_hz)
+        return detection.positions, detection.unusable
+    if settings.detector == "breaths":
+        return detect_breaths(leads.values, fs_hz), no_stretch
+    if settings.detector == "events":
+        return np.unique(positions(_event_times(settings, filtered), leads, fs_hz)), no_stretch
+    from sleepecg import detect_heartbeats
+
+    lead = np.nan_to_num(leads.values[0].astype(float))  # beats at a gap are left out later
+    return detect_heartbeats(lead, fs_hz) if np.ptp(lead) else np.empty(0, int), no_stretch
+
+
+def _event_times(settings: Beats, filtered: xr.Dataset) -> np.ndarray:
+    if "event_time" not in filtered:
+        raise RecordError(
+            "the record has no events. Name its marker column in input.marker, or its annotation "
+            "file's extension in input.annotations"
+        )
+    times, labels = filtered["event_time"].values, filtered["event_label"].values
+    if not settings.labels and filtered.attrs["event_source"] == "wfdb":
+        return times[matching.is_beat(list(labels))]
+    counts = Counter(labels)
+    chosen = np.isin(labels, settings.labels or list(counts))
+    if not chosen.any() or (not settings.labels and len(counts) > 1):
+        listed = ", ".join(f"{label} ({n} times)" for label, n in counts.most_common(8))
+        raise RecordError(f"the record's events are {listed}. Choose among them in beats.labels")
+    return times[chosen]

@@ -1,0 +1,70 @@
+"""Clean the leads: by NLMS against their references, or by local nonlinear projection."""
+
+import numpy as np
+import xarray as xr
+
+from beatstack.errors import NotApplicable
+from beatstack.pipeline.datasets import leads_of
+from beatstack.pipeline.settings import Denoise
+from beatstack.records.store import labelled
+
+
+def denoise(settings: Denoise, filtered: xr.Dataset) -> xr.Dataset:
+    leads = leads_of(filtered)
+    references = filtered["signal"].isel(channel=slice(len(leads), None))
+    if len(references) and settings.method != "projection":
+        return _nlms(settings, leads, references, filtered)
+    if settings.method == "nlms":
+        why = filtered.attrs.get("no_reference") or "the record has no reference channel"
+        raise NotApplicable(why)
+    return _projection(leads, filtered.attrs["fs_hz"])
+
+
+def _nlms(
+    settings: Denoise, leads: xr.DataArray, references: xr.DataArray, filtered: xr.Dataset
+) -> xr.Dataset:
+    from beatstack.methods.cancellation import cancel
+    from beatstack.methods.qrs import detect_qrs
+
+    fs_hz = filtered.attrs["fs_hz"]
+    # The guard against crosstalk is about the QRS, so other waveforms go without.
+    beats = detect_qrs(leads.values, fs_hz) if filtered.attrs["waveform"] == "ecg" else []
+    result = cancel(
+        leads.values,
+        references.values,
+        fs_hz,
+        beats,
+        taps=settings.taps,
+        mu=settings.mu,
+        eps=settings.eps,
+        names=list(leads["channel"].values),
+    )
+    units = " or ".join(sorted(set(references["channel_units"].values)))
+    variables = {
+        "signal": leads.copy(data=result.cleaned).assign_attrs(long_name="signal after NLMS"),
+        "coherence": labelled(
+            "channel reference frequency", result.coherence, "1", "magnitude-squared coherence"
+        ),
+        "coherent_share": labelled(
+            "channel reference", result.explained, "1", "share of the lead's power that is coherent"
+        ),
+        "crosstalk": labelled(
+            "reference", result.crosstalk, units, "QRS found in the reference, peak to peak"
+        ),
+        "qrs_change": labelled("channel", result.qrs_change, "1", "relative change of the mean QRS"),
+    }
+    coords = {
+        "reference": labelled("reference", references["channel"].values, "1", "noise reference"),
+        "frequency": labelled("frequency", result.frequencies_hz, "Hz", "frequency"),
+    }
+    figures = {"coherent_share": float(np.fmax.reduce(result.explained, axis=None))}
+    attrs = {"denoiser": "nlms", "warnings": result.warnings, "figures": figures}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def _projection(leads: xr.DataArray, fs_hz: float) -> xr.Dataset:
+    from beatstack.methods.projection import project
+
+    cleaned = leads.copy(data=np.stack([project(lead, fs_hz) for lead in leads.values]))
+    signal = cleaned.assign_attrs(long_name="signal after local nonlinear projection")
+    return xr.Dataset({"signal": signal}, attrs={"denoiser": "projection"})

@@ -1,0 +1,53 @@
+"""Remove wander, limit the band and notch out the mains, all with zero phase."""
+
+import numpy as np
+import xarray as xr
+
+from beatstack.errors import RecordError
+from beatstack.methods.filters import band_limit
+from beatstack.methods.stretches import clipped, dead_leads
+from beatstack.pipeline.datasets import leads_of, origin_s
+from beatstack.pipeline.presets import PRESETS
+from beatstack.pipeline.settings import Filter
+from beatstack.records.store import labelled
+
+CARRIED = ("event_source", "no_reference", "phases")
+
+
+def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
+    fs_hz, leads = signals.attrs["fs_hz"], leads_of(signals)
+    edges, note = settings.model_dump(), ""
+    default_hz = PRESETS[signals.attrs["waveform"]]["filter"]["lowpass_hz"]
+    if edges["lowpass_hz"] == default_hz >= fs_hz / 2:
+        edges["lowpass_hz"] = None
+        note = f"The default edge of {default_hz:g} Hz is lowered to Nyquist, {fs_hz / 2:g} Hz."
+    for name, edge_hz in edges.items():
+        if edge_hz and edge_hz >= fs_hz / 2:
+            raise RecordError(
+                f"filter.{name} is {edge_hz:g} Hz, but at {fs_hz:g} Hz this record ends at its "
+                f"Nyquist frequency, {fs_hz / 2:g} Hz. Lower the setting, or set it to off"
+            )
+    dead = dead_leads(leads.values)
+    if dead.all():
+        raise RecordError(f"the signal is flat in {', '.join(leads['channel'].values)}")
+    # References pass the same filter, which keeps their relation to the noise in the leads.
+    values = band_limit(signals["signal"].values, fs_hz, **edges)
+    values[np.flatnonzero(dead)] = np.nan
+    plateaus_s = origin_s(leads) + clipped(leads.values, fs_hz) / fs_hz
+    variables = {
+        "signal": signals["signal"].copy(data=values).assign_attrs(long_name="filtered signal"),
+        "clipped": labelled("plateau bound", plateaus_s, "s", "start and stop of clipped stretches"),
+    }
+    events = {name: signals.variables[name] for name in map(str, signals) if "event" in name}
+    attrs = {name: signals.attrs[name] for name in CARRIED if name in signals.attrs}
+    attrs |= {
+        "band_hz": [edges["highpass_hz"], edges["lowpass_hz"]],
+        "notch_hz": edges["notch_hz"],
+        "note": note,
+        "figures": {"lowpass_hz": edges["lowpass_hz"] or fs_hz / 2},
+        "warnings": [
+            f"lead {name} is flat or mostly missing, and is left out"
+            for name in leads["channel"].values[dead]
+        ],
+    }
+    return xr.Dataset(variables | events, attrs=attrs)

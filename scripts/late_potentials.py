@@ -1,0 +1,65 @@
+"""Measure ventricular late potentials in the averaged X, Y and Z leads."""
+
+import numpy as np
+import xarray as xr
+
+from beatstack.errors import NotApplicable, RecordError
+from beatstack.methods.late_potentials import BAND_HZ, measure, xyz_leads
+from beatstack.pipeline.figures import BY_RECORD
+from beatstack.pipeline.settings import LatePotentials
+from beatstack.records.store import labelled
+
+
+def late_potentials(settings: LatePotentials, averaged: xr.Dataset) -> xr.Dataset:
+    leads = _leads(settings, averaged)
+    highpass_hz, lowpass_hz = averaged.attrs["band_hz"]
+    if (highpass_hz or 0) >= BAND_HZ[0] / 2 or (lowpass_hz or np.inf) < BAND_HZ[1]:
+        raise NotApplicable(
+            f"the filter has cut into {BAND_HZ[0]:g}-{BAND_HZ[1]:g} Hz; leave filter.highpass_hz "
+            "and filter.lowpass_hz at their defaults"
+        )
+    method, lag = averaged.attrs["primary_method"], averaged["lag"].values
+    average_uv = 1000 * averaged["average"].sel(method=method).values[leads]
+    result = measure(average_uv, averaged.attrs["fs_hz"], int(np.abs(lag).argmin()))
+    figures = {
+        "filtered_qrs_ms": result.filtered_qrs_ms,
+        "rms40_uv": result.rms40_uv,
+        "las40_ms": result.las40_ms,
+        "noise_uv": result.noise_uv,
+        "late_criteria_met": np.nan if result.withheld else result.criteria_met,
+    }
+    variables = {name: labelled("", value, *BY_RECORD[name]) for name, value in figures.items()}
+    variables["vector_magnitude"] = labelled(
+        "lag", result.vector_magnitude_uv, "uV", "vector magnitude of the filtered leads"
+    )
+    for name, index in (("onset", result.onset), ("offset", result.offset)):
+        at = np.nan if index is None else lag[index]
+        variables[name] = labelled("", at, "s", f"{name} of the filtered QRS")
+    first, stop = result.noise_window
+    variables["noise_window"] = labelled("bound", lag[[first, stop - 1]], "s", "noise window")
+    warnings = [f"late potentials withheld: {result.withheld}"] * bool(result.withheld)
+    if averaged.attrs["notch_hz"]:
+        warnings.append("the notch rings after the QRS, and can imitate a late potential")
+    attrs = {
+        "use": "Research output, not a diagnosis.",
+        "primary_method": method,
+        "leads": list(averaged["channel"].values[leads]),
+        "withheld": result.withheld,
+        "figures": figures,
+        "warnings": warnings,
+    }
+    return xr.Dataset(variables, {"lag": averaged.variables["lag"]}, attrs)
+
+
+def _leads(settings: LatePotentials, averaged: xr.Dataset) -> list[int]:
+    names = list(averaged["channel"].values)
+    if missing := [name for name in settings.leads or () if name not in names]:
+        raise RecordError(
+            f"late_potentials.leads names {missing[0]}, but the leads are {', '.join(names)}"
+        )
+    leads = [names.index(name) for name in settings.leads] if settings.leads else xyz_leads(names)
+    if leads is None or averaged.attrs["waveform"] != "ecg":
+        raise NotApplicable("the record has no X, Y and Z leads")
+    if set(averaged["channel_units"].values[list(leads)]) != {"mV"}:
+        raise NotApplicable("the X, Y and Z leads are not calibrated in volts; set input.units")
+    return list(leads)

@@ -1,0 +1,33 @@
+"""Read a recording's leads and references, in physical units."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from beatstack.errors import RecordError
+from beatstack.records.options import Input, Waveform
+from beatstack.records.signals import load_signals
+
+
+def signals(settings: Input, recording: str, waveform: Waveform) -> xr.Dataset:
+    if recording.startswith("demo:"):
+        dataset = _demo(settings, recording.removeprefix("demo:"))
+    else:
+        dataset = load_signals(Path(recording), settings, waveform)
+    fs_hz = dataset.attrs["fs_hz"]
+    figures = {
+        "data_origin": dataset.attrs.setdefault("data_origin", "recorded"),
+        "fs_hz": fs_hz,
+        "duration_s": dataset.sizes["time"] / fs_hz,
+        "n_leads": int((dataset["role"].values == "lead").sum()),
+    }
+    dataset.attrs["figures"] = figures
+    return dataset
+
+
+def _demo(settings: Input, name: str) -> xr.Dataset:
+    from beatstack.records.demo import demo_record
+
+    if changed := settings.model_dump(exclude_defaults=True):
+        raise RecordError(f"input.{next(iter(changed))} applies to files, and the demo reads none")
+    return demo_record(name)

@@ -1,0 +1,104 @@
+"""Gather every record's figures into tables, beside the settings that gave them."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import yaml
+
+from beatstack.pipeline.config import resolved
+from beatstack.pipeline.figures import BY_METHOD, BY_RECORD, label
+from beatstack.pipeline.fingerprint import digest
+from beatstack.pipeline.plan import load_plan
+from beatstack.pipeline.results import Results
+from beatstack.pipeline.tables import Row, rows_of
+from beatstack.records import store
+from beatstack.records.atomic import write_text
+from beatstack.records.csvfile import write_csv
+from beatstack.records.store import labelled
+
+TEXT = {
+    "status": "ok, failed or excluded",
+    "reason": "why the record failed or is excluded",
+    "data_origin": "recorded or simulated",
+    "primary_method": "the alignment that the later stages used",
+    "warnings": "what to check before relying on this record",
+    "skipped": "stages that do not apply, with the reason",
+}
+
+
+def summary() -> list[Path]:
+    results = Results(load_plan())
+    plan, rows = results.plan, rows_of(results)
+    found = dict.fromkeys(name for row in rows for name in row.figures if name not in TEXT)
+    numbers = list(dict.fromkeys([*BY_RECORD, *found]))
+    # A sheet's column never takes the place of a result.
+    taken = {*TEXT, *numbers, *BY_METHOD, "method"}
+    own = dict.fromkeys(name for row in rows for name in row.source.columns if name != "record")
+    sheet = {f"sheet_{name}" if name in taken else name: name for name in own}
+    cells = [_cells(row, sheet) for row in rows]
+    first, last = list(TEXT)[:3], list(TEXT)[3:]
+    by_method = [
+        {"record": row.source.name, "method": method, **figures}
+        for row in rows
+        for method, figures in row.by_method.items()
+    ]
+    passed_over = [{"path": path, "reason": reason} for path, reason in plan.passed_over]
+
+    texts = TEXT | {name: f"the sample sheet's column {sheet[name]}" for name in sheet}
+    dataset = _dataset(rows, cells, texts, numbers, plan.settings.align.methods)
+    settings = resolved(plan.settings)
+    # One hash for each stage stands for its files, which the RO-Crate lists one by one.
+    inputs = {
+        f"{stage.folder}/": digest(
+            {p: v[0] for entry in results.entries(name).values() for p, v in entry.files.items()}
+        )
+        for name, stage in plan.stages.items()
+    }
+    dataset.attrs = {"stage": "summary", "inputs": inputs, **plan.params("summary")}
+    store.write(dataset, Path("summary.nc"))
+    config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+    return [
+        Path("summary.nc"),
+        write_csv(Path("methods.csv"), ["record", "method", *BY_METHOD], by_method),
+        write_csv(Path("passed_over.csv"), ["path", "reason"], passed_over),
+        write_text(Path("config.resolved.yaml"), config),
+        write_csv(Path("summary.csv"), ["record", *first, *sheet, *numbers, *last], cells),
+    ]
+
+
+def _cells(row: Row, sheet: dict[str, str]) -> dict[str, Any]:
+    return {
+        "record": row.source.name,
+        "status": row.status,
+        "reason": row.reason,
+        "warnings": " | ".join(row.warnings),
+        "skipped": " | ".join(f"{stage}: {why}" for stage, why in row.skipped.items()),
+        **{name: row.source.columns.get(original, "") for name, original in sheet.items()},
+        **row.figures,
+    }
+
+
+def _dataset(
+    rows: list[Row],
+    cells: list[dict[str, Any]],
+    texts: dict[str, str],
+    numbers: list[str],
+    methods: list[str],
+) -> xr.Dataset:
+    variables = {
+        name: labelled("record", [cell.get(name, "") for cell in cells], "1", meaning)
+        for name, meaning in texts.items()
+    }
+    for name in numbers:
+        values = np.array([cell.get(name) for cell in cells], dtype=float)
+        variables[name] = labelled("record", values, *label(name))
+    for name, labels in BY_METHOD.items():
+        table = [[row.by_method.get(method, {}).get(name) for method in methods] for row in rows]
+        variables[name] = labelled("record method", np.array(table, dtype=float), *labels)
+    coords = {
+        "record": labelled("record", [cell["record"] for cell in cells], "1", "record"),
+        "method": labelled("method", methods, "1", "alignment method"),
+    }
+    return xr.Dataset({store.variable_name(k): v for k, v in variables.items()}, coords)

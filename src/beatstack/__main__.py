@@ -1,0 +1,5 @@
+import sys
+
+from beatstack.cli import main
+
+sys.exit(main())

@@ -1,0 +1,191 @@
+"""The `beatstack` command. Each subcommand imports what it needs, so that --help is quick."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from beatstack.errors import BeatstackError, UsageError
+
+if TYPE_CHECKING:
+    from beatstack.pipeline.settings import Settings
+
+_EXIT = "exit status: 0 done, 1 the run failed, 2 bad usage or settings, 3 some records failed"
+
+
+def main() -> int:
+    words = sys.argv[1:]
+    split = words.index("--") if "--" in words else len(words)
+    parser = _parser()
+    args, stray = parser.parse_known_args(words[:split])
+    if hasattr(args, "inputs") and not any(word.startswith("-") for word in stray):
+        args.inputs += stray  # inputs may follow options
+    elif stray:
+        parser.error(f"unrecognized arguments: {' '.join(stray)} (Snakemake's go after --)")
+    args.snakemake = words[split + 1 :]
+    try:
+        return int(args.command(args))
+    except BeatstackError as error:
+        print(f"beatstack: {error}", file=sys.stderr)
+        return error.exit_status
+    except KeyboardInterrupt:
+        print("beatstack: Interrupted. The same command goes on from here.", file=sys.stderr)
+        return 1
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        "beatstack", description="Recover a repeating biosignal from noise.", epilog=_EXIT
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    configured = argparse.ArgumentParser(add_help=False)
+    option = configured.add_argument
+    option("--config", type=Path, metavar="FILE", help="settings, as `beatstack init` writes them")
+    option(
+        "--set",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="KEY=VALUE",
+        help="change a setting, such as denoise.mu=0.01",
+    )
+    running = argparse.ArgumentParser(add_help=False, parents=[configured])
+    option = running.add_argument
+    option("-o", "--output", metavar="DIR", help="the results folder (default: results)")
+    option("--cores", metavar="N", help="cores to use (default: all)")
+    option("--profile", metavar="DIR", help="`slurm`, or a folder with a Snakemake profile")
+    option("--verbose", action="store_true", help="show Snakemake's output in place of progress")
+
+    def command(function: Any, *parents: argparse.ArgumentParser) -> Any:
+        passes_on = "Arguments after -- go to Snakemake: -n is a dry run. " * (running in parents)
+        added = commands.add_parser(
+            function.__name__.removeprefix("_"),
+            parents=parents,
+            help=function.__doc__,
+            description=function.__doc__,
+            epilog=passes_on + _EXIT,
+        )
+        added.set_defaults(command=function)
+        return added.add_argument
+
+    option = command(_run, running)
+    option(
+        "inputs",
+        nargs="*",
+        metavar="INPUT",
+        help="a file, a folder or physionet:DB/VERSION[/RECORD] (default: the demo)",
+    )
+    option("--sheet", metavar="FILE", help="a sample sheet, CSV or TSV")
+    command(_inspect, configured)("file", type=Path, metavar="FILE")
+    command(_init)("folder", type=Path, nargs="?", default=Path(), metavar="DIR")
+    option = command(_reproduce, running)
+    option("studies", nargs="*", metavar="STUDY", help="laguna, garde, jane, celka (default: all)")
+    option = command(_verify)
+    option("folder", type=Path, metavar="DIR")
+    option("--recompute", action="store_true", help="also make some records again, and compare")
+    option("--sample", type=int, default=3, metavar="N", help="how many records (default: 3)")
+    command(_lineage)("file", type=Path, metavar="FILE")
+    return parser
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"beatstack {version('beatstack')}")
+        parser.exit()
+
+
+def _run(args: argparse.Namespace) -> int:
+    """run the workflow on recordings"""
+    from beatstack.pipeline import outcome
+
+    # `--set` takes several words, so an input that follows it lands there.
+    args.inputs += [word for word in args.set if "=" not in word and _is_input(word)]
+    args.set = [word for word in args.set if word not in args.inputs]
+    settings = _settings(args, inputs=args.inputs, sample_sheet=args.sheet, output=args.output)
+    folder = _launch(args, settings, "Snakefile")
+    if folder is None:
+        return 0
+    ending = outcome.describe(folder)
+    print(ending.text)
+    return 3 if ending.failed else 0
+
+
+def _inspect(args: argparse.Namespace) -> int:
+    """show a recording's channels, rates, units and length, as they will be read"""
+    from beatstack.records.inspect import describe
+
+    settings = _settings(args)
+    print(describe(args.file, settings.input, settings.waveform))
+    return 0
+
+
+def _init(args: argparse.Namespace) -> int:
+    """write a commented config.yaml"""
+    from beatstack.pipeline.stages import WORKFLOW
+    from beatstack.records.atomic import write_text
+
+    target = args.folder / "config.yaml"
+    if target.exists():
+        raise UsageError(f"{target} exists already. Move it away, or name another folder.")
+    write_text(target, (WORKFLOW / "config.yaml").read_text(encoding="utf-8"))
+    print(f"Wrote {target}. Edit it, then: beatstack run --config {target}")
+    return 0
+
+
+def _reproduce(args: argparse.Namespace) -> int:
+    """run the five papers' experiments again"""
+    from beatstack.pipeline import outcome
+
+    settings = _settings(args, output=args.output, **{"studies.names": args.studies})
+    if folder := _launch(args, settings, "rules/studies.smk", subfolder="studies"):
+        print(outcome.describe_studies(folder, settings.studies.names))
+    return 0
+
+
+def _verify(args: argparse.Namespace) -> int:
+    """name each changed or missing result or input"""
+    from beatstack.pipeline.verify import verify
+
+    if args.sample < 1:
+        raise UsageError("--sample must be at least 1.")
+    faults, summary = verify(args.folder, args.sample if args.recompute else 0)
+    print(*faults, summary, sep="\n")
+    return 1 if faults else 0
+
+
+def _lineage(args: argparse.Namespace) -> int:
+    """show what one result was made from, back to its recording"""
+    from beatstack.pipeline.lineage import lineage
+
+    print(lineage(args.file))
+    return 0
+
+
+def _is_input(word: str) -> bool:
+    return word.startswith("physionet:") or Path(word).exists() or Path(f"{word}.hea").exists()
+
+
+def _settings(args: argparse.Namespace, **given: Any) -> "Settings":
+    from beatstack.pipeline.config import load_settings, parse_override
+
+    if not args.config and Path("config.yaml").is_file():
+        print("Note: ./config.yaml is read only with --config config.yaml.", file=sys.stderr)
+    overrides = dict(map(parse_override, args.set))
+    overrides |= {key: value for key, value in given.items() if value}
+    return load_settings([args.config] if args.config else [], overrides)
+
+
+def _launch(
+    args: argparse.Namespace, settings: "Settings", snakefile: str, subfolder: str = ""
+) -> Path | None:
+    from beatstack.pipeline.launch import launch
+
+    if args.cores and args.cores != "all" and not (args.cores.isdigit() and int(args.cores)):
+        raise UsageError(f"--cores {args.cores}: give a whole number from 1, or `all`.")
+    words = args.snakemake + ["--cores", args.cores] * bool(args.cores)
+    words += ["--profile", args.profile] * bool(args.profile)
+    return launch(settings, snakefile, words, subfolder=subfolder, verbose=args.verbose)

@@ -1,0 +1,1 @@
+"""Estimate the delay of each trial of an ensemble."""

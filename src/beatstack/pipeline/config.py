@@ -1,0 +1,153 @@
+"""Turn config files and KEY=VALUE overrides into checked settings."""
+
+import os
+from collections.abc import Iterator, Mapping, Sequence
+from difflib import get_close_matches
+from pathlib import Path
+from typing import Any
+
+import yaml
+from pydantic import BaseModel, ValidationError
+
+from beatstack.errors import UsageError
+from beatstack.pipeline.presets import PRESETS
+from beatstack.pipeline.settings import Settings, as_list
+
+_NULL = ("", "~", "null", "Null", "NULL")
+_PATH_KEYS = ("inputs", "sample_sheet", "download.cache", "studies.waveform", "studies.noise")
+# These decide where and how a run is done, and never what it gives.
+_RUN_KEYS = {"output", "batches"}
+
+
+class _TextLoader(yaml.BaseLoader):
+    """Keeps scalars as text: YAML's own rules would read the record 04015 as 2061."""
+
+    def construct_scalar(self, node: Any) -> Any:
+        return None if node.value in _NULL and not node.style else node.value
+
+    def construct_mapping(self, node: Any, deep: bool = False) -> Any:
+        seen = set()
+        for key, _ in node.value:
+            if str(key.value) in seen:
+                raise yaml.YAMLError(f"line {key.start_mark.line + 1} repeats the key {key.value}")
+            seen.add(str(key.value))
+        return super().construct_mapping(node, deep)
+
+
+def keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[str]:
+    """Every setting's dotted key."""
+    for name, field in model.model_fields.items():
+        if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
+            yield from keys(field.annotation, f"{prefix}{name}.")
+        else:
+            yield prefix + name
+
+
+def load_settings(files: Sequence[Path] = (), overrides: Mapping[str, Any] = {}) -> Settings:
+    """The defaults, overlaid by each file in turn and then by `overrides`."""
+    layers = [(read_config(file), str(file), file.absolute().parent) for file in files]
+    values: dict[str, Any] = {}
+    origin: dict[str, str] = {}
+    for layer, name, folder in [*layers, (overrides, "the command line", Path.cwd())]:
+        for key, value in _flatten(layer, name):
+            values[key] = _anchor(value, folder) if key in _PATH_KEYS else value
+            origin[key] = name
+    try:
+        return Settings.model_validate(_nest(values))
+    except ValidationError as error:
+        raise UsageError("\n".join(_explain(fault, origin) for fault in error.errors())) from None
+
+
+def read_config(file: Path) -> Mapping[str, Any]:
+    try:
+        content = yaml.load(file.read_bytes(), _TextLoader)
+    except OSError as error:
+        raise UsageError(
+            f"{file}: {error.strerror}. `beatstack init` writes a config file to start from."
+        ) from None
+    except yaml.reader.ReaderError as error:
+        raise UsageError(f"{file}: byte {error.position} is not UTF-8. Save it as UTF-8.") from None
+    except yaml.YAMLError as error:
+        raise UsageError(
+            f"{file} is not valid YAML: {' '.join(str(error).split())}. "
+            "Write each setting once, as `key: value`, indented with spaces."
+        ) from None
+    if not isinstance(content or {}, dict):
+        raise UsageError(f"{file} must hold `key: value` lines, as `beatstack init` writes them.")
+    return content or {}
+
+
+def parse_override(text: str) -> tuple[str, Any]:
+    """Split the KEY=VALUE of `--set`. A value in brackets, braces or quotes is YAML."""
+    key, equals, value = text.partition("=")
+    if not equals:
+        raise UsageError(f"--set {text}: write KEY=VALUE, such as denoise.mu=0.01.")
+    if not value.startswith(("[", "{", "'", '"')):
+        return key.strip(), None if value in _NULL else value
+    try:
+        return key.strip(), yaml.load(value, _TextLoader)
+    except yaml.YAMLError:
+        raise UsageError(f"--set {text}: a bracket or a quote is not closed.") from None
+
+
+def resolved(settings: Settings) -> dict[str, Any]:
+    """All that decides the results, with no `auto` left."""
+    return settings.model_dump(mode="json", exclude=_RUN_KEYS)
+
+
+def _flatten(layer: Mapping[str, Any], name: str, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    known = list(keys())
+    for part, value in layer.items():
+        key = f"{prefix}{part}"
+        if key in known:
+            yield key, value
+        elif not any(other.startswith(f"{key}.") for other in known):
+            inner = next(iter(value), None) if isinstance(value, Mapping) else None
+            key = f"{key}.{inner}" if inner else key
+            raise UsageError(f"{name}: there is no setting {key}. Did you mean {_nearest(key)}?")
+        elif isinstance(value, Mapping):
+            yield from _flatten(value, name, f"{key}.")
+        elif value is not None:
+            first = next(other for other in known if other.startswith(f"{key}."))
+            raise UsageError(f"{name}: {key} is a section. Set a key in it, such as {first}.")
+
+
+def _nearest(key: str) -> str:
+    known = list(keys())
+    misplaced = [other for other in known if other.split(".")[-1] == key.split(".")[-1]]
+    return get_close_matches(key, misplaced or known, n=1, cutoff=0)[0]
+
+
+def _anchor(value: Any, folder: Path) -> Any:
+    """Make paths absolute, so that they mean the same in every job and in a later run."""
+    if isinstance(value, list):
+        return [_anchor(item, folder) for item in value]
+    if not isinstance(value, str | int) or str(value).startswith(("physionet:", "demo:")):
+        return value
+    return os.path.normpath(folder / Path(str(value)).expanduser())
+
+
+def _nest(values: Mapping[str, Any]) -> dict[str, Any]:
+    preset = PRESETS.get(str(values.get("waveform")), PRESETS["ecg"])
+    nested: dict[str, Any] = {section: dict(chosen) for section, chosen in preset.items()}
+    for key, value in values.items():
+        section, _, name = key.partition(".")
+        if not name:
+            nested[key] = value
+        elif value != "auto" or name not in preset.get(section, {}):
+            nested.setdefault(section, {})[name] = value
+    # The preset's primary method gives way to a list of methods that leaves it out.
+    methods = as_list(nested["align"].get("methods"))
+    chosen = values.get("align.primary", "auto") != "auto"
+    if methods and not chosen and nested["align"]["primary"] not in methods:
+        nested["align"]["primary"] = methods[-1]
+    return nested
+
+
+def _explain(fault: Mapping[str, Any], origin: Mapping[str, str]) -> str:
+    place = [str(part) for part in fault["loc"]]
+    key = next((k for k in (".".join(place[:2]), *place[:1]) if k in set(keys())), None)
+    cause = fault["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if key is None:
+        return f"Settings: {cause}."
+    return f"{origin.get(key, 'Settings')}: {key} is {fault['input']!r}, but {cause}."

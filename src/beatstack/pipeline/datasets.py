@@ -1,0 +1,48 @@
+"""From the stages' labelled datasets to the plain arrays and sample counts that methods take."""
+
+import numpy as np
+import xarray as xr
+
+from beatstack.records.store import labelled
+
+
+def leads_of(filtered: xr.Dataset, denoised: xr.Dataset | None = None) -> xr.DataArray:
+    """The leads to analyse: the denoised ones where given, and never a reference."""
+    dataset = filtered if denoised is None else denoised
+    count = int((dataset.variables["role"].values == "lead").sum())  # the leads come first
+    signal = dataset["signal"]
+    return signal if count == signal.shape[0] else signal.isel(channel=slice(count))
+
+
+def channel_coords(signal: xr.DataArray) -> dict[str, xr.Variable]:
+    return {name: signal.coords.variables[name] for name in ("channel", "channel_units")}
+
+
+def seconds(window_ms: tuple[float, float]) -> tuple[float, float]:
+    return window_ms[0] / 1000, window_ms[1] / 1000
+
+
+def samples(window_ms: tuple[float, float], fs_hz: float) -> tuple[int, int]:
+    start, stop = seconds(window_ms)
+    return round(start * fs_hz), round(stop * fs_hz)
+
+
+def origin_s(signal: xr.DataArray) -> float:
+    """The time of the first sample, which is not zero in a cropped record."""
+    return float(signal.coords.variables["time"].values[0])
+
+
+def positions(times_s: np.ndarray, signal: xr.DataArray, fs_hz: float) -> np.ndarray:
+    """The whole sample nearest to each time."""
+    return np.rint((times_s - origin_s(signal)) * fs_hz).astype(np.int64)
+
+
+def aligned_positions(aligned: xr.Dataset, signal: xr.DataArray) -> dict[str, np.ndarray]:
+    """Where each method puts each beat, in fractional samples; NaN for a beat left out."""
+    fs_hz = aligned.attrs["fs_hz"]
+    places = positions(aligned["time"].values, signal, fs_hz) + aligned["delay"].values * fs_hz
+    return dict(zip(map(str, aligned["method"].values), places, strict=True))
+
+
+def lag_coord(start: int, stop: int, fs_hz: float) -> xr.Variable:
+    return labelled("lag", np.arange(start, stop) / fs_hz, "s", "time from the fiducial point")

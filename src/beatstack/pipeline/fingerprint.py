@@ -1,0 +1,93 @@
+"""Hashes of values, of files, and of the code that a script imports."""
+
+import ast
+import hashlib
+import json
+import platform
+import sys
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any, TypedDict
+
+_SOURCE = Path(__file__).resolve().parents[2]
+# Settings act through their values alone, and those are in the fingerprint already.
+_NOT_FOLLOWED = {"beatstack", "beatstack.pipeline.settings"}
+_DISTRIBUTIONS = {"yaml": "PyYAML"}
+
+
+class Code(TypedDict):
+    code_sha256: str
+    packages: dict[str, str]
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def code_of(*files: Path) -> Code:
+    """Hash `files` and every beatstack module that they import, at any depth.
+
+    Comments, docstrings and layout do not count. Imports inside functions do.
+    """
+    hashes: dict[Path, str] = {}
+    packages = {"python": platform.python_version()}
+    waiting = list(files)
+    while waiting:
+        file = waiting.pop()
+        if file in hashes:
+            continue
+        hashes[file], imports = _parse(file.read_bytes(), _package_of(file))
+        for module in imports - _NOT_FOLLOWED:
+            top = module.partition(".")[0]
+            if top == "beatstack":
+                waiting += _files_of(module)
+            elif top not in sys.stdlib_module_names and (version := _version(top)):
+                packages[top] = version
+    return {
+        "code_sha256": digest(sorted(hashes.values())),
+        "packages": dict(sorted(packages.items())),
+    }
+
+
+@cache
+def _parse(source: bytes, package: str) -> tuple[str, frozenset[str]]:
+    tree = ast.parse(source)
+    imports: set[str] = set()
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            imports |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            parents = package.split(".")[: package.count(".") + 2 - node.level] * (node.level > 0)
+            module = ".".join(filter(None, [*parents, node.module]))
+            if module == "beatstack" or module not in _NOT_FOLLOWED:
+                imports |= {module, *(f"{module}.{alias.name}" for alias in node.names)}
+        elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
+            node.body = node.body[ast.get_docstring(node, clean=False) is not None :]
+    return digest(ast.dump(tree)), frozenset(imports)
+
+
+def _package_of(file: Path) -> str:
+    inside = file.is_relative_to(_SOURCE)
+    return ".".join(file.relative_to(_SOURCE).parts[:-1]) if inside else ""
+
+
+def _files_of(module: str) -> list[Path]:
+    """The module's file, if it is one, and those of the packages around it."""
+    parts = module.split(".")
+    found = [_SOURCE.joinpath(*parts[:n], "__init__.py") for n in range(2, len(parts) + 1)]
+    found.append(_SOURCE.joinpath(*parts).with_suffix(".py"))
+    return [file for file in found if file.is_file()]
+
+
+@cache
+def _version(module: str) -> str | None:
+    try:
+        return metadata.version(_DISTRIBUTIONS.get(module, module))
+    except metadata.PackageNotFoundError:  # an optional import, or one that another package ships
+        return None

@@ -1,0 +1,101 @@
+"""Run Snakemake for the `beatstack` command, with progress in place of its job chatter."""
+
+import json
+import os
+import shlex
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, chdir, contextmanager, suppress
+from pathlib import Path
+
+from beatstack.errors import BeatstackError, UsageError
+from beatstack.pipeline.display import showing_progress
+from beatstack.pipeline.session import caller, results_folder
+from beatstack.pipeline.settings import Settings
+from beatstack.pipeline.stages import WORKFLOW
+from beatstack.records.atomic import write_text
+
+_INFORMATION = ("dryrun", "report", "dag", "rulegraph", "filegraph", "summary", "list_rules")
+
+
+def launch(
+    settings: Settings, snakefile: str, arguments: list[str], *, subfolder: str, verbose: bool
+) -> Path | None:
+    """Return the folder of the results, or None if Snakemake was only asked for information."""
+    from snakemake import cli
+
+    folder = results_folder(settings)
+    profiles = WORKFLOW / "profiles"
+    for at in range(1, len(arguments)):
+        if arguments[at - 1 : at + 1] == ["--profile", "slurm"] and not Path("slurm").is_dir():
+            arguments[at] = str(profiles / "slurm")
+    asked = cli.get_argument_parser().parse_args(arguments)
+    if not (asked.cores or asked.jobs or asked.profile or asked.executor):
+        arguments += ["--cores", "all"]
+    arguments += ["-s", str(WORKFLOW / snakefile), "--workflow-profile", str(profiles / "default")]
+    informing = any(getattr(asked, name) for name in _INFORMATION)
+    if asked.config or asked.configfile or asked.directory:
+        raise UsageError("Give settings with --set and --config, and the folder with -o, before --.")
+    caller.command = shlex.join(["beatstack", *sys.argv[1:]])
+    with ExitStack() as stack:
+        if informing and not folder.exists():  # a dry run leaves nothing behind
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        # Inside the results folder, since jobs on other machines read the settings from there.
+        scratch = Path(stack.enter_context(_scratch(folder / subfolder / ".snakemake")))
+        values = settings.model_dump(mode="json") | {"output": str(folder)}
+        config = write_text(scratch / "settings.json", json.dumps(values, ensure_ascii=False))
+        arguments = ["--configfile", str(config), "-d", str(folder / subfolder), *arguments]
+        log = _Log(scratch / "snakemake.log")
+        caller.on_start = log.keep
+        if not (verbose or informing):
+            terminal = stack.enter_context(_stderr_to(log.path))
+            stack.enter_context(showing_progress(folder / subfolder, terminal))
+        stack.enter_context(chdir(Path.cwd()))
+        try:
+            cli.main(arguments)
+        except SystemExit as end:
+            if end.code:
+                raise (caller.errors[0] if caller.errors else log.failure()) from None
+    return None if informing else folder / subfolder
+
+
+class _Log:
+    """Snakemake's output. It is kept beside the run's record, if any job starts."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.kept = path, False
+
+    def keep(self, run_record: Path) -> None:
+        if self.path.exists():
+            self.path, self.kept = self.path.rename(run_record.with_suffix(".log")), True
+
+    def failure(self) -> BeatstackError:
+        lines = self.path.read_text(errors="replace").splitlines() if self.path.exists() else []
+        where = [f"The whole log is {self.path}."] if self.kept else []
+        return BeatstackError("\n".join(["The run failed.", *lines[-20:], *where]))
+
+
+def _scratch(parent: Path) -> tempfile.TemporaryDirectory[str]:
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        return tempfile.TemporaryDirectory(dir=parent, prefix="beatstack-")
+    except OSError as error:
+        raise BeatstackError(
+            f"Cannot write in {parent.parent}: {error.strerror}. Name another folder with -o."
+        ) from None
+
+
+@contextmanager
+def _stderr_to(path: Path) -> Iterator[int]:
+    """Send this process's and its workers' stderr to `path`, and give the terminal's descriptor."""
+    terminal = os.dup(2)
+    with path.open("ab") as file:
+        os.dup2(file.fileno(), 2)
+    try:
+        yield terminal
+    finally:
+        with suppress(OSError):  # a full disk must not hide the message that says so
+            sys.stderr.flush()
+        os.dup2(terminal, 2)
+        os.close(terminal)

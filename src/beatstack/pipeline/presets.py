@@ -1,0 +1,40 @@
+"""What `auto` stands for in each setting, by kind of waveform."""
+
+from typing import Any
+
+PRESETS: dict[str, dict[str, dict[str, Any]]] = {
+    "ecg": {
+        "filter": {"highpass_hz": 0.5, "lowpass_hz": 250.0},
+        "beats": {
+            "detector": "qrs",
+            "window_ms": (-300, 450),
+            "shape_window_ms": (-100, 100),
+            "by_shape": True,
+        },
+        "align": {"window_ms": (-75, 75), "max_shift_ms": 20, "primary": "weighted_ml"},
+        "scores": {"window_ms": (-300, 300)},
+    },
+    "evoked": {
+        "filter": {"highpass_hz": 1.0, "lowpass_hz": 30.0},
+        "beats": {
+            "detector": "events",
+            "window_ms": (-200, 800),
+            "shape_window_ms": (0, 600),
+            "by_shape": False,
+        },
+        # The stimulus gives the time, and single trials are too noisy to improve on it.
+        "align": {"window_ms": (100, 600), "max_shift_ms": 50, "primary": "fiducial"},
+        "scores": {"window_ms": (0, 600)},
+    },
+    "respiration": {
+        "filter": {"highpass_hz": 0.05, "lowpass_hz": 3.0},
+        "beats": {
+            "detector": "breaths",
+            "window_ms": (-2000, 3000),
+            "shape_window_ms": (-1000, 1500),
+            "by_shape": True,
+        },
+        "align": {"window_ms": (-1000, 1500), "max_shift_ms": 300, "primary": "weighted_ml"},
+        "scores": {"window_ms": (-1500, 2500)},
+    },
+}

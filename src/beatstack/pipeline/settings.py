@@ -1,0 +1,180 @@
+"""Every setting, with its type and limits. config.yaml says what each one means.
+
+Those with no default here take one from the preset of the chosen waveform.
+"""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Annotated, Any, Literal, Self, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from beatstack.methods.alignment.table import METHODS
+from beatstack.records.options import Input
+
+STUDIES = ("laguna", "garde", "jane", "celka")
+
+
+def as_list(value: Any) -> Any:
+    """Let `a, b` stand for `[a, b]`."""
+    return [part.strip() for part in value.split(",")] if isinstance(value, str) else value or []
+
+
+def _listed(value: Any) -> Any:
+    return [value] if isinstance(value, str | int) else value or []
+
+
+def _off(value: Any) -> Any:
+    return None if str(value).lower() in ("none", "off") else value
+
+
+def _rising(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("it should be [start, stop], with the start before the stop")
+    return pair
+
+
+def _one_of(names: Iterable[str]) -> AfterValidator:
+    valid = list(names)
+
+    def check(name: str) -> str:
+        if name not in valid:
+            nearest = get_close_matches(name, valid, n=1, cutoff=0)[0]
+            raise ValueError(f"it should be one of {', '.join(valid)}; the nearest is {nearest}")
+        return name
+
+    return AfterValidator(check)
+
+
+T = TypeVar("T")
+Maybe = Annotated[T | None, BeforeValidator(_off)]
+Texts = Annotated[list[str], BeforeValidator(_listed)]
+Several = Annotated[
+    list[T],
+    BeforeValidator(as_list),
+    Field(min_length=1),
+    AfterValidator(lambda names: list(dict.fromkeys(names))),
+]
+Positive = Annotated[float, Field(gt=0)]
+Count = Annotated[int, Field(ge=1)]
+Range = Annotated[tuple[float, float], BeforeValidator(as_list), AfterValidator(_rising)]
+MethodName = Annotated[str, _one_of(METHODS)]
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+
+class Download(_Section):
+    base_url: Annotated[str, Field(pattern="^https?://")] = "https://physionet.org/files"
+    cache: str | None = None
+    retries: Annotated[int, Field(ge=0, le=20)] = 3
+
+
+class Filter(_Section):
+    highpass_hz: Maybe[Positive]
+    lowpass_hz: Maybe[Positive]
+    notch_hz: Maybe[Positive] = None
+
+
+class Denoise(_Section):
+    method: Literal["nlms", "projection", "nlms_or_projection"] = "nlms"
+    taps: Annotated[int, Field(ge=1, le=1024)] = 5
+    mu: Annotated[float, Field(gt=0, lt=2)] = 0.0049
+    eps: Maybe[Positive] = None
+
+
+class Beats(_Section):
+    detector: Literal["qrs", "sleepecg", "events", "breaths"]
+    labels: Annotated[list[str], BeforeValidator(as_list)] = []
+    window_ms: Range
+    shape_window_ms: Range
+    by_shape: bool
+    shape_class: Annotated[int, Field(ge=0)] = 0
+    min_correlation: Annotated[float, Field(gt=0, lt=1)] = 0.9
+
+
+class Align(_Section):
+    methods: Several[MethodName] = [name for name, method in METHODS.items() if method.default]
+    primary: MethodName
+    window_ms: Range
+    max_shift_ms: Positive
+    woody_subsample: bool = True
+
+
+class Average(_Section):
+    kind: Literal["mean", "weighted", "median"] = "weighted"
+
+
+class Adaptive(_Section):
+    bases: Several[Literal["impulse", "fourier", "hermite"]] = ["impulse", "fourier", "hermite"]
+    mu: Annotated[float, Field(gt=0, le=0.5)] = 0.01
+    fourier_size: Count = 61
+    hermite_size: Count = 40
+
+
+class LatePotentials(_Section):
+    leads: Maybe[Annotated[tuple[str, str, str], BeforeValidator(as_list)]] = None
+
+
+class Scores(_Section):
+    lead: str | None = None
+    window_ms: Range
+    template_range_s: Maybe[Range] = None
+    phases: Annotated[dict[str, Range], BeforeValidator(lambda value: value or {})] = {}
+
+
+class Report(_Section):
+    max_pages: Annotated[int, Field(ge=0)] = 50
+    records: Texts = []
+
+
+class Studies(_Section):
+    names: Several[Annotated[str, _one_of(STUDIES)]] = list(STUDIES)
+    seed: Annotated[int, Field(ge=0)] = 1
+    size: Positive = 1.0
+    waveform: str | None = None
+    noise: str | None = None
+
+
+class Settings(_Section):
+    format_version: Annotated[int, Field(ge=1, le=1)] = 1
+    inputs: Texts = []
+    sample_sheet: str | None = None
+    output: str = "results"
+    waveform: Literal["ecg", "evoked", "respiration"] = "ecg"
+    analysis_signal: Literal["filtered", "denoised"] = "filtered"
+    keep_signals: bool = True
+    batches: Maybe[Annotated[int, Field(ge=1, le=1000)]] = None
+    download: Download = Download()
+    input: Input = Input()
+    filter: Filter
+    denoise: Denoise = Denoise()
+    beats: Beats
+    align: Align
+    average: Average = Average()
+    adaptive: Adaptive = Adaptive()
+    late_potentials: LatePotentials = LatePotentials()
+    scores: Scores
+    report: Report = Report()
+    studies: Studies = Studies()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        low, high = self.filter.highpass_hz, self.filter.lowpass_hz
+        if low and high and low >= high:
+            raise ValueError(f"filter.highpass_hz ({low:g}) must be below lowpass_hz ({high:g})")
+        if self.align.primary not in self.align.methods:
+            raise ValueError(f"align.primary ({self.align.primary}) must be in align.methods")
+        start, stop = self.beats.window_ms
+        for key, inner in (
+            ("beats.shape_window_ms", self.beats.shape_window_ms),
+            ("align.window_ms", self.align.window_ms),
+        ):
+            if inner[0] < start or inner[1] > stop:
+                raise ValueError(
+                    f"{key} {list(inner)} must lie inside beats.window_ms {[start, stop]}"
+                )
+        return self

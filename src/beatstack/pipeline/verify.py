@@ -1,0 +1,79 @@
+"""Check a results folder against its RO-Crate, and against a fresh computation."""
+
+import json
+import random
+import tempfile
+from collections.abc import Iterator
+from contextlib import chdir
+from pathlib import Path
+from urllib.parse import unquote
+
+from beatstack.errors import BeatstackError, UsageError
+from beatstack.pipeline import crate, workers
+from beatstack.pipeline.fingerprint import file_sha256
+from beatstack.pipeline.plan import load_plan, stage_code
+from beatstack.pipeline.results import Results
+from beatstack.pipeline.sources import Source
+from beatstack.pipeline.stages import record_stages
+
+
+def verify(folder: Path, sample: int) -> tuple[list[str], str]:
+    """The faults found, and a closing line. `sample` records are computed again."""
+    if not folder.is_dir():
+        raise UsageError(f"{folder} is no folder. Name the one that `beatstack run` wrote.")
+    listed = _listed(folder)
+    with chdir(folder):
+        faults = [fault for path, sha256 in listed.items() if (fault := _check(path, sha256))]
+        faults += [
+            f"not from this run: {path}"
+            for stage in record_stages().values()
+            for path in sorted(Path(stage.folder).rglob("*.nc"))
+            if str(path) not in listed
+        ]
+        done = f"{len(listed)} files checked"
+        if sample and not faults:
+            results = Results(load_plan())
+            ran = [source for source in results.plan.sources if not source.excluded]
+            chosen = random.sample(ran, min(sample, len(ran)))
+            faults += [fault for source in chosen for fault in _recompute(results, source, listed)]
+            done += f"; recomputed {', '.join(sorted(source.name for source in chosen))}"
+    return faults, f"{done}: {f'{len(faults)} at fault' if faults else 'all as recorded'}."
+
+
+def _listed(folder: Path) -> dict[str, str]:
+    path = folder / crate.FILE
+    try:
+        graph = json.loads(path.read_bytes())["@graph"]
+    except (OSError, ValueError, KeyError):
+        raise BeatstackError(
+            f"{path} is missing or damaged, so there is nothing to check against. "
+            "If the run did not finish, run it again."
+        ) from None
+    return {
+        unquote(entity["@id"].removeprefix("file://"), errors="surrogateescape"): entity["sha256"]
+        for entity in graph
+        if "sha256" in entity
+    }
+
+
+def _check(path: str, sha256: str) -> str | None:
+    kind = " input" if Path(path).is_absolute() else ""
+    if not Path(path).is_file():
+        return f"missing{kind}: {path}"
+    return None if file_sha256(Path(path)) == sha256 else f"changed{kind}: {path}"
+
+
+def _recompute(results: Results, source: Source, listed: dict[str, str]) -> Iterator[str]:
+    """Run each stage on its stored inputs. If all agree, so does the chain from the recording."""
+    for name, stage in results.plan.stages.items():
+        stored = results.entries(name)[source.name]
+        if stored.status == "blocked":
+            continue
+        with tempfile.TemporaryDirectory() as scratch:
+            recipe = results.recipe(name, source)
+            again = workers.call("beatstack.pipeline.compute:make", recipe, f"{scratch}/again.nc")
+        expected = [listed.get(path, known[0]) for path, known in stored.files.items()]
+        if [known[0] for known in again.files.values()] != expected:
+            moved = stage_code(name) != results.plan.code[name]
+            why = " (this stage's code or packages have changed since)" if moved else ""
+            yield f"differs when recomputed: {stage.result(source.name)}{why}"

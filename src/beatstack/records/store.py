@@ -1,0 +1,113 @@
+"""Labelled datasets to and from NetCDF-4.
+
+This goes through netCDF4 itself: on short records xarray's own back end costs more than the
+science. The files open in `xarray.open_dataset` as they are.
+"""
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+import xarray as xr
+
+from beatstack.errors import BeatstackError
+from beatstack.records.atomic import replacing
+
+FORMAT_VERSION = 1
+
+
+def labelled(dims: str, values: Any, units: str, long_name: str, **more: Any) -> xr.Variable:
+    """A variable with the labels that the store asks for. `dims` is separated by spaces."""
+    attrs = {"units": units, "long_name": long_name, **more}
+    return xr.Variable(dims.split(), np.asarray(values), attrs)
+
+
+def coded(dims: str, codes: np.ndarray, meanings: tuple[str, ...], long_name: str) -> xr.Variable:
+    """Small whole numbers that stand for names, as the CF conventions write them."""
+    return labelled(
+        dims,
+        codes.astype(np.int8),
+        "1",
+        long_name,
+        flag_values=np.arange(len(meanings), dtype=np.int8),
+        flag_meanings=" ".join(meaning.replace(" ", "_") for meaning in meanings),
+    )
+
+
+def variable_name(text: str) -> str:
+    """`text` with each character that NetCDF forbids in a name as its code, such as _2F."""
+    return re.sub(r"^\W|[/\x00-\x1f]|\s$", lambda found: f"_{ord(found[0]):02X}", text)
+
+
+def write(dataset: xr.Dataset, path: Path) -> None:
+    """Write `dataset` whole or not at all. The same dataset always gives the same bytes."""
+    attrs = {**dataset.attrs, "format_version": FORMAT_VERSION}
+    as_json = [name for name, value in attrs.items() if not _is_plain(value)]
+    attrs |= {name: json.dumps(attrs[name], default=_to_python) for name in as_json}
+    extra = [str(name) for name in dataset.coords if name not in dataset.dims]
+    with replacing(path) as partial, netCDF4.Dataset(partial, "w") as file:
+        file.set_fill_off()
+        file.setncatts({**attrs, "json_attributes": " ".join(as_json)})
+        for dim, size in dataset.sizes.items():
+            file.createDimension(str(dim), size)
+        # Defining all before writing any spares HDF5 a flush for each variable.
+        defined = []
+        for name, variable in dataset.variables.items():
+            if missing := {"units", "long_name"} - variable.attrs.keys():
+                raise ValueError(f"{path}: variable {name} has no {' or '.join(sorted(missing))}")
+            values = variable.values
+            values = values.astype(np.int8) if values.dtype == bool else values
+            text = values.dtype.kind in "OUT"
+            stored = file.createVariable(str(name), str if text else values.dtype, variable.dims)
+            labels = dict(variable.attrs)
+            along = [c for c in extra if set(dataset.variables[c].dims) <= set(variable.dims)]
+            if along and name in dataset.data_vars:
+                labels["coordinates"] = " ".join(along)
+            stored.setncatts(labels)
+            defined.append((stored, values.astype(object) if text else values))
+        for stored, values in defined:
+            if values.size:
+                stored.set_auto_maskandscale(False)
+                stored[...] = values
+
+
+def read(path: Path) -> xr.Dataset:
+    """Load a file that `write` made, with its JSON attributes decoded."""
+    with netCDF4.Dataset(path) as file:
+        file.set_auto_maskandscale(False)
+        attrs = _attributes(file, path)
+        variables = {
+            name: xr.Variable(stored.dimensions, stored[...], stored.__dict__, fastpath=True)
+            for name, stored in file.variables.items()
+        }
+    extra = {c for v in variables.values() for c in v.attrs.pop("coordinates", "").split()}
+    coords = {name: variables.pop(name) for name in list(variables) if name in extra}
+    return xr.Dataset(variables, coords, attrs)
+
+
+def read_attributes(path: Path) -> dict[str, Any]:
+    with netCDF4.Dataset(path) as file:
+        return _attributes(file, path)
+
+
+def _attributes(file: netCDF4.Dataset, path: Path) -> dict[str, Any]:
+    attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in file.__dict__.items()}
+    if attrs.get("format_version") != FORMAT_VERSION:
+        raise BeatstackError(
+            f"{path} has format_version {attrs.get('format_version')}, and this release reads "
+            f"{FORMAT_VERSION}. Open it with the release that wrote it, or a later one."
+        )
+    for name in attrs.pop("json_attributes").split():
+        attrs[name] = json.loads(attrs[name])
+    return attrs
+
+
+def _is_plain(value: Any) -> bool:
+    return isinstance(value, str | int | float | np.number) and not isinstance(value, bool)
+
+
+def _to_python(value: np.generic | np.ndarray) -> Any:
+    return value.tolist()
