@@ -4,7 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from beatstack.methods.alignment import align
+    from beatstack.methods.alignment.dispatch import align
     from beatstack.methods.nlms import nlms
     from beatstack.methods.qrs import detect_qrs
     from beatstack.methods.sindex import s_index
@@ -12,7 +12,7 @@ if TYPE_CHECKING:
 __all__ = ["align", "detect_qrs", "nlms", "s_index"]
 
 # Loaded on first use, so that `beatstack --help` does not wait for SciPy and Numba.
-_MODULES = {"align": "alignment", "detect_qrs": "qrs", "nlms": "nlms", "s_index": "sindex"}
+_MODULES = {"align": "alignment.dispatch", "detect_qrs": "qrs", "nlms": "nlms", "s_index": "sindex"}
 
 
 def __getattr__(name: str) -> Any:
