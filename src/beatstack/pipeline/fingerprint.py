@@ -14,6 +14,8 @@ _SOURCE = Path(__file__).resolve().parents[2]
 # Settings act through their values alone, and those are in the fingerprint already.
 _NOT_FOLLOWED = {"beatstack", "beatstack.pipeline.settings"}
 _DISTRIBUTIONS = {"yaml": "PyYAML"}
+# A module that imports one of these loads files by name, so all that it could load count.
+_LOADERS = {"importlib.import_module": "*.py", "jinja2": "templates/*"}
 
 
 class Code(TypedDict):
@@ -42,7 +44,12 @@ def code_of(*files: Path) -> Code:
         file = waiting.pop()
         if file in hashes:
             continue
+        if file.suffix != ".py":
+            hashes[file] = file_sha256(file)
+            continue
         hashes[file], imports = _parse(file.read_bytes(), _package_of(file))
+        for loader in _LOADERS.keys() & imports if _package_of(file) else ():
+            waiting += file.parent.glob(_LOADERS[loader])
         for module in imports - _NOT_FOLLOWED:
             top = module.partition(".")[0]
             if top == "beatstack":

@@ -1,0 +1,132 @@
+"""Charts of a record's beats: where they are, how they line up, and their average."""
+
+import numpy as np
+
+from beatstack.methods.ensemble import cut
+from beatstack.pipeline.datasets import aligned_positions, positions, samples
+from beatstack.report.parts import INK, Chart, Table, Trace, colour, line, packed, points, spread
+from beatstack.report.view import View
+
+_LAG = "Time from the fiducial point, ms"
+_MOST_LEADS = 16
+_STRIP_BEATS = 12
+_STRIP_S = 10.0
+
+
+def averages(view: View) -> list[Chart]:
+    data = view.load("average")
+    lag_ms, primary = 1000 * data["lag"].values, data.attrs["primary_method"]
+    methods = [str(name) for name in data["method"].values]
+    average, noise = data["average"].values, data["noise"].values
+    overlaid, differences = {}, {}
+    for lead in dict.fromkeys([view.lead, *range(len(view.names))[:_MOST_LEADS]]):
+        lines, bands, apart = [], [], []
+        for method, own, error in zip(methods, average[:, lead], noise[:, lead], strict=True):
+            ink, tied = colour(method), {"legendgroup": method}
+            edge = tied | {"showlegend": False, "hoverinfo": "skip"}
+            filled = {"fill": "tonexty", "fillcolor": f"rgba({_rgb(ink)},0.15)"}
+            bands.append(line(method, lag_ms, own - 2 * error, ink, 0, **edge))
+            bands.append(line(method, lag_ms, own + 2 * error, ink, 0, **edge, **filled))
+            lines.append(line(method, lag_ms, own, ink, 2 if method == primary else 1.2, **tied))
+            if method != primary:
+                apart.append(line(method, lag_ms, own - average[methods.index(primary), lead], ink))
+        overlaid[view.names[lead]], differences[view.names[lead]] = bands + lines, apart
+    units = data["average"].attrs["units"]
+    caption = "Bands are two standard errors. Click a name to hide it, or twice to see it alone."
+    charts = [Chart("Average by method", caption, _LAG, units, overlaid)]
+    if len(methods) > 1:
+        caption = "Jitter flattens the steep parts, so methods differ most where the slope is high."
+        charts.append(Chart(f"Difference from {primary}", caption, _LAG, units, differences))
+    return charts
+
+
+def strip(view: View) -> list[Chart | Table]:
+    if "beats" not in view.made:
+        views = {"": _strip(view, view.time[0], _STRIP_S)}
+        return [Chart("The start of the record", "", "Time, s", view.label, views, wide=True)]
+    beats = view.load("beats")
+    times, reason = beats["time"].values, beats["reason"].values
+    meanings = beats["reason"].attrs["flag_meanings"].replace(" ", "|").replace("_", " ").split("|")
+    length_s = max(_STRIP_S, _STRIP_BEATS * min(float(np.median(np.diff(times))), _STRIP_S))
+    left_out = np.convolve(reason != 0, np.ones(min(_STRIP_BEATS, len(times))), "valid")
+    starts = {"Start": view.time[0], "Middle": times[len(times) // 2]}
+    if left_out.any():
+        starts["Most beats left out"] = times[left_out.argmax()] - length_s / _STRIP_BEATS / 2
+    views = {}
+    for name, start_s in starts.items():
+        part = view.stretch(start_s, length_s)
+        views[name] = _strip(view, start_s, length_s)
+        inside = (times >= view.time[part][0]) & (times <= view.time[part][-1])
+        top = np.nanmax(view.leads.values[view.lead, part], initial=0.0)
+        for code in np.unique(reason[inside]):
+            at = times[inside & (reason == code)]
+            marker = {"symbol": "x" if code else "triangle-down"}
+            height = np.full(len(at), 1.12 * top)
+            views[name].append(points(meanings[code], at, height, colour("", code), 9, marker=marker))
+    counts = np.bincount(reason, minlength=len(meanings)).tolist()
+    rows = [[name, n, 100 * n / len(times)] for name, n in zip(meanings, counts, strict=True) if n]
+    return [
+        Chart("Detections", "", "Time, s", view.label, views, wide=True),
+        Table(["Kept, or why not", "Beats", "%"], rows, wide=False),
+    ]
+
+
+def stacks(view: View) -> list[Chart]:
+    aligned = view.load("align")
+    fs_hz, primary = aligned.attrs["fs_hz"], aligned.attrs["primary_method"]
+    after = aligned_positions(aligned, view.leads)[primary]
+    kept = np.flatnonzero(np.isfinite(after))
+    kept = kept[spread(len(kept), 300)]
+    before = positions(aligned["time"].values, view.leads, fs_hz)
+    start, stop = samples(aligned.attrs["core_ms"], fs_hz)
+    order = kept[np.argsort((after - before)[kept], kind="stable")]
+    images = {}
+    for title, places in (("Before alignment", before), (f"After {primary}", after)):
+        beats = np.nan_to_num(cut(view.leads.values[view.lead], places[order], start, stop)[:, 0])
+        beats -= beats.mean(axis=1, keepdims=True)
+        images[title] = {"Beats": beats, "Less their mean": beats - beats.mean(axis=0)}
+    # One colour scale for both, or the better alignment would look no better.
+    limits = {
+        name: float(np.percentile(np.abs(image), 99.5)) or 1.0
+        for name, image in images["Before alignment"].items()
+    }
+    axis = {"x0": 1000 * start / fs_hz, "dx": 1000 / fs_hz, "y0": 1, "dy": 1}
+    bar = {"title": {"text": view.leads.attrs["units"]}, "thickness": 12}
+    heat = {"type": "heatmap", "colorscale": "RdBu", "colorbar": bar, **axis}
+    return [
+        Chart(
+            title,
+            f"{len(order)} beats of {view.names[view.lead]}, sorted by the delay that {primary} "
+            "found. With the mean taken away, jitter shows as opposite colours at top and bottom.",
+            _LAG,
+            "Beat",
+            {
+                name: [heat | {"z": packed(image), "zmin": -limits[name], "zmax": limits[name]}]
+                for name, image in own.items()
+            },
+        )
+        for title, own in images.items()
+    ]
+
+
+def delays(view: View) -> list[Chart]:
+    aligned = view.load("align")
+    times, primary = aligned["time"].values, aligned.attrs["primary_method"]
+    few = spread(len(times), 1500)
+    traces = [
+        points(method, times[few], 1000 * own[few], colour(method), visible=visible)
+        for method, own in zip(aligned["method"].values, aligned["delay"].values, strict=True)
+        for visible in [True if method == primary else "legendonly"]
+    ]
+    caption = f"{len(few)} of {len(times)} beats. Click a method's name to add it."
+    layout = {"showlegend": True}
+    return [Chart("Delays", caption, "Time, s", "Delay, ms", {"": traces}, layout, wide=True)]
+
+
+def _strip(view: View, start_s: float, length_s: float) -> list[Trace]:
+    part = view.stretch(start_s, length_s)
+    return [line("", view.time[part], view.leads.values[view.lead, part], INK, 1, showlegend=False)]
+
+
+def _rgb(ink: str) -> str:
+    return ",".join(map(str, bytes.fromhex(ink[1:])))

@@ -1,0 +1,128 @@
+"""Methods compared across the records of a run, and by group."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from beatstack.pipeline.settings import Align
+from beatstack.pipeline.tables import Row
+from beatstack.report.parts import MUTED, Chart, Section, Table, Trace, colour, line, points, shown
+
+FIGURES = {
+    "jitter_ms": "Jitter, ms",
+    "bandwidth_hz": "Bandwidth, Hz",
+    "residual_noise_uv": "Noise left, µV",
+    "eigenvalue_ratio": "Eigenvalue ratio",
+    "n_averaged": "Beats",
+}
+_MOST_GROUPS = 12
+_MOST_POINTS = 2000
+
+
+def verdict(rows: list[Row], settings: Align) -> str:
+    wins = _wins(rows, settings.methods)
+    if not wins:
+        return ""
+    best, count = wins.most_common(1)[0]
+    median = _median(_figures(rows, best, "jitter_ms"))
+    return (
+        f"{best} left the least jitter in {count} of {wins.total()} records, with a median of "
+        f"{shown(median)} ms. The later stages used {settings.primary}."
+    )
+
+
+def alignment(rows: list[Row], methods: Sequence[str]) -> Section:
+    if not rows:
+        return Section("Alignment", ["No record finished, so there is nothing to compare."])
+    groups = _groups(rows)
+    chart = Chart(
+        "Jitter that each method leaves",
+        "Estimated from leads or bands that the method did not see; less is better. "
+        "Boxes hold the middle half of the records, and whiskers reach the extremes.",
+        "Jitter, ms",
+        "",
+        {name: _boxes(members, methods) for name, members in groups.items()},
+        {"showlegend": False, "xaxis": {"type": "log"}, "yaxis": {"autorange": "reversed"}},
+    )
+    wins = _wins(rows, methods)
+    medians = [
+        [method, wins[method], *(_median(_figures(rows, method, name)) for name in FIGURES)]
+        for method in methods
+    ]
+    caption = "Medians over records. Bandwidth is 132.5 / jitter, where averaging loses 3 dB."
+    items: list[Chart | Table] = [
+        chart,
+        Table(["Method", "Best in", *FIGURES.values()], medians, caption, wide=False),
+    ]
+    if len(groups) > 1:
+        by_group = [
+            [method, *(_median(_figures(own, method, "jitter_ms")) for own in groups.values())]
+            for method in methods
+        ]
+        heads = [f"{name} ({len(own)})" for name, own in groups.items()]
+        items.append(Table(["Method", *heads], by_group, "Median jitter by group, ms."))
+    return Section("Alignment", items)
+
+
+def denoising(rows: list[Row]) -> Section:
+    cleaned = [row for row in rows if "s_after" in row.figures]
+    reasons = Counter(row.skipped["denoise"] for row in rows if "denoise" in row.skipped)
+    notes = [f"Skipped in {n} of {len(rows)} records: {why}" for why, n in reasons.most_common(3)]
+    if not cleaned:
+        return Section("Denoising", notes or ["No record finished."])
+    suffixes = dict.fromkeys(
+        name.removeprefix("s_after") for row in cleaned for name in row.figures if "s_after" in name
+    )
+    traces = [line("no change", np.array([0.0, 1.0]), [0, 1], MUTED, 1, showlegend=False)]
+    table = []
+    for index, suffix in enumerate(list(suffixes)[:_MOST_GROUPS]):
+        own = [row for row in cleaned if f"s_after{suffix}" in row.figures]
+        before, after = ([r.figures[f"s_{w}{suffix}"] for r in own] for w in ("before", "after"))
+        name, few = suffix[1:] or "whole record", slice(_MOST_POINTS)
+        text = [row.source.name for row in own[few]]
+        traces.append(points(name, before[few], after[few], colour("", index), 9, text=text))
+        table.append([name, len(own), _median(before), _median(after)])
+    chart = Chart(
+        "S index before and after denoising",
+        "A point for each record and phase. Above the line, the beats came closer to the template.",
+        "S before",
+        "S after",
+        {"": traces},
+    )
+    columns = ["Phase", "Records", "Median S before", "Median S after"]
+    return Section("Denoising", [chart, Table(columns, table, wide=False), *notes])
+
+
+def _groups(rows: list[Row]) -> dict[str, list[Row]]:
+    sizes = Counter(filter(None, (row.source.columns.get("group") for row in rows)))
+    return {"All records": rows} | {
+        f"Group {name}": [row for row in rows if row.source.columns.get("group") == name]
+        for name, _ in sorted(sizes.most_common(_MOST_GROUPS))
+    }
+
+
+def _figures(rows: Iterable[Row], method: str, name: str) -> np.ndarray:
+    return np.array([row.by_method.get(method, {}).get(name) for row in rows], dtype=float)
+
+
+def _median(values: Sequence[float] | np.ndarray) -> float:
+    known = np.asarray(values, dtype=float)[~np.isnan(values)]
+    return float(np.median(known)) if known.size else np.nan
+
+
+def _wins(rows: list[Row], methods: Sequence[str]) -> Counter[str]:
+    jitter = np.array([_figures(rows, method, "jitter_ms") for method in methods]).T
+    return Counter(methods[np.nanargmin(own)] for own in jitter if np.isfinite(own).any())
+
+
+def _boxes(rows: list[Row], methods: Sequence[str]) -> list[Trace]:
+    traces = []
+    for method in methods:
+        jitter = _figures(rows, method, "jitter_ms")
+        if (known := jitter[np.isfinite(jitter) & (jitter > 0)]).size:
+            marks = np.percentile(known, [0, 25, 50, 75, 100])[:, None].tolist()
+            box = dict(zip(("lowerfence", "q1", "median", "q3", "upperfence"), marks, strict=True))
+            style = {"type": "box", "orientation": "h", "marker": {"color": colour(method)}}
+            traces.append({"name": method, "y": [method], **style, **box})
+    return traces

@@ -1,0 +1,52 @@
+// Draws each chart from the JSON beside it.
+"use strict";
+
+// Plotly reads a few tags in its labels, and names from recordings must stay text.
+const plain = (text) => text.replace(/&/g, "&amp;").replace(/</g, "&lt;");
+
+function draw(figure, chart, view) {
+  const axis = (label, own) => ({
+    title: { text: plain(label), standoff: 8 },
+    gridcolor: "#edf0f3",
+    zerolinecolor: "#dde2e8",
+    automargin: true,
+    exponentformat: "power",
+    ...own,
+  });
+  const traces = structuredClone(chart.views[view]);
+  for (const trace of traces) {
+    if (trace.name) trace.name = plain(trace.name);
+    if (trace.text) trace.text = trace.text.map(plain);
+    if (trace.type === "box") trace.y = trace.y.map(plain);
+  }
+  const own = structuredClone(chart.layout);
+  const labels = (own.shapes ?? []).map((band) => ({
+    text: plain(band.name), x: band.x0, xanchor: "left", yref: "paper", y: 1, showarrow: false,
+  }));
+  const layout = {
+    font: { family: "system-ui, sans-serif", size: 12, color: "#1b2430" },
+    margin: { l: 10, r: 16, t: 28, b: 10 },
+    legend: { orientation: "h", yanchor: "bottom", y: 1.01, itemsizing: "constant" },
+    annotations: labels,
+    ...own,
+    xaxis: axis(chart.x, own.xaxis),
+    yaxis: axis(chart.y, own.yaxis),
+  };
+  return Plotly.react(figure.querySelector(".plot"), traces, layout, {
+    responsive: true,
+    displaylogo: false,
+    modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],
+    toImageButtonOptions: { format: "svg", filename: chart.title },
+  });
+}
+
+(async () => {
+  for (const figure of document.querySelectorAll("figure.chart")) {
+    const chart = JSON.parse(figure.querySelector("script").textContent);
+    const menu = figure.querySelector("select");
+    menu?.addEventListener("change", () => draw(figure, chart, menu.selectedIndex));
+    await draw(figure, chart, menu?.selectedIndex ?? 0);
+    await new Promise((resume) => setTimeout(resume)); // lets the page respond between charts
+  }
+  document.body.dataset.drawn = "all";
+})();
