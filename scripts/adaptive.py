@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from beatstack.errors import RecordError
 from beatstack.methods import lms
 from beatstack.methods.ensemble import cut
 from beatstack.pipeline.datasets import (
@@ -15,6 +16,8 @@ from beatstack.pipeline.datasets import (
 from beatstack.pipeline.settings import Adaptive
 from beatstack.records.store import labelled
 
+CHUNK = 1 << 19  # samples cut at a time, so that a long record's ensemble is never held whole
+
 
 def adaptive(
     settings: Adaptive,
@@ -26,29 +29,38 @@ def adaptive(
     start, stop = samples(aligned.attrs["window_ms"], fs_hz)
     places = aligned_positions(aligned, leads)[aligned.attrs["primary_method"]]
     used = np.flatnonzero(np.isfinite(places))
-    ensemble = cut(leads.values, places[used], start, stop)
-    sizes = {"fourier": settings.fourier_size, "hermite": settings.hermite_size}
-    results = {
-        basis: lms.estimate(ensemble, basis, mu=settings.mu, size=sizes.get(basis))
-        for basis in settings.bases
-    }
-    units = leads.attrs["units"]
+    if not used.size:
+        raise RecordError(f"{aligned.attrs['primary_method']} (align.primary) kept no beat")
+    signal, span = leads.values, stop - start
+    asked = {"impulse": span, "fourier": settings.fourier_size, "hermite": settings.hermite_size}
+    sizes = {basis: min(asked[basis], span) for basis in settings.bases}
+    weights = {b: np.empty((used.size, len(signal), n), np.float32) for b, n in sizes.items()}
+    error = np.empty((len(sizes), used.size, len(signal)), np.float32)
+    latest: dict[str, lms.Estimate] = {}
+    step = max(CHUNK // (len(signal) * span), 1)
+    for first in range(0, used.size, step):
+        part = slice(first, first + step)
+        ensemble = cut(signal, places[used[part]], start, stop)
+        for row, (basis, size) in enumerate(sizes.items()):
+            latest[basis] = result = lms.estimate(
+                ensemble, basis, mu=settings.mu, size=size, previous=latest.get(basis)
+            )
+            weights[basis][part], error[row, part] = result.weights, result.error
+
+    units, estimates = leads.attrs["units"], [result.estimate for result in latest.values()]
     variables = {
-        "estimate": labelled(
-            "basis channel lag", [r.estimate for r in results.values()], units, "final estimate"
-        ),
-        "error": labelled(
-            "basis beat channel", [r.error for r in results.values()], units, "RMS a priori error"
-        ),
+        "estimate": labelled("basis channel lag", estimates, units, "final estimate"),
+        "error": labelled("basis beat channel", error, units, "RMS a priori error"),
     }
-    for basis, result in results.items():
+    for basis, size in sizes.items():
         along = "lag" if basis == "impulse" else f"{basis}_order"
         variables[f"weights_{basis}"] = labelled(
-            f"beat channel {along}", result.weights, units, f"{basis} weights after each beat"
+            f"beat channel {along}", weights[basis], units, f"{basis} weights after each beat"
         )
         if basis != "impulse":
+            functions = lms.basis_functions(basis, size, span)
             variables[f"functions_{basis}"] = labelled(
-                f"{along} lag", result.basis, "1", f"orthonormal {basis} functions"
+                f"{along} lag", functions, "1", f"orthonormal {basis} functions"
             )
     coords = channel_coords(leads) | {
         "lag": lag_coord(start, stop, fs_hz),

@@ -17,6 +17,8 @@ def denoise(settings: Denoise, filtered: xr.Dataset) -> xr.Dataset:
     if settings.method == "nlms":
         why = filtered.attrs.get("no_reference") or "the record has no reference channel"
         raise NotApplicable(why)
+    if filtered.attrs["waveform"] != "ecg":
+        raise NotApplicable("projection's windows are made for an ECG")
     return _projection(leads, filtered.attrs["fs_hz"])
 
 
@@ -28,7 +30,7 @@ def _nlms(
 
     fs_hz = filtered.attrs["fs_hz"]
     # The guard against crosstalk is about the QRS, so other waveforms go without.
-    beats = detect_qrs(leads.values, fs_hz) if filtered.attrs["waveform"] == "ecg" else []
+    beats = detect_qrs(leads.values, fs_hz) if filtered.attrs["waveform"] == "ecg" else None
     result = cancel(
         leads.values,
         references.values,
@@ -40,8 +42,9 @@ def _nlms(
         names=list(leads["channel"].values),
     )
     units = " or ".join(sorted(set(references["channel_units"].values)))
+    signal = leads.copy(deep=False, data=result.cleaned).assign_attrs(long_name="signal after NLMS")
     variables = {
-        "signal": leads.copy(data=result.cleaned).assign_attrs(long_name="signal after NLMS"),
+        "signal": signal,
         "coherence": labelled(
             "channel reference frequency", result.coherence, "1", "magnitude-squared coherence"
         ),
@@ -51,7 +54,9 @@ def _nlms(
         "crosstalk": labelled(
             "reference", result.crosstalk, units, "QRS found in the reference, peak to peak"
         ),
-        "qrs_change": labelled("channel", result.qrs_change, "1", "relative change of the mean QRS"),
+        "qrs_change": labelled(
+            "channel", result.qrs_change, "1", "relative change of the mean QRS"
+        ),
     }
     coords = {
         "reference": labelled("reference", references["channel"].values, "1", "noise reference"),
@@ -65,6 +70,8 @@ def _nlms(
 def _projection(leads: xr.DataArray, fs_hz: float) -> xr.Dataset:
     from beatstack.methods.projection import project
 
-    cleaned = leads.copy(data=np.stack([project(lead, fs_hz) for lead in leads.values]))
-    signal = cleaned.assign_attrs(long_name="signal after local nonlinear projection")
+    cleaned = np.empty_like(leads.values)
+    for row, lead in zip(cleaned, leads.values, strict=True):
+        row[:] = project(lead, fs_hz)
+    signal = leads.copy(deep=False, data=cleaned).assign_attrs(long_name="signal after projection")
     return xr.Dataset({"signal": signal}, attrs={"denoiser": "projection"})

@@ -20,10 +20,17 @@ def scores(
     filtered: xr.Dataset,
     denoised: xr.Dataset | None,
 ) -> xr.Dataset:
-    leads, fs_hz, times = leads_of(filtered), aligned.attrs["fs_hz"], aligned["time"].values
-    lead = _lead(settings, leads, adaptive)
+    leads, fs_hz = leads_of(filtered), aligned.attrs["fs_hz"]
+    names, times = list(leads["channel"].values), aligned.variables["time"].values
+    lead = _lead(settings, names, adaptive)
+    # The LMS estimates reach no further than the beat's own window.
     outer = samples(aligned.attrs["window_ms"], fs_hz)
-    start, stop = np.clip(samples(settings.window_ms, fs_hz), *outer)
+    start, stop = np.clip(samples(settings.window_ms, fs_hz), *outer).tolist()
+    if stop - start < sindex.MIN_SAMPLES:
+        raise RecordError(
+            f"scores.window_ms shares under {sindex.MIN_SAMPLES} samples with beats.window_ms; "
+            "widen it or move it"
+        )
     places = aligned_positions(aligned, leads)[aligned.attrs["primary_method"]]
     kept = np.isfinite(places)
     # Beats left out of the ensemble are scored too, or the noisiest would not count.
@@ -32,56 +39,73 @@ def scores(
     members = sindex.quietest(before, kept & _within(times, settings.template_range_s))
     if len(members) < 2 and settings.template_range_s:
         raise RecordError("scores.template_range_s holds under two kept beats; widen it")
+    warnings = []
+    if len(members) < 2:
+        warnings.append(f"lead {names[lead]} has too few kept beats for a template, so no S index")
 
-    def cleaned() -> Iterator[tuple[str, np.ndarray]]:
+    def signals() -> Iterator[tuple[str, np.ndarray]]:
         yield "filtered", before
         if denoised is not None:
-            yield "denoised", cut(denoised["signal"].values[lead], places, start, stop)[:, 0]
-        for basis in adaptive["basis"].values:
-            output = adaptive[f"weights_{basis}"].values[:, lead]
-            if basis != "impulse":
-                output = output @ adaptive[f"functions_{basis}"].values
-            beats = np.full_like(before, np.nan)
-            beats[adaptive["beat"].values] = output[:, start - outer[0] : stop - outer[0]]
-            yield f"lms_{basis}", beats
+            cleaned = denoised.variables["signal"].values[lead]
+            yield "denoised", cut(cleaned, places, start, stop)[:, 0]
+        yield from _estimates(adaptive, lead, slice(start - outer[0], stop - outer[0]), len(times))
 
-    results = {name: sindex.score(beats, before, members) for name, beats in cleaned()}
+    results = {name: sindex.score(beats, members, before[members]) for name, beats in signals()}
     phases = settings.phases or filtered.attrs.get("phases", {})
-    figures, warnings = {}, []
+    inside = {phase: _within(times, span) for phase, span in phases.items()}
+    warnings += [f"the phase {phase} holds no beat" for phase in inside if not inside[phase].any()]
+    figures = {}
     for signal, when in (("filtered", "before"), ("denoised", "after")):
         if result := results.get(signal):
             figures[f"s_{when}"] = _mean(result.modified)
             figures[f"carmeli_{when}"] = _mean(result.carmeli)
-            for phase, span in phases.items():
-                figures[f"s_{when}_{phase}"] = _mean(result.modified[_within(times, span)])
-    warnings += [f"the phase {p} holds no beat" for p in phases if not _within(times, phases[p]).any()]
+            figures |= {f"s_{when}_{p}": _mean(result.modified[mask]) for p, mask in inside.items()}
+    modified, carmeli = np.stack([(r.modified, r.carmeli) for r in results.values()], 1, dtype="f4")
+    in_template = np.zeros(len(times), bool)
+    in_template[members] = True
     variables = {
-        "s_index": labelled(
-            "signal beat", [r.modified for r in results.values()], "1", "modified S index"
-        ),
-        "carmeli_index": labelled(
-            "signal beat", [r.carmeli for r in results.values()], "1", "Carmeli's S index"
-        ),
-        "in_template": labelled(
-            "beat", np.isin(np.arange(len(times)), members), "1", "1 for the template's beats"
-        ),
+        "s_index": labelled("signal beat", modified, "1", "modified S index"),
+        "carmeli_index": labelled("signal beat", carmeli, "1", "Carmeli's S index"),
+        "kept": labelled("beat", kept, "1", "1 for a beat of the ensemble"),
+        "in_template": labelled("beat", in_template, "1", "1 for the template's beats"),
     }
     coords = {
         "signal": labelled("signal", list(results), "1", "signal that is scored"),
         "time": aligned.variables["time"],
     }
-    attrs = {"lead": leads["channel"].values[lead], "phases": phases}
-    attrs |= {"embedding_lag_s": results["filtered"].lag / fs_hz}
-    return xr.Dataset(variables, coords, attrs | {"figures": figures, "warnings": warnings})
+    attrs = {
+        "lead": names[lead],
+        "window_ms": [1000 * start / fs_hz, 1000 * stop / fs_hz],
+        "embedding_lag_s": results["filtered"].lag / fs_hz,
+        "phases": phases,
+        "figures": figures,
+        "warnings": warnings,
+    }
+    return xr.Dataset(variables, coords, attrs)
 
 
-def _lead(settings: Scores, leads: xr.DataArray, adaptive: xr.Dataset) -> int:
-    names = list(leads["channel"].values)
+def _lead(settings: Scores, names: list[str], adaptive: xr.Dataset) -> int:
     if settings.lead is None:  # the first that is not dead
-        return int(np.argmax(np.ptp(adaptive["estimate"].values[0], axis=1) > 0))
+        return int(np.argmax(np.ptp(adaptive.variables["estimate"].values[0], axis=1) > 0))
     if settings.lead not in names:
         raise RecordError(f"scores.lead is {settings.lead}, but the leads are {', '.join(names)}")
     return names.index(settings.lead)
+
+
+def _estimates(
+    adaptive: xr.Dataset, lead: int, lags: slice, count: int
+) -> Iterator[tuple[str, np.ndarray]]:
+    """For each basis, the LMS estimate after each of `count` beats; NaN for a beat left out."""
+    stored = adaptive.variables
+    beats = np.full((count, lags.stop - lags.start), np.nan, np.float32)
+    for basis in stored["basis"].values:
+        weights = stored[f"weights_{basis}"].values[:, lead]
+        beats[stored["beat"].values] = (
+            weights[:, lags]
+            if basis == "impulse"
+            else weights @ stored[f"functions_{basis}"].values[:, lags]
+        )
+        yield f"lms_{basis}", beats
 
 
 def _within(times: np.ndarray, span: tuple[float, float] | None) -> np.ndarray:

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from beatstack.methods.crosstalk import MIN_BEATS, QRS_S, guard
 from beatstack.methods.ensemble import cut
-from beatstack.methods.nlms import nlms
+from beatstack.methods.nlms import clean_in_place
 
 _SEGMENT_S = 0.5  # of Welch's method
 _MAX_SEGMENTS = 1000
@@ -32,7 +32,7 @@ def cancel(
     leads: ArrayLike,
     references: ArrayLike,
     fs_hz: float,
-    beats: ArrayLike,
+    beats: ArrayLike | None,
     *,
     taps: int = 5,
     mu: float = 0.0049,
@@ -41,8 +41,9 @@ def cancel(
 ) -> Cancellation:
     """Clean `leads` (lead, samples) with `references` (reference, samples).
 
-    `beats` are sample indices, and `names` name the leads in warnings. Without crosstalk this is
-    `nlms` on references of zero mean. With it, the weights also stand still during each QRS.
+    `beats` are sample indices, or None for a signal that is no ECG, and `names` name the leads in
+    warnings. Without crosstalk this is `nlms` on references of zero mean. With it, the weights
+    also stand still during each QRS.
     Wherever cleaning still changes the mean QRS by over 5%, the lead is left as it was.
     """
     leads = np.atleast_2d(np.asarray(leads, dtype=np.float32))
@@ -54,24 +55,26 @@ def cancel(
         )
     if not 0 < fs_hz < np.inf:
         raise ValueError(f"fs_hz must be positive, not {fs_hz!r}")
-    if not np.all((np.asarray(beats) >= 0) & (np.asarray(beats) < leads.shape[1])):
+    is_ecg = beats is not None
+    beats = np.unique(np.asarray(beats if is_ecg else [], dtype=np.int64))
+    if not np.all((beats >= 0) & (beats < leads.shape[1])):
         raise ValueError("beats must be sample indices within the leads")
-    beats = np.unique(np.asarray(beats, dtype=np.int64))
     half, segment = max(round(QRS_S * fs_hz), 1), max(round(_SEGMENT_S * fs_hz), 4)
     in_qrs = np.zeros(leads.shape[1], bool)
     for offset in range(-half, half + 1):
         in_qrs[np.clip(beats + offset, 0, in_qrs.size - 1)] = True
 
-    cleaned, guarded = np.empty_like(leads), np.empty_like(references)
+    cleaned, guarded = leads.copy(), np.empty_like(references)
     coherence = np.empty((len(leads), len(references), segment // 2 + 1))
     explained, sizes = np.empty((2, len(leads), len(references)))
     qrs_change, warnings = np.empty(len(leads)), []
     for i, lead in enumerate(leads):
         for j, reference in enumerate(references):
-            guarded[j], sizes[i, j] = guard(reference, lead, fs_hz, beats)
+            guarded[j] = reference
+            sizes[i, j] = guard(guarded[j], lead, fs_hz, beats)
             coherence[i, j], explained[i, j] = _coherence(lead, guarded[j], segment)
-        hold = in_qrs if (sizes[i] > 0).any() else None
-        cleaned[i] = nlms(lead, guarded, taps=taps, mu=mu, eps=eps, hold=hold)
+        held = in_qrs & (sizes[i] > 0).any()
+        clean_in_place(cleaned[i], guarded, held, taps=taps, mu=mu, eps=eps)
         qrs_change[i], restored = _keep_qrs(lead, cleaned[i], beats, half)
         if restored:
             warnings.append(
@@ -84,14 +87,14 @@ def cancel(
             "The reference picks up the ECG. That crosstalk was removed from it first, and where "
             "it outweighs the noise the leads are left uncleaned."
         )
-    if np.isnan(crosstalk).any():
+    if is_ecg and np.isnan(crosstalk).any():
         warnings.append(
             f"A reference is flat, or covers fewer than {MIN_BEATS} beats, so it was not checked "
             "for ECG crosstalk, which would shrink the QRS."
         )
-    if np.fmax.reduce(explained, axis=None) < _USEFUL:
+    if not np.fmax.reduce(explained, axis=None) >= _USEFUL:
         warnings.append(
-            f"The reference's coherence is too low to help: it explains under {_USEFUL:.0%} "
+            f"The reference cannot help: by its coherence it explains under {_USEFUL:.0%} "
             "of each lead's power."
         )
     frequencies_hz = np.fft.rfftfreq(segment, 1 / fs_hz)

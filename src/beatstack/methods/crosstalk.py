@@ -28,26 +28,26 @@ _MAX_LENT = 0.5  # share of a cleaned beat that may come from the subtracted ave
 _EXCESS = 2.5  # power in the QRS over power between, which silences the reference
 _FAINT = 0.25  # power between, over the subtracted average's, which does so too
 _EXCESS_BEATS = 31  # over which those powers are taken
+_CHUNK = 1 << 18  # samples
 
 
-def guard(
-    reference: np.ndarray, lead: np.ndarray, fs_hz: float, beats: np.ndarray
-) -> tuple[np.ndarray, float]:
-    """The reference less its mean and crosstalk, and the crosstalk's QRS, peak to peak.
+def guard(reference: np.ndarray, lead: np.ndarray, fs_hz: float, beats: np.ndarray) -> float:
+    """Take the mean and the crosstalk off `reference`, in place.
 
-    That size is 0 if no crosstalk is found, and NaN if too few beats lie outside gaps to tell.
+    Returns the crosstalk's QRS, peak to peak: 0 if none is found, and NaN if too few beats lie
+    outside gaps to tell.
     """
-    guarded = _centred(reference)
+    reference -= _mean(reference)
     before, after = (round(span_s * fs_hz) for span_s in _BEAT_S)
     half, reach = round(QRS_S * fs_hz), round(_MAX_DELAY_S * fs_hz)
     qrs = slice(before - half, before + half + 1)
     sample = beats[:: max(-(-beats.size // _MAX_BEATS), 1)]
-    picked = _level(cut(guarded, sample, -before, after)[:, 0])
+    picked = _level(cut(reference, sample, -before, after)[:, 0])
     own = _level(cut(lead, sample, -before - reach, after + reach)[:, 0])
     power = picked.var(axis=1, dtype=float)
     usable = (power > 0) & np.isfinite(own[:, 0])
     if usable.sum() < MIN_BEATS:
-        return guarded, np.nan
+        return np.nan
     picked, own, power = picked[usable], own[usable], power[usable]
     # Quiet beats show the crosstalk best. The floor keeps a few of them from deciding alone.
     weights = 1 / np.maximum(power, np.quantile(power, 0.25))
@@ -61,7 +61,7 @@ def guard(
     shown, full = np.vecdot(picked, others), weights @ np.vecdot(own, others)
     alike = full > 0 and _locked(shown[:, None], weights)
     if not alike and not _locked(_level(picked[:, qrs]), weights):
-        return guarded, 0.0
+        return 0.0
 
     gain = np.float32(weights @ shown / full if alike else 0)
     rest = picked - gain * own
@@ -70,26 +70,26 @@ def guard(
         or np.var(weights @ rest) < (1 - _COPY) * average.var()
     ):
         picked = rest
-        guarded -= gain * np.roll(_centred(lead), reach - first)
+        _subtract_copy(reference, lead, gain, reach - first)
     floor = 0.0
     if _locked(_level(picked[:, qrs]), weights):
         remainder = weights @ picked
-        _subtract(guarded, remainder, beats, before)
+        _subtract_average(reference, remainder, beats, before)
         # NLMS scales the reference's noise to the lead's, and the subtracted average with it.
         lent = remainder.var() * own.var(axis=0).mean()
         too_much = lent > _MAX_LENT**2 * own_average.var() * picked.var(axis=0).mean()
         floor = np.inf if too_much else _FAINT * remainder.var()
-    _silence(guarded, beats, half, floor)
-    return guarded, float(np.ptp(average[qrs]))
+    _silence(reference, beats, half, floor)
+    return float(np.ptp(average[qrs]))
 
 
 def _level(segments: np.ndarray) -> np.ndarray:
     return segments - segments.mean(axis=1, keepdims=True)
 
 
-def _centred(signal: np.ndarray) -> np.ndarray:
+def _mean(signal: np.ndarray) -> np.float32:
     finite = np.isfinite(signal)
-    return signal - np.float32(signal.mean(where=finite, dtype=float) if finite.any() else 0)
+    return np.float32(signal.mean(where=finite, dtype=float) if finite.any() else 0)
 
 
 def _locked(segments: np.ndarray, weights: np.ndarray) -> bool:
@@ -99,7 +99,16 @@ def _locked(segments: np.ndarray, weights: np.ndarray) -> bool:
     return bool(average @ average > _SIGNIFICANT * error.sum())
 
 
-def _subtract(signal: np.ndarray, average: np.ndarray, beats: np.ndarray, before: int) -> None:
+def _subtract_copy(signal: np.ndarray, lead: np.ndarray, gain: np.float32, delay: int) -> None:
+    level = _mean(lead)
+    for start in range(0, signal.size, _CHUNK):
+        index = np.arange(start, min(start + _CHUNK, signal.size))
+        signal[start : start + _CHUNK] -= gain * (lead.take(index - delay, mode="clip") - level)
+
+
+def _subtract_average(
+    signal: np.ndarray, average: np.ndarray, beats: np.ndarray, before: int
+) -> None:
     """Take the average off each beat, in place. Close beats share the time between them."""
     shape = (average - np.median(average)) * tukey(average.size, 0.1)
     borders = beats[1:] - np.diff(beats) * before // average.size
@@ -107,7 +116,7 @@ def _subtract(signal: np.ndarray, average: np.ndarray, beats: np.ndarray, before
     stops = np.minimum(beats - before + average.size, np.r_[borders, signal.size])
     for origin, start, stop in zip(beats - before, starts, stops, strict=True):
         signal[start:stop] -= shape[start - origin : stop - origin]
-    signal[:] = _centred(signal)
+    signal -= _mean(signal)
 
 
 def _silence(signal: np.ndarray, beats: np.ndarray, half: int, floor: float) -> None:

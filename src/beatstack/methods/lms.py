@@ -29,7 +29,6 @@ Basis = Literal["impulse", "fourier", "hermite"]
 @dataclass(frozen=True)
 class Estimate:
     weights: np.ndarray  # (beat, channel, coefficient) float32, after each beat
-    basis: np.ndarray  # (coefficient, samples), orthonormal rows
     estimate: np.ndarray  # (channel, samples) at full size; NaN for a channel with no whole beat
     error: np.ndarray  # (beat, channel): RMS of the beat less the output of the weights before it
     count: np.ndarray  # (channel,) beats learnt from, earlier chunks included
@@ -59,8 +58,10 @@ def estimate(
     n, channels, samples = beats.shape
     impulse = basis == "impulse"
     size = samples if impulse or size is None else min(size, samples)
-    functions = basis_functions(basis, size, samples)
-    if previous and (previous.estimate.shape, len(previous.basis)) != ((channels, samples), size):
+    if previous and (*previous.estimate.shape, previous.weights.shape[2]) != (
+        *beats.shape[1:],
+        size,
+    ):
         raise ValueError("previous must come from the same channels, samples and basis")
 
     whole = np.isfinite(np.einsum("bcs->bc", beats))
@@ -75,6 +76,7 @@ def estimate(
         final = weights[-1] / (1 - (1 - 2 * mu) ** np.maximum(count, 1))[:, None]
         residual = beats - weights[:-1]
     else:
+        functions = basis_functions(basis, size, samples)
         gain, decay = _beat_update(basis, size, samples, mu)
         np.matmul(beats.reshape(-1, samples), gain, out=weights[1:].reshape(-1, size))
         _recur(weights, decay.astype(np.float32), whole)
@@ -88,21 +90,19 @@ def estimate(
     final[count == 0] = np.nan
     error = np.sqrt(np.vecdot(residual, residual) / samples)
     error[~whole] = np.nan
-    return Estimate(weights[1:], functions, final.astype(np.float32), error, count)
+    return Estimate(weights[1:], final.astype(np.float32), error, count)
 
 
 @lru_cache(maxsize=8)
 def basis_functions(basis: Basis, size: int, samples: int) -> np.ndarray:
-    """The first `size` functions, as orthonormal read-only rows (size, samples) of float32.
+    """The first `size` Fourier or Hermite functions, as orthonormal rows (size, samples).
 
     Fourier: a constant, then the cosine and sine of each harmonic of the span. Hermite: centred
     on the span, and so wide that the last one's turning points are its ends. They then hold the P
     and T waves as well as the QRS, and a coefficient means the same in every record.
     """
     order = np.arange(size)[:, None]
-    if basis == "impulse":
-        rows = np.eye(size, samples)
-    elif basis == "fourier":
+    if basis == "fourier":
         angle = 2 * np.pi * ((order + 1) // 2) * np.arange(samples) / samples
         rows = np.where((order % 2 == 1) | (order == 0), np.cos(angle), np.sin(angle))
         rows /= np.linalg.norm(rows, axis=1, keepdims=True)

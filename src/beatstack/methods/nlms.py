@@ -7,6 +7,7 @@ With x(k) the last `taps` samples of every reference, and weights that start at 
 and the error e is the cleaned primary d.
 """
 
+from collections.abc import Iterable
 from numbers import Integral
 
 import numpy as np
@@ -23,50 +24,61 @@ def nlms(
     taps: int = 5,
     mu: float = 0.0049,
     eps: float | None = None,
-    hold: ArrayLike | None = None,
 ) -> np.ndarray:
     """Remove from `primary` (samples,) what `reference` predicts of it.
 
     `reference` is (samples,) or (references, samples); a flat one is ignored. `eps=None` makes ε
     taps × the reference's variance, after scaling several references to one variance, so that no
-    unit matters. The weights stand still where `hold` (samples,) is true, and in gaps: a gap in
-    the primary stays a gap, and in a gap of a reference the primary passes unchanged.
-    The result is float32 for a float32 primary, and float64 otherwise.
+    unit matters. The weights stand still in gaps: a gap in the primary stays a gap, and in a gap
+    of a reference the primary passes unchanged. Nothing here guards against a reference that
+    holds some of the signal. The result is float32 for a float32 primary, and float64 otherwise.
     """
+    if np.iscomplexobj(primary) or np.iscomplexobj(reference):
+        raise ValueError("primary and reference must be real, not complex")
     primary, references = np.asarray(primary), np.atleast_2d(reference)
-    if primary.ndim != 1 or references.ndim != 2 or references.shape[1] != primary.size:
+    if primary.ndim != 1 or references.shape[1:] != primary.shape or not references.size:
         raise ValueError(
             "primary must be (samples,) and reference (samples,) or (references, samples), "
-            f"not {primary.shape} and {np.shape(reference)}"
+            f"of one length and not empty, but they are {primary.shape} and {np.shape(reference)}"
         )
+    cleaned = primary.astype(np.float32 if primary.dtype == np.float32 else np.float64)
+    clean_in_place(cleaned, references, np.zeros(cleaned.size, bool), taps=taps, mu=mu, eps=eps)
+    return cleaned
+
+
+def clean_in_place(
+    signal: np.ndarray,
+    references: Iterable[np.ndarray],
+    held: np.ndarray,
+    *,
+    taps: int,
+    mu: float,
+    eps: float | None,
+) -> None:
+    """`nlms`, with weights that also stand still where `held` (samples,) is true."""
     if not isinstance(taps, Integral) or taps < 1:
         raise ValueError(f"taps must be a whole number of at least 1, not {taps!r}")
     if not 0 < mu < 2:
         raise ValueError(f"mu must lie between 0 and 2, where NLMS is stable, not {mu!r}")
     if eps is not None and not 0 <= eps < np.inf:
         raise ValueError(f"eps must be None, or finite and not negative, not {eps!r}")
-    held = np.zeros(primary.size, bool) if hold is None else np.array(hold, dtype=bool)
-    if held.shape != primary.shape:
-        raise ValueError(f"hold must be {primary.shape} like primary, not {held.shape}")
-
-    cleaned = primary.astype(np.float32 if primary.dtype == np.float32 else np.float64)
     spreads = [(row, spread) for row in references if (spread := _spread(row)) > 0]
     if not spreads:
-        return cleaned
-    weights = np.zeros(taps * len(spreads))
-    recent = np.zeros((taps - 1 + _CHUNK, len(spreads)))  # by time, so that x(k) is one slice
-    for start in range(0, primary.size, _CHUNK):
+        return
+    weights = np.zeros(int(taps) * len(spreads))
+    regulariser = float(weights.size if eps is None else eps)
+    past = int(taps) - 1
+    recent = np.zeros((past + _CHUNK, len(spreads)))  # by time, so that x(k) is one slice
+    for start in range(0, signal.size, _CHUNK):
         part = slice(start, start + _CHUNK)
-        error = cleaned[part].astype(np.float64)
-        recent[: taps - 1] = recent[_CHUNK:]
-        for column, (row, spread) in zip(recent[taps - 1 :].T, spreads, strict=True):
+        error = signal[part].astype(np.float64)
+        recent[:past] = recent[_CHUNK:]
+        for column, (row, spread) in zip(recent[past:].T, spreads, strict=True):
             column[: error.size] = row[part]
             if eps is None:
                 column[: error.size] *= 1 / spread
-        regulariser = float(weights.size if eps is None else eps)
         _adapt(error, recent.ravel(), len(spreads), held[part], weights, float(mu), regulariser)
-        cleaned[part] = error
-    return cleaned
+        signal[part] = error
 
 
 def _spread(row: np.ndarray) -> float:

@@ -6,9 +6,10 @@ signals whose correlation matrix has the eigenvalues Pλ,
     S = 1 + Σ λ ln λ / ln P,
 
 from 0 for unrelated signals to 1. Carmeli's index takes all 2m coordinates together. The modified
-index averages S over the m pairs of like coordinates, once the beat's analytic signal is rotated
-on to the template's by the angle of Σ template × conj(beat). With H the Hilbert transform, a
-rotated pair has λ = (1 ± ρ) / 2, where ρ² = (b·t)² + (b·Ht)², so no beat needs a transform.
+index averages S over the m pairs of like coordinates, once their phase difference is taken out.
+With H the Hilbert transform, the template t turned by θ is t cos θ + Ht sin θ. At the best θ, the
+angle of Σ template × conj(beat), a pair has λ = (1 ± ρ) / 2, where ρ is the beat's correlation
+with the plane of t and Ht. So no beat needs a transform.
 
 The modified index ignores gain and phase, and hence polarity too.
 """
@@ -20,6 +21,7 @@ from numpy.typing import ArrayLike
 
 from beatstack.methods.embedding import embed, first_zero
 
+MIN_SAMPLES = 5  # in a beat, which leaves three points in an embedding
 _CHUNK = 512  # beats at a time
 _TYPICAL = 101  # beats whose median is the typical beat
 
@@ -33,9 +35,11 @@ class Scores:
 
 def s_index(beat: ArrayLike, template: ArrayLike) -> float:
     """The modified S index of `beat` (samples,); NaN if either is flat or has a gap."""
+    if np.iscomplexobj(beat) or np.iscomplexobj(template):
+        raise ValueError("beat and template must be real, not complex")
     if np.ndim(beat) != 1:
         raise ValueError(f"beat must be (samples,), not {np.shape(beat)}")
-    return float(s_indices(np.asarray(beat)[None], template).modified[0])
+    return float(s_indices(np.asarray(beat, dtype=float)[None], template).modified[0])
 
 
 def s_indices(
@@ -46,9 +50,9 @@ def s_indices(
     The lag defaults to the first zero of the template's autocovariance, within half its length.
     """
     beats, template = np.asarray(beats), np.asarray(template, dtype=float)
-    if beats.ndim != 2 or template.shape != beats.shape[1:] or template.size < 4:
+    if beats.ndim != 2 or template.shape != beats.shape[1:] or template.size < MIN_SAMPLES:
         raise ValueError(
-            "beats and template must be equally long, of at least 4 samples, "
+            f"a beat and its template must be (samples,), of one length from {MIN_SAMPLES} up, "
             f"not {beats.shape[1:]} and {template.shape}"
         )
     indices = np.full((2, len(beats)), np.nan)
@@ -85,21 +89,18 @@ def quietest(beats: np.ndarray, eligible: np.ndarray | None = None, count: int =
     return np.sort(pool[alike[np.argsort(roughness[alike], kind="stable")[:count]]])
 
 
-def score(beats: np.ndarray, source: np.ndarray, members: np.ndarray) -> Scores:
-    """Both indices of `beats` against the mean of `source[members]`, a member's own beat left out.
+def score(beats: np.ndarray, members: np.ndarray, originals: np.ndarray) -> Scores:
+    """Both indices of `beats` against the mean of `originals`, a member's own beat left out.
 
-    `source` holds the same beats before cleaning, so that one template judges every signal and a
-    cleaning that bends all beats alike loses by it. Under two members give NaN throughout.
+    `originals` are the beats `members` before cleaning, so that one template judges every signal
+    and a cleaning that bends all beats alike loses by it. Under two give NaN throughout.
     """
-    if beats.shape != source.shape:
-        raise ValueError(f"beats {beats.shape} and source {source.shape} must be the same beats")
     if len(members) < 2:
         return s_indices(beats, np.full(beats.shape[1], np.nan))
-    chosen = source[members].astype(float)
-    total = chosen.sum(axis=0)
+    total = originals.sum(axis=0, dtype=float)
     scores = s_indices(beats, total)
     if scores.lag:
-        own = _indices(beats[members], _targets(total - chosen, 2, scores.lag), scores.lag)
+        own = _indices(beats[members], _targets(total - originals, 2, scores.lag), scores.lag)
         scores.modified[members], scores.carmeli[members] = own
     return scores
 
@@ -119,10 +120,18 @@ def _centred(signal: np.ndarray, dimension: int, lag: int) -> tuple[np.ndarray, 
 
 
 def _targets(template: np.ndarray, dimension: int, lag: int) -> np.ndarray:
-    """Unit coordinates, then their Hilbert transforms: (..., 2 dimension, points)."""
+    """Unit coordinates, then the other axis of each one's plane: (..., 2 dimension, points).
+
+    The transform comes before the embedding, whose cut ends would distort it.
+    """
     rows, norms = _centred(template, dimension, lag)
     rows /= norms[..., None]
-    return np.concatenate([rows, np.fft.irfft(-1j * np.fft.rfft(rows), rows.shape[-1])], axis=-2)
+    turned = np.fft.irfft(-1j * np.fft.rfft(template), template.shape[-1])
+    turned = _centred(turned, dimension, lag)[0] / norms[..., None]
+    turned -= rows * np.vecdot(rows, turned)[..., None]
+    # A tone at the Nyquist frequency has no second axis.
+    turned /= np.maximum(np.sqrt(np.vecdot(turned, turned)), 1e-6)[..., None]
+    return np.concatenate([rows, turned], axis=-2)
 
 
 def _indices(beats: np.ndarray, targets: np.ndarray, lag: int) -> np.ndarray:

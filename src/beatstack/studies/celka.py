@@ -88,7 +88,7 @@ def _rowing(runs: int, rng: np.random.Generator) -> xr.Dataset:
         phases = [(start <= times_s) & (times_s < stop) for start, stop in spans]
         members = sindex.quietest(signals[0], phases[0])
         for row, beats in zip(run_means, signals, strict=True):
-            scores = sindex.score(beats, signals[0], members).modified
+            scores = sindex.score(beats, members, signals[0][members]).modified
             row[:] = [scores[phase].mean() for phase in phases]
     return xr.Dataset(
         {"s_rowing": labelled("run stage protocol", means, "1", "mean modified S index")},

@@ -50,7 +50,8 @@ def measure(
             cleaned = mixtures.clean_up(noisy, reference), project(noisy, FS_HZ)
             for j, signal in enumerate((mixture.clean, noisy, *cleaned)):
                 beats = cut(signal, mixture.beats, -300, 300)[:, 0]
-                s_index[run, i, j] = sindex.score(beats, true_beats, members).modified.mean()
+                scores = sindex.score(beats, members, true_beats[members])
+                s_index[run, i, j] = scores.modified.mean()
                 missed = _intervals_ms(signal, mixture.beats) - true_ms
                 errors[run, i, j] = np.sqrt(np.mean(missed**2, axis=1))
                 gain[run, i, j] = mixture.gain_db(noisy, signal) if j else np.nan

@@ -96,8 +96,8 @@ def _noise(beat: np.ndarray, runs: int, rng: np.random.Generator) -> xr.Dataset:
     for k in range(runs):
         beats = (beat + rng.normal(0, beat.std(), (_NOISY_BEATS, 1, SAMPLES))).astype(np.float32)
         for (i, (basis, size)), (j, mu) in product(enumerate(SIZES.items()), enumerate(MUS)):
-            result = lms.estimate(beats, basis, mu=mu, size=size)
-            weights, goal = result.weights[:, 0], result.basis @ beat
+            weights = lms.estimate(beats, basis, mu=mu, size=size).weights[:, 0]
+            goal = beat if basis == "impulse" else lms.basis_functions(basis, size, SAMPLES) @ beat
             reached = np.r_[0, weights @ goal / (goal @ goal)]
             constant[i, j, k] = _crossing(np.arange(reached.size), reached, 1 - 1 / np.e)
             settled = weights[_NOISY_BEATS // 2 :] - goal
