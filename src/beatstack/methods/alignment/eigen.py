@@ -1,0 +1,79 @@
+"""Garde et al.: choose the delays that maximize Λ = λ₁ / (λ₂ + ... + λ_N) of X Xᵀ (6, 14).
+
+The columns of X are the shifted trials. Λ rises and falls with the share ρ = λ₁ / trace, which is
+what is maximized here: over whole shifts first, and then within half a sample of them. So the
+rounded delays answer the paper's whole-sample problem.
+"""
+
+import numpy as np
+
+from beatstack.methods.alignment.lags import NEAR, Lags, summit
+from beatstack.methods.alignment.problem import Problem
+
+_ROUNDS = 50
+_FEW_TRIALS = 32
+_GRAM_ROWS = 1500  # trials times shifts
+_HALF = 0.499
+
+
+def eigen(problem: Problem) -> np.ndarray:
+    lags = Lags(problem)
+    trials = len(problem.ensemble)
+    if trials <= _FEW_TRIALS and trials * (2 * lags.reach + 1) <= _GRAM_ROWS:
+        from beatstack.methods.alignment.eigen_steps import search  # only this needs Numba
+
+        shifts = search(lags.gram()) - lags.reach
+    else:
+        shifts = _all_at_once(lags)
+    # The outermost whole shifts also cover what is left of a fractional max_shift.
+    room = np.where(np.abs(shifts) == lags.reach, max(_HALF, lags.max_shift % 1), _HALF)
+    return shifts + _fractions(lags, shifts).clip(-room, room)
+
+
+def _all_at_once(lags: Lags) -> np.ndarray:
+    """With the eigenvector u and ρ held, each trial takes the shift with most (u·x)² - ρ‖x‖².
+
+    That never lowers ρ, nor does the step of the power method that then updates u.
+    """
+    rows = np.arange(len(lags.trials))
+    shifts = np.zeros(len(rows), dtype=int)
+    u = _leading(lags.at(shifts))
+    for _ in range(_ROUNDS):
+        along, held = lags.correlate(u), (rows, shifts + lags.zero)
+        share = np.square(along[held]).sum() / lags.energy[held].sum()
+        before, shifts = shifts, lags.peak(along**2 - share * lags.energy, subsample=False)
+        last, u = u, lags.total(shifts, along[rows, shifts + lags.zero])
+        u /= np.linalg.norm(u)
+        if np.array_equal(shifts, before) and np.linalg.norm(u - last) < 1e-3:
+            break
+    return shifts
+
+
+def _fractions(lags: Lags, shifts: np.ndarray) -> np.ndarray:
+    """The peak of ρ between whole shifts, as each trial moves against all the others."""
+    aligned = lags.at(shifts)
+    u = _leading(aligned)
+    near = lags.near(shifts)
+    along, energy = lags.correlate(u)[near], lags.energy[near]
+    own = np.stack([np.einsum("icn,icn->i", aligned, lags.at(shifts + k)) for k in NEAR], axis=1)
+    gain, own_energy = along[:, NEAR == 0], energy[:, NEAR == 0]
+    top = np.square(gain).sum()
+    rest = np.maximum(1 - gain**2 / top, 1e-9)  # the other trials' weight in u
+    # λ₁ within the plane of the moved trial and the others' weighted sum, from a 2 by 2 matrix
+    others = (top - 2 * gain**2 + gain**2 * own_energy / top) / rest
+    cross = (top * along - gain * own) / np.sqrt(top * rest)
+    largest = (others + energy) / 2 + np.hypot((others - energy) / 2, cross)
+    # A trial's distance from the others is 1 / rest times its distance from the whole.
+    return summit(largest / (own_energy.sum() - own_energy + energy)) * rest[:, 0]
+
+
+def _leading(windows: np.ndarray) -> np.ndarray:
+    """The first eigenvector of X Xᵀ as (channels, size), by the power method."""
+    x = windows.reshape(len(windows), -1)
+    u = x[np.einsum("in,in->i", x, x).argmax()]
+    for _ in range(_ROUNDS):
+        last, u = u, (x @ u) @ x
+        u /= np.linalg.norm(u)
+        if np.linalg.norm(u - last) < 1e-6:
+            break
+    return u.reshape(windows.shape[1:])

@@ -1,0 +1,102 @@
+"""Delay from normalized integrals (Laguna et al. 1990, 1994; equation numbers are from 1994).
+
+The area between the normalized integrals of two transients is the distance between their centres
+of mass, Σ t m(t) / Σ m(t) (3). The mass m is the signal or its square. Times are in samples.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from beatstack.methods.alignment.landmarks import relative
+from beatstack.methods.alignment.problem import Problem, pose
+
+_LEAST_AREA = 3.5  # in SDs of the area of the trial's noise
+_SPAN = 0.1  # of the window, on each side: the paper's 21 trial shifts for 100 samples
+
+
+def integral(problem: Problem) -> np.ndarray:
+    """D_s (4): unbiased, but only for a waveform with net area. NaN for a trial without.
+
+    The channels are mixed into the one with the most area.
+    """
+    areas = problem.ensemble[..., slice(*problem.window)].sum(axis=2, dtype=float)
+    direction = np.linalg.eigh(areas.T @ areas)[1][:, -1]
+
+    def locate(trials: np.ndarray) -> np.ndarray:
+        mass = direction @ problem.inside(trials)
+        size, centre = mass.shape[1], _centre(mass)
+        # The median of |second differences| is 1.652 SDs of white noise.
+        noise = np.sort(np.abs(np.diff(mass, 2)))[:, (size - 2) // 2] / 1.652
+        noise = np.maximum(noise, 1e-3 * np.abs(mass).max(axis=1))
+        has_area = np.abs(mass.sum(axis=1)) > _LEAST_AREA * noise * np.sqrt(size)
+        return np.where(has_area & (np.abs(centre) < size / 2), centre, np.nan)
+
+    return relative(problem, locate)
+
+
+def squared(problem: Problem) -> np.ndarray:
+    """D_s² (12): steadier, but noise shrinks it by SNR / (1 + SNR) (19)."""
+    return relative(problem, lambda trials: _centre(_power(trials[..., slice(*problem.window)])))
+
+
+def corrected(problem: Problem) -> np.ndarray:
+    """D'_s² = β / α (25), from the line α τ + β through D_s² at trial shifts τ (23)."""
+    return _line(problem)[0]
+
+
+def slope_snr(
+    ensemble: ArrayLike,
+    *,
+    max_shift: float,
+    window: tuple[int, int] | None = None,
+    reference: ArrayLike | None = None,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each trial's slope α, and the SNR that follows from it. Arguments are those of `align`."""
+    slope = _line(pose(ensemble, max_shift, window, reference))[1]
+    return slope, snr_of(slope)
+
+
+def snr_of(slope: ArrayLike) -> np.ndarray:
+    """α / (1 - α) (26): signal over noise energy in the window. NaN unless 0 < α < 1."""
+    alpha = np.asarray(slope, dtype=float)
+    return _quotient(alpha, 1 - alpha, (alpha > 0) & (alpha < 1))
+
+
+def _line(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
+    """The corrected delay and the slope. The shifts slide the window, round the trial's ends."""
+    start, stop = problem.window
+    size, reach = stop - start, int(np.ceil(problem.max_shift))
+    half = max(round(_SPAN * size), 1)
+    shifts = np.arange(-reach - half, reach + half + 1)
+    places = np.arange(start + shifts[0], stop + shifts[-1])
+    power = _power(problem.ensemble.take(places, axis=2, mode="wrap"))
+    time = np.arange(len(places))[:, None] - np.arange(len(shifts)) - (size - 1) / 2
+    inside = (np.abs(time) < size / 2).astype(float)
+    mass = power @ inside
+    centres = _quotient(power @ (time * inside), mass, mass > 0)
+
+    delay = squared(problem)
+    origin = centres[:, -shifts[0]] - delay
+    steps = np.arange(-half, half + 1)
+    rows = np.arange(len(power))[:, None]
+    # The paper centres its shifts on the true delay; two rounds bring ours there.
+    for _ in range(2):
+        middle = np.rint(np.nan_to_num(delay).clip(-reach, reach)).astype(int)
+        line = centres[rows, middle[:, None] + steps - shifts[0]]
+        slope = -(line @ steps) / (steps @ steps)
+        delay = middle + _quotient(line.mean(axis=1) - origin, slope, slope > 0)
+    return delay, slope
+
+
+def _power(trials: np.ndarray) -> np.ndarray:
+    return np.einsum("icn,icn->in", trials, trials, dtype=float)
+
+
+def _centre(mass: np.ndarray) -> np.ndarray:
+    """Of each row, from the window's middle."""
+    total, size = mass.sum(axis=1), mass.shape[1]
+    return _quotient(mass @ (np.arange(size) - (size - 1) / 2), total, total != 0)
+
+
+def _quotient(above: np.ndarray, below: np.ndarray, valid: np.ndarray) -> np.ndarray:
+    return np.divide(above, below, out=np.full(np.shape(above), np.nan), where=valid)

@@ -1,0 +1,52 @@
+"""Woody 1967: correlate each trial with the average, average again, and repeat until still.
+
+    θ_i = argmax over k of x_i(k) · Σ_j x_j(θ_j) / ‖x_i(k)‖
+
+Cabasson and Meste 2008 show that maximum likelihood leaves j = i out of the sum: a trial's noise
+matches itself, and holds the trial where it is.
+"""
+
+import numpy as np
+
+from beatstack.methods.alignment.lags import Lags
+from beatstack.methods.alignment.problem import Problem
+
+_ROUNDS = 30
+_STILL = 2e-3  # samples
+_GROUPS = 64
+
+
+def woody(problem: Problem) -> np.ndarray:
+    lags = Lags(problem)
+    norms = np.sqrt(lags.energy)
+    delays = np.zeros(len(norms), dtype=int)
+    for _ in range(_ROUNDS):
+        before = delays
+        delays = lags.peak(lags.correlate(lags.total(delays)) / norms, subsample=problem.subsample)
+        if _still(delays - before):
+            break
+    return delays
+
+
+def improved(problem: Problem) -> np.ndarray:
+    """Trials move in turn; beyond _GROUPS trials, in that many groups, each left out whole."""
+    lags = Lags(problem)
+    norms = np.sqrt(lags.energy)
+    delays = np.zeros(len(norms))
+    edges = np.linspace(0, len(norms), min(len(norms), _GROUPS) + 1).astype(int)
+    groups = list(map(slice, edges, edges[1:]))
+    sums = np.stack([lags.total(delays[rows], rows=rows) for rows in groups])
+    for _ in range(_ROUNDS):
+        before = delays.copy()
+        for group, rows in enumerate(groups):
+            scores = lags.correlate(sums.sum(axis=0) - sums[group], rows) / norms[rows]
+            delays[rows] = lags.peak(scores, subsample=problem.subsample)
+            sums[group] = lags.total(delays[rows], rows=rows)
+        if _still(delays - before):
+            break
+    return delays
+
+
+def _still(moves: np.ndarray) -> bool:
+    """A move that all trials share changes nothing."""
+    return bool(np.abs(moves - moves.mean()).max() < _STILL)
