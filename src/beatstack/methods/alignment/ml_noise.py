@@ -1,0 +1,74 @@
+"""What `weighted_ml` learns about the noise: how to whiten it, and how much the template keeps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.fft import irfft, next_fast_len, rfft
+
+_RIDGE = 0.05  # on the leads' correlations, since limb leads are sums of one another
+
+
+@dataclass(frozen=True)
+class Whitener:
+    """A prediction-error filter for each lead, then a mix that decorrelates the leads."""
+
+    taps: np.ndarray  # (channels, order + 1)
+    mix: np.ndarray  # (channels, channels)
+
+    def __call__(self, trials: np.ndarray) -> np.ndarray:
+        """Whitened (trials, channels, samples), less the first `order` samples."""
+        length = trials.shape[2]
+        size = next_fast_len(length, real=True)
+        white = irfft(rfft(trials, size) * rfft(self.taps, size), size)
+        return self.mix @ white[..., self.taps.shape[1] - 1 : length]
+
+
+def fit_whitener(residuals: np.ndarray, order: int, floor: np.ndarray) -> Whitener:
+    """Fit an autoregressive model of up to `order` to each lead, by Yule-Walker and Schwarz's rule.
+
+    `floor` is the variance of white noise added to each lead, which bounds the gain in empty bands.
+    """
+    count, channels, length = residuals.shape
+    taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length)
+    centred = residuals - (residuals @ taper / taper.sum())[..., None]
+    # Each trial has one vote, so that a burst in a few does not set the colour for all.
+    power = np.mean(centred**2, axis=2, keepdims=True) + floor[:, None]
+    centred *= np.sqrt(np.median(power, axis=0) / power)
+    size = next_fast_len(length + order, real=True)
+    spectrum = np.abs(rfft((centred * taper).astype(np.float64), size)) ** 2
+    covariance = irfft(spectrum.mean(axis=0), size)[:, : order + 1] / (taper @ taper)
+    covariance[:, 0] += floor
+    lags = np.arange(order + 1)
+    # Row p of the inverse Cholesky factor is the scaled prediction-error filter of order p.
+    filters = np.linalg.inv(np.linalg.cholesky(covariance[:, np.abs(lags - lags[:, None])]))
+    samples = count * length / 2  # what the taper leaves
+    criterion = -2 * samples * np.log(filters[:, lags, lags]) + lags * np.log(samples)
+    best = criterion.argmin(axis=1)
+    taps = np.zeros((channels, best.max() + 1), dtype=np.float32)
+    for channel, p in enumerate(best):
+        taps[channel, : p + 1] = filters[channel, p, p::-1]
+    apart = Whitener(taps, np.eye(channels, dtype=np.float32))
+    if channels == 1:
+        return apart
+    white = apart(centred)
+    white /= np.sqrt(np.mean(white**2, axis=2, keepdims=True) + 1e-6)
+    correlation = (white @ white.transpose(0, 2, 1)).mean(axis=0) / white.shape[2]
+    np.fill_diagonal(correlation, 1 + _RIDGE)
+    values, vectors = np.linalg.eigh(correlation)
+    return Whitener(taps, vectors / np.sqrt(values) @ vectors.T)
+
+
+def wiener_gain(power: np.ndarray, noise: np.ndarray, cell: float) -> np.ndarray:
+    """The share to keep of each bin of a spectrum of `power`, of which `noise` is expected by chance.
+
+    Both are (channels, bins), and `cell` bins make one independent value. They are pooled over about
+    two thirds of an octave, and a band counts only by what it has above two standard errors.
+    """
+    bins = np.arange(power.shape[1])
+    half = np.maximum(bins / 4, 2 * cell).astype(int)
+    low, high = np.maximum(bins - half, 0), np.minimum(bins + half + 1, len(bins))
+    sums = np.zeros((2, len(power), len(bins) + 1))
+    np.cumsum([power, noise], axis=2, out=sums[..., 1:])
+    pooled, chance = sums[..., high] - sums[..., low]
+    chance *= 1 + 2 * np.sqrt(cell / (high - low))
+    return (np.maximum(pooled - chance, 0) / np.maximum(pooled, 1e-300)).astype(np.float32)
