@@ -29,12 +29,9 @@ for position, stage in enumerate(PLAN.needs):
                 mem_mb=batch_resource(demands.mem_mb, stage),
                 runtime=batch_resource(demands.runtime_min, stage),
                 attempt=lambda wildcards, attempt: attempt,
+            # Compute nodes may have no network.
+            localrule: stage in ("download", "drop")
             params:
                 **PLAN.params(stage),
             run:
                 jobs.run_job(PLAN, rule, wildcards.batch, threads, resources.attempt)
-
-
-# Compute nodes may have no network.
-localrules:
-    *[stage for stage in ("download", "drop") if stage in PLAN.needs],

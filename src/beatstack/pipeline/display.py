@@ -60,7 +60,9 @@ def _follow(folder: Path, console: Console, stop: threading.Event) -> None:
             if not stages:
                 continue
             done, total = map(sum, zip(*counts.values(), strict=True))
-            rows = [(name, *counts[name], "" if name == "studies" else "records") for name in stages]
+            rows = [
+                (name, *counts[name], "" if name == "studies" else "records") for name in stages
+            ]
             for name, part, whole, unit in [*rows, ("in all", done, total, "steps")]:
                 if name not in tasks:
                     tasks[name] = bars.add_task(name, unit=unit)

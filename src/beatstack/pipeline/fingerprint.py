@@ -45,7 +45,7 @@ def code_of(*files: Path) -> Code:
         if file in hashes:
             continue
         if file.suffix != ".py":
-            hashes[file] = file_sha256(file)
+            hashes[file] = hashlib.sha256(file.read_bytes()).hexdigest()
             continue
         hashes[file], imports = _parse(file.read_bytes(), _package_of(file))
         for loader in _LOADERS.keys() & imports if _package_of(file) else ():

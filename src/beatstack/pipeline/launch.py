@@ -36,7 +36,9 @@ def launch(
     arguments += ["-s", str(WORKFLOW / snakefile), "--workflow-profile", str(profiles / "default")]
     informing = any(getattr(asked, name) for name in _INFORMATION)
     if asked.config or asked.configfile or asked.directory:
-        raise UsageError("Give settings with --set and --config, and the folder with -o, before --.")
+        raise UsageError(
+            "Give settings with --set and --config, and the folder with -o, before --."
+        )
     caller.command = shlex.join(["beatstack", *sys.argv[1:]])
     with ExitStack() as stack:
         if informing and not folder.exists():  # a dry run leaves nothing behind

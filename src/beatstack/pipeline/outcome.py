@@ -59,7 +59,9 @@ def _read(path: Path) -> list[dict[str, str]]:
 def _table(rows: list[dict[str, str]]) -> list[str]:
     columns = [["record", *(row["record"] for row in rows)]]
     for name, (heading, style) in _COLUMNS.items():
-        cells = [f"{float(row[name]):{style}}" if row[name] and style else row[name] for row in rows]
+        cells = [
+            f"{float(row[name]):{style}}" if row[name] and style else row[name] for row in rows
+        ]
         columns += [[heading, *cells]] * any(cells)
     padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
     return ["  ".join(line).rstrip() for line in zip(*padded, strict=True)] if rows else []

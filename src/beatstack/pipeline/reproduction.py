@@ -59,7 +59,9 @@ class Reproduction:
         found: dict[str, str] = {}
         for job in [*self.settings.studies.names, "index"]:
             depends_on = [self.params(job), found if job == "index" else traces]
-            found[job] = stamps.stamp_for(_STAGE, job, depends_on, partial(holds_its_content, _STAGE, job))
+            found[job] = stamps.stamp_for(
+                _STAGE, job, depends_on, partial(holds_its_content, _STAGE, job)
+            )
         return found
 
     def start(self, workflow: Any) -> None:
@@ -97,4 +99,6 @@ class Reproduction:
             raise
 
     def _hashes(self, source: Source) -> dict[str, str]:
-        return {Path(p).name: known[0] for p, known in describe(source.files(self.settings)).items()}
+        return {
+            Path(p).name: known[0] for p, known in describe(source.files(self.settings)).items()
+        }

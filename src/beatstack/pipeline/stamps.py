@@ -5,7 +5,6 @@ folder. A missing output is the one reason to run that it can never overlook.
 """
 
 from collections.abc import Callable, Collection
-from pathlib import Path
 from typing import Any
 
 from beatstack.pipeline.fingerprint import digest

@@ -62,7 +62,9 @@ def strip(view: View) -> list[Chart | Table]:
             at = times[inside & (reason == code)]
             marker = {"symbol": "x" if code else "triangle-down"}
             height = np.full(len(at), 1.12 * top)
-            views[name].append(points(meanings[code], at, height, colour("", code), 9, marker=marker))
+            views[name].append(
+                points(meanings[code], at, height, colour("", code), 9, marker=marker)
+            )
     counts = np.bincount(reason, minlength=len(meanings)).tolist()
     rows = [[name, n, 100 * n / len(times)] for name, n in zip(meanings, counts, strict=True) if n]
     return [

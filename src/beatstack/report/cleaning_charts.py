@@ -23,7 +23,9 @@ def adaptive(view: View) -> list[Chart]:
             estimates = estimates @ data[f"functions_{basis}"].values
         views[f"{basis} basis"] = [
             line(f"beat {count}", lag_ms, estimate, ink)
-            for count, estimate, ink in zip(counts, estimates, _VIRIDIS[-len(counts) :], strict=True)
+            for count, estimate, ink in zip(
+                counts, estimates, _VIRIDIS[-len(counts) :], strict=True
+            )
         ]
         error = data["error"].values[index, few, view.lead]
         errors.append(points(basis, times[few], error, colour("", index), 3))
@@ -42,7 +44,10 @@ def adaptive(view: View) -> list[Chart]:
 
 def denoised(view: View) -> list[Chart]:
     data = view.load("denoise")
-    before, after = leads_of(view.load("filter")).values[view.lead], data["signal"].values[view.lead]
+    before, after = (
+        leads_of(view.load("filter")).values[view.lead],
+        data["signal"].values[view.lead],
+    )
     block = min(round(_STRIP_S * data.attrs["fs_hz"]), len(before))
     removed = np.nan_to_num(before - after)[: len(before) // block * block].reshape(-1, block)
     loudest = view.time[block * int(np.einsum("ij,ij->i", removed, removed).argmax())]

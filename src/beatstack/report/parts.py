@@ -63,7 +63,9 @@ def colour(name: str, index: int = 0) -> str:
     return method.colour if method else PALETTE[index % len(PALETTE)]
 
 
-def line(name: str, x: np.ndarray, y: ArrayLike, ink: str, width: float = 1.5, **more: Any) -> Trace:
+def line(
+    name: str, x: np.ndarray, y: ArrayLike, ink: str, width: float = 1.5, **more: Any
+) -> Trace:
     """A line over evenly spaced `x`."""
     step = float(x[-1] - x[0]) / max(len(x) - 1, 1)
     style = {"color": ink, "width": width}

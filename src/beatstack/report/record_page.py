@@ -23,7 +23,11 @@ def write_record(
     row = row_of(source, entries)
     view = View(load, {stage for stage, entry in entries.items() if entry.status == "ok"})
     parts: list[tuple[str, str, Callable[[View], list[Any]]]] = [
-        ("Recovered waveform", "average", lambda view: [*beat_charts.averages(view), _methods(row)]),
+        (
+            "Recovered waveform",
+            "average",
+            lambda view: [*beat_charts.averages(view), _methods(row)],
+        ),
         ("Beats", "beats", beat_charts.strip),
         ("Alignment", "align", lambda view: beat_charts.stacks(view) + beat_charts.delays(view)),
         ("LMS estimate", "adaptive", cleaning_charts.adaptive),

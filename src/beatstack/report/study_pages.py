@@ -21,7 +21,9 @@ _VERDICTS = {True: "yes", False: "no", None: ""}
 def write_study(name: str, study: Study) -> list[Path]:
     sections = [Section("Figures", [_chart(plot) for plot in study.plots])]
     for title in dict.fromkeys(row.table for row in study.comparisons):
-        sections.append(Section(title, [_table([c for c in study.comparisons if c.table == title])]))
+        sections.append(
+            Section(title, [_table([c for c in study.comparisons if c.table == title])])
+        )
     verdicts = Counter(row.agrees for row in study.comparisons)
     figures = [_write_figure(Path(name, f"{plot.name}.svg"), plot) for plot in study.plots]
     page = write_page(

@@ -1,0 +1,97 @@
+"""Bad records, kills, full disks and busy folders."""
+
+import os
+import resource
+import shutil
+import signal
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import pytest
+import wfdb
+from running import BIN, beatstack, contents, summary, write_ecg
+
+from beatstack.errors import BeatstackError
+from beatstack.pipeline.ledger import Ledger
+from beatstack.pipeline.tasks import Task, refresh
+
+
+def test_bad_records_fail_alone_with_their_reason(tmp_path):
+    inputs, out = tmp_path / "in", tmp_path / "out"
+    for name in ("good", "truncated"):
+        write_ecg(inputs, name, 1)
+    os.truncate(inputs / "truncated.dat", 9000)
+    noise = np.random.default_rng(1).standard_normal((15000, 1))
+    for name, values in (("flat", 0 * noise + 1), ("noise", noise)):
+        wfdb.wrsamp(name, 500, ["mV"], ["II"], values, fmt=["16"], write_dir=str(inputs))
+    (inputs / "no_rate.csv").write_text("ECG\n" + "\n".join(map(str, noise[:, 0])))
+    (inputs / "README.txt").write_text("Recorded in the lab, in spring.\n")
+    before = contents(inputs)
+
+    said = beatstack("run", inputs, "-o", out, "--cores", 1, status=3).stdout
+    rows = summary(out)
+    assert {name for name, row in rows.items() if row["status"] == "ok"} == {"good"}
+    assert rows.keys() == {"good", "truncated", "flat", "noise", "no_rate"}
+    assert "flat" in rows["flat"]["reason"]
+    assert "truncated.dat" in rows["truncated"]["reason"]
+    assert "input.sampling_rate" in rows["no_rate"]["reason"]
+    assert not any("unexpected" in row["reason"] for row in rows.values())
+    assert "README.txt" in said and "README.txt" in (out / "passed_over.csv").read_text()
+    assert [path.name for path in (out / "averaged").iterdir()] == ["good.nc"]
+    assert contents(inputs) == before
+    beatstack("run", inputs, "-o", out, status=3)  # a run with nothing to do still says so
+
+
+def test_a_busy_folder_is_refused_and_a_killed_run_resumes_to_the_same_bytes(study, tmp_path):
+    out = tmp_path / "out"
+    words = ["run", study / "in", "-o", out, "--cores", "1"]
+    first = subprocess.Popen([BIN / "beatstack", *words], start_new_session=True)
+    try:
+        while not list(out.glob("beats/*.nc")):
+            assert first.poll() is None
+            time.sleep(0.002)
+        os.killpg(first.pid, signal.SIGSTOP)
+        assert "Another run is writing" in beatstack(*words, status=1).stderr
+    finally:
+        os.killpg(first.pid, signal.SIGKILL)
+        first.wait()
+    assert not (out / "summary.csv").exists()
+    assert contents(out).items() >= {("signals/a.nc", contents(study / "out")["signals/a.nc"])}
+    beatstack(*words)
+    assert contents(out) == contents(study / "out")
+
+
+def test_a_full_disk_leaves_no_partial_file_and_the_same_command_finishes(study, tmp_path):
+    out = tmp_path / "out"
+    words = ["run", study / "in", "-o", out, "--cores", "1"]
+
+    def no_room():  # a write beyond this size fails in mid-file, as it does on a full disk
+        resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))
+
+    said = beatstack(*words, status=1, preexec_fn=no_room).stderr
+    assert "Could not write signals/" in said and "same command" in said
+    assert not list(out.rglob("*.nc*"))
+    beatstack(*words)
+    assert contents(out) == contents(study / "out")
+
+
+def test_a_dead_worker_fails_its_record_and_the_batch_goes_on(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    healthy = [Task(name, "f", "beatstack.pipeline.ledger:Entry", (name, "ok")) for name in "ab"]
+    fatal = Task("fatal", "f", "signal:raise_signal", (signal.SIGKILL,))
+    refresh("stage", "0", [healthy[0], fatal, healthy[1]])
+    entries = Ledger("stage", "0").read()
+    assert [entries[name].status for name in ("a", "fatal", "b")] == ["ok", "failed", "ok"]
+    assert "SIGKILL" in entries["fatal"].reason and entries["fatal"].retry
+    with pytest.raises(BeatstackError, match="memory"):  # so that a cluster retries with more
+        refresh("stage", "0", [fatal], last_attempt=False)
+
+
+def test_a_record_that_turns_bad_leaves_no_old_result(study, out, tmp_path):
+    inputs = shutil.copytree(study / "in", tmp_path / "in")
+    Path(inputs / "a.dat").unlink()
+    beatstack("run", inputs, "-o", out, "--cores", 1, status=3)
+    assert "a.dat" in summary(out)["a"]["reason"] and not summary(out)["a"]["n_beats"]
+    assert not list(out.glob("*/a.nc")) + list(out.glob("report/records/a.html"))

@@ -1,0 +1,107 @@
+import hashlib
+import io
+import json
+import shutil
+import subprocess
+from importlib.resources import files
+
+import requests
+import requests_cache
+import scipy
+import urllib3
+import xarray as xr
+from running import BIN, beatstack
+
+from beatstack.pipeline import fingerprint
+from beatstack.pipeline.plan import stage_code
+from beatstack.pipeline.stages import record_stages
+
+
+def sha256(path):
+    return hashlib.sha256(path.read_bytes()).hexdigest()
+
+
+def test_each_file_names_its_inputs_settings_and_packages_and_labels_its_variables(study):
+    found = sorted((study / "out").glob("*/a.nc"))
+    assert len(found) == 7
+    for path in found:
+        dataset = xr.load_dataset(path)
+        folder = study / ("in" if path.parent.name == "signals" else "out")
+        inputs = json.loads(dataset.attrs["inputs"])
+        assert inputs and inputs == {name: sha256(folder / name) for name in inputs}
+        assert dataset.attrs["format_version"] == 1
+        for variable in dataset.variables.values():
+            assert {"units", "long_name"} <= variable.attrs.keys()
+    attrs = xr.load_dataset(study / "out/filtered/a.nc").attrs
+    assert json.loads(attrs["settings"])["filter"]["highpass_hz"] == 0.5
+    assert json.loads(attrs["packages"])["scipy"] == scipy.__version__
+
+
+def test_an_upgraded_package_outdates_only_the_stages_that_import_it(monkeypatch):
+    before = {stage: stage_code(stage) for stage in record_stages()}
+    installed = fingerprint._version
+    monkeypatch.setattr(fingerprint, "_version", lambda m: "99" if m == "wfdb" else installed(m))
+    assert [stage for stage in before if stage_code(stage) != before[stage]] == ["signals"]
+
+
+def test_the_code_hash_covers_what_is_loaded_by_name(monkeypatch):
+    seen, read = [], fingerprint.Path.read_bytes
+    monkeypatch.setattr(fingerprint.Path, "read_bytes", lambda p: seen.append(p.name) or read(p))
+    stage_code("align")
+    assert {"woody.py", "weighted_ml.py"} <= set(seen)
+    stage_code("report")
+    assert {"page.html", "charts.js"} <= set(seen)
+
+
+def test_lineage_reaches_the_source_file(study):
+    said = beatstack("lineage", study / "out/averaged/04015.nc").stdout
+    assert f"04015.dat  sha256 {sha256(study / 'in/04015.dat')}" in said
+    assert said.index("aligned/") < said.index("beats/") < said.index("signals/")
+
+
+def test_verify_names_each_changed_missing_or_stray_file(study, out, tmp_path):
+    assert "all as recorded" in beatstack("verify", out, "--recompute").stdout
+    inputs = shutil.copytree(study / "in", tmp_path / "in")
+    beatstack("run", inputs, "-o", out, "--cores", 1)
+    shutil.copy(inputs / "a.dat", inputs / "b.dat")
+    shutil.copy(out / "averaged/a.nc", out / "averaged/b.nc")
+    (out / "beats/a.nc").rename(out / "beats/c.nc")
+    assert beatstack("verify", out, status=1).stdout.splitlines()[:-1] == [
+        "changed: averaged/b.nc",
+        "missing: beats/a.nc",
+        f"changed input: {inputs / 'b.dat'}",
+        "not from this run: beats/c.nc",
+    ]
+
+
+def test_recomputing_finds_a_result_that_was_altered_along_with_its_checksum(out):
+    old, crate = sha256(out / "averaged/b.nc"), out / "ro-crate-metadata.json"
+    shutil.copy(out / "averaged/a.nc", out / "averaged/b.nc")
+    crate.write_text(crate.read_text().replace(old, sha256(out / "averaged/b.nc")))
+    beatstack("verify", out)
+    said = beatstack("verify", out, "--recompute", status=1).stdout
+    assert "differs when recomputed: averaged/b.nc" in said
+
+
+class _ShippedContext(requests.adapters.HTTPAdapter):
+    """Answers with the RO-Crate 1.1 context that the rocrate package ships, with no network."""
+
+    def send(self, request, **_):
+        body = io.BytesIO(files("rocrate").joinpath("data/ro-crate.jsonld").read_bytes())
+        headers = {"Content-Type": "application/ld+json"}
+        raw = urllib3.HTTPResponse(
+            body, headers, 200, preload_content=False, request_url=request.url
+        )
+        return self.build_response(request, raw)
+
+
+def test_the_folder_passes_roc_validator_as_a_workflow_run_crate(study, tmp_path):
+    with requests_cache.CachedSession(str(tmp_path / "cache")) as session:
+        session.mount("https://", _ShippedContext())
+        session.get("https://w3id.org/ro/crate/1.1/context")
+    words = ["validate", "--offline", "--cache-path", tmp_path / "cache", "-f", "json"]
+    words += ["-p", "workflow-run-crate-0.5", "-o", tmp_path / "verdict.json", study / "out"]
+    subprocess.run([BIN / "rocrate-validator", "-y", *words], capture_output=True, check=False)
+    verdict = json.loads((tmp_path / "verdict.json").read_text())
+    assert verdict["passed"], verdict["issues"]
+    assert verdict["statistics"]["total_passed_checks"] > 30

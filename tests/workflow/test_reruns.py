@@ -1,0 +1,127 @@
+"""Reruns are minimal, and never stale."""
+
+import os
+import shutil
+import sys
+
+import xarray as xr
+from running import (
+    CHECKOUT,
+    STAGE_FOLDERS,
+    beatstack,
+    contents,
+    files,
+    remade,
+    summary,
+    times,
+    write_ecg,
+)
+
+RECORDS = ("04015", "a", "b")
+
+
+def rerun(inputs, out, *words, **options):
+    before = times(out)
+    beatstack("run", inputs, "-o", out, "--cores", 1, *words, **options)
+    return remade(out, before)
+
+
+def test_a_moved_folder_and_a_second_run_recompute_nothing(study, out):
+    assert rerun(study / "in", out) == set()
+    before = times(out)
+    beatstack("run", study / "in", "-o", out)
+    assert times(out) == before
+
+
+def test_a_dry_run_names_the_jobs_and_changes_nothing(study, tmp_path):
+    before = times(study / "out")
+    said = beatstack(
+        "run", study / "in", "-o", study / "out", "--set", "adaptive.mu=0.2", "--", "-n"
+    )
+    jobs = said.stdout + said.stderr
+    assert "rule adaptive:" in jobs and "rule scores:" in jobs and "rule align:" not in jobs
+    assert times(study / "out") == before
+    beatstack("run", study / "in", "-o", tmp_path / "new", "--", "-n")
+    assert not (tmp_path / "new").exists()
+
+
+def test_new_edited_and_removed_records_touch_only_themselves(study, out, tmp_path):
+    inputs = shutil.copytree(study / "in", tmp_path / "in")
+    assert rerun(inputs, out) == set()
+    write_ecg(inputs, "new", 7)
+    (inputs / "b.hea").unlink()
+    (inputs / "b.dat").unlink()
+    # The same size and modification time, as after a restore from backup.
+    stamps = {path: path.stat() for path in inputs.glob("a.*")}
+    write_ecg(inputs, "a", 8)
+    for path, stamp in stamps.items():
+        os.utime(path, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
+    assert rerun(inputs, out) == files(["a", "new"])
+    assert list(summary(out)) == ["04015", "a", "new"]
+    assert not [path for path in out.rglob("b.*") if ".snakemake" not in path.parts]
+
+
+def test_a_setting_reruns_its_stage_and_later_ones_and_so_does_going_back(study, out):
+    later = files(RECORDS, ["adaptive", "scores"])
+    assert rerun(study / "in", out, "--set", "adaptive.mu=0.2") == later
+    changed = xr.load_dataset(out / "adaptive/a.nc")["estimate"]
+    assert not changed.equals(xr.load_dataset(study / "out/adaptive/a.nc")["estimate"])
+    assert rerun(study / "in", out) == later
+    assert contents(out) == contents(study / "out")
+
+
+def test_deleted_and_altered_results_are_made_again(study, out):
+    (out / "filtered/a.nc").unlink()
+    (out / "summary.csv").write_text("record\n")
+    (out / "report/records/b.html").unlink()
+    shutil.copy(out / "averaged/a.nc", out / "averaged/b.nc")
+    assert rerun(study / "in", out) == {"filtered/a.nc", "averaged/b.nc"}
+    assert contents(out) == contents(study / "out")
+
+
+def test_forcing_really_recomputes_and_gives_the_same_bytes(study, out):
+    assert rerun(study / "in", out, "--", "-R", "adaptive") == files(
+        RECORDS, ["adaptive", "scores"]
+    )
+    assert rerun(study / "in", out, "--", "-F") == files(RECORDS)
+    assert contents(out) == contents(study / "out")
+
+
+def test_a_code_edit_reruns_the_stages_that_import_it_and_a_comment_reruns_none(
+    study, out, tmp_path
+):
+    copy = tmp_path / "checkout"
+    for name in ("src", "scripts", "rules", "profiles", "envs"):
+        shutil.copytree(CHECKOUT / name, copy / name)
+    for name in ("Snakefile", "config.yaml"):
+        shutil.copy(CHECKOUT / name, copy)
+    launcher = copy / "beatstack"
+    launcher.write_text(
+        f'#!/bin/sh\nPYTHONPATH={copy}/src exec {sys.executable} -m beatstack "$@"\n'
+    )
+    launcher.chmod(0o755)
+    with (copy / "src/beatstack/methods/filters.py").open("a") as file:
+        file.write("# only a comment\n")
+    with (copy / "src/beatstack/methods/sindex.py").open("a") as file:
+        file.write("EDITED = True\n")
+    assert rerun(study / "in", out, command=launcher) == files(RECORDS, ["scores"])
+
+
+def test_bytes_do_not_depend_on_cores_batches_or_folder_and_the_config_repeats_them(
+    study, tmp_path
+):
+    config = study / "out/config.resolved.yaml"
+    beatstack("run", "--config", config, "--set", "batches=3", "--cores", 2, cwd=tmp_path)
+    assert len(list((tmp_path / "results/.beatstack/align").glob("*.done"))) > 1
+    assert contents(tmp_path / "results") == contents(study / "out")
+
+
+def test_dropped_signals_are_made_again_only_when_a_later_stage_needs_them(study, out):
+    slim = ("--set", "keep_signals=false")
+    assert rerun(study / "in", out, *slim) == set()
+    assert not list(out.glob("signals/*")) + list(out.glob("filtered/*"))
+    assert rerun(study / "in", out, *slim, "average.kind=median") == files(RECORDS, ["averaged"])
+    assert "(dropped)" in beatstack("lineage", out / "averaged/a.nc").stdout
+    beatstack("verify", out, "--recompute", "--sample", 1)
+    assert rerun(study / "in", out) == files(RECORDS, [*STAGE_FOLDERS[:2], "averaged"])
+    assert contents(out) == contents(study / "out")

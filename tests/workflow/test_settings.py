@@ -1,0 +1,109 @@
+import re
+import tomllib
+from pathlib import Path
+
+import pytest
+from running import CHECKOUT, beatstack
+
+from beatstack.errors import UsageError
+from beatstack.pipeline.config import keys, load_settings, read_config, resolved
+from beatstack.records import store
+
+STORED = Path(__file__).with_name("stored")
+
+
+def flat(layer, prefix=""):
+    for name, value in layer.items():
+        nested = isinstance(value, dict) and f"{prefix}{name}" not in keys()
+        yield from flat(value, f"{prefix}{name}.") if nested else [(f"{prefix}{name}", value)]
+
+
+def test_config_yaml_lists_every_setting_at_its_default():
+    assert dict(flat(read_config(CHECKOUT / "config.yaml"))).keys() == set(keys())
+    assert load_settings([CHECKOUT / "config.yaml"]) == load_settings()
+
+
+@pytest.mark.parametrize("key", list(keys()))
+def test_each_setting_is_documented_and_used(key):
+    assert f"| `{key}` |" in (CHECKOUT / "docs/settings.md").read_text(encoding="utf-8")
+    declaring = {"settings.py", "options.py", "presets.py", "prose.py"}
+    sources = [*CHECKOUT.glob("src/**/*.py"), *CHECKOUT.glob("scripts/*.py")]
+    code = "".join(p.read_text(encoding="utf-8") for p in sources if p.name not in declaring)
+    assert re.search(rf"""[\w)]\.{key.split(".")[-1]}\b|["']{key.split(".")[-1]}["']""", code)
+
+
+@pytest.mark.parametrize(
+    ("overrides", "message"),
+    [
+        ({"denoise.muu": "0.1"}, "no setting denoise.muu. Did you mean denoise.mu?"),
+        ({"sampling_rate": "250"}, "Did you mean input.sampling_rate?"),
+        ({"align.methods": "woddy"}, "the nearest is woody"),
+        ({"denoise.mu": "-1"}, "denoise.mu is '-1', but it should be greater than 0"),
+        ({"denoise.mu": "nan"}, "denoise.mu"),
+        ({"filter": "3"}, "filter is a section"),
+        ({"filter.highpass_hz": "300"}, "must be below lowpass_hz"),
+        ({"align.window_ms": ["-900", "0"]}, "must lie inside beats.window_ms"),
+        ({"format_version": "2"}, "format_version"),
+    ],
+)
+def test_a_bad_setting_is_named_with_its_mend(overrides, message):
+    with pytest.raises(UsageError, match=re.escape(message)):
+        load_settings([], overrides)
+
+
+def test_a_bad_setting_or_input_stops_the_command_before_it_writes(tmp_path):
+    said = beatstack("run", "--set", "denoise.muu=1", cwd=tmp_path, status=2).stderr
+    assert "denoise.mu?" in said
+    assert "nowhere" in beatstack("run", "nowhere", cwd=tmp_path, status=2).stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_names_that_look_like_numbers_stay_text(tmp_path):
+    (tmp_path / "config.yaml").write_text("inputs: [04015]\nreport: {records: [00735, 1e3]}\n")
+    settings = load_settings([tmp_path / "config.yaml"])
+    assert settings.inputs == [str(tmp_path / "04015")]
+    assert settings.report.records == ["00735", "1e3"]
+
+
+def test_init_writes_the_defaults_and_never_overwrites(tmp_path):
+    beatstack("init", tmp_path)
+    assert load_settings([tmp_path / "config.yaml"]) == load_settings()
+    (tmp_path / "config.yaml").write_text("batches: 2\n")
+    beatstack("init", tmp_path, status=2)
+    assert (tmp_path / "config.yaml").read_text() == "batches: 2\n"
+
+
+@pytest.mark.parametrize("file", sorted(STORED.glob("config.*.yaml")), ids=lambda path: path.name)
+def test_a_released_config_keeps_every_value(file):
+    import yaml
+
+    stored = dict(flat(yaml.safe_load(file.read_text())))
+    assert len(stored) > 50
+    assert dict(flat(resolved(load_settings([file])))).items() >= stored.items()
+
+
+def test_a_released_result_opens_whole():
+    dataset = store.read(STORED / "averaged.1.nc")
+    assert dataset["average"].dims == ("method", "channel", "lag")
+    assert list(dataset["channel"].values) == ["II", "V1"]
+    assert dataset.attrs["settings"] == {"average": {"kind": "mean"}}
+    assert 0.9 < float(dataset["average"].sel(method="woody", channel="II").max()) < 1.4
+
+
+def test_the_pinned_requirements_are_those_of_the_lock_file():
+    locked = tomllib.loads((CHECKOUT / "uv.lock").read_text())["package"]
+    by_name = {}
+    for package in locked:
+        by_name.setdefault(package["name"], []).append(package)
+    project = by_name["beatstack"][0]
+    waiting, needed = project["dependencies"] + project["optional-dependencies"]["slurm"], set()
+    while waiting:
+        wanted = waiting.pop()
+        for package in by_name[wanted["name"]]:
+            pin = f"{package['name']}=={package['version']}"
+            waiting += [] if pin in needed else package.get("dependencies", [])
+            needed.add(pin)
+            for extra in wanted.get("extra", []):
+                waiting += package["optional-dependencies"][extra]
+    lines = (CHECKOUT / "envs/requirements.txt").read_text().splitlines()
+    assert {line.split(" ")[0] for line in lines} == needed
