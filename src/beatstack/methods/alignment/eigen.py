@@ -1,16 +1,17 @@
 """Garde et al.: choose the delays that maximize Λ = λ₁ / (λ₂ + ... + λ_N) of X Xᵀ (6, 14).
 
 The columns of X are the shifted trials. Λ rises and falls with the share ρ = λ₁ / trace, which is
-what is maximized here: over whole shifts first, and then within half a sample of them. So the
-rounded delays answer the paper's whole-sample problem.
+what is maximized here: over whole shifts first, and then between them. For few trials the second
+step stays within half a sample, so that the rounded delays answer the paper's whole-sample problem.
 """
 
 import numpy as np
 
-from beatstack.methods.alignment.lags import NEAR, Lags, summit
+from beatstack.methods.alignment.lags import NEAR, Lags, drift, summit
 from beatstack.methods.alignment.problem import Problem
 
 _ROUNDS = 50
+_STILL = 1e-3  # the relative gain of Λ in a round
 _FEW_TRIALS = 32
 _GRAM_ROWS = 1500  # trials times shifts
 _HALF = 0.499
@@ -18,16 +19,16 @@ _HALF = 0.499
 
 def eigen(problem: Problem) -> np.ndarray:
     lags = Lags(problem)
-    trials = len(problem.ensemble)
-    if trials <= _FEW_TRIALS and trials * (2 * lags.reach + 1) <= _GRAM_ROWS:
-        from beatstack.methods.alignment.eigen_steps import search  # only this needs Numba
-
-        shifts = search(lags.gram()) - lags.reach
-    else:
+    trials, limit = len(problem.ensemble), max(lags.reach + _HALF, lags.max_shift)
+    if trials > _FEW_TRIALS or trials * (2 * lags.reach + 1) > _GRAM_ROWS:
         shifts = _all_at_once(lags)
-    # The outermost whole shifts also cover what is left of a fractional max_shift.
-    room = np.where(np.abs(shifts) == lags.reach, max(_HALF, lags.max_shift % 1), _HALF)
-    return shifts + _fractions(lags, shifts).clip(-room, room)
+        return (shifts + _fractions(lags, shifts)).clip(-limit, limit)
+    from beatstack.methods.alignment.eigen_steps import search  # only this needs Numba
+
+    shifts = search(lags.gram()) - lags.reach
+    low = np.where(shifts == -lags.reach, -limit, shifts - _HALF)
+    high = np.where(shifts == lags.reach, limit, shifts + _HALF)
+    return (shifts + _fractions(lags, shifts)).clip(low, high)
 
 
 def _all_at_once(lags: Lags) -> np.ndarray:
@@ -37,15 +38,15 @@ def _all_at_once(lags: Lags) -> np.ndarray:
     """
     rows = np.arange(len(lags.trials))
     shifts = np.zeros(len(rows), dtype=int)
-    u = _leading(lags.at(shifts))
+    u, last = _leading(lags.at(shifts)), 0.0
     for _ in range(_ROUNDS):
         along, held = lags.correlate(u), (rows, shifts + lags.zero)
         share = np.square(along[held]).sum() / lags.energy[held].sum()
-        before, shifts = shifts, lags.peak(along**2 - share * lags.energy, subsample=False)
-        last, u = u, lags.total(shifts, along[rows, shifts + lags.zero])
-        u /= np.linalg.norm(u)
-        if np.array_equal(shifts, before) and np.linalg.norm(u - last) < 1e-3:
+        shifts = lags.peak(along**2 - share * lags.energy, subsample=False)
+        if share - last <= _STILL * share * (1 - share):
             break
+        u = lags.total(shifts - drift(shifts, 0.5), along[rows, shifts + lags.zero])
+        u, last = u / np.linalg.norm(u), share
     return shifts
 
 
@@ -74,6 +75,6 @@ def _leading(windows: np.ndarray) -> np.ndarray:
     for _ in range(_ROUNDS):
         last, u = u, (x @ u) @ x
         u /= np.linalg.norm(u)
-        if np.linalg.norm(u - last) < 1e-6:
+        if np.linalg.norm(u - last) < 1e-4:
             break
     return u.reshape(windows.shape[1:])

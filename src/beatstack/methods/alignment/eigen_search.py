@@ -6,9 +6,10 @@ from scipy import optimize, signal
 from beatstack.methods.alignment.lags import Lags, stretch
 from beatstack.methods.alignment.problem import EnsembleTooLarge, Problem
 
-MOST_COMBINATIONS = 2_000_000
+MOST_COMBINATIONS = 1_000_000
 MOST_SIMPLEX_TRIALS = 20
 _CHUNK = 20_000
+_TINY = np.finfo(float).tiny
 _FOLD = 50
 _MARGIN = 16  # keeps the interpolator's end effects out of the window
 
@@ -29,10 +30,16 @@ def brute(problem: Problem) -> np.ndarray:
     def combinations(numbers: np.ndarray) -> np.ndarray:
         return np.stack(np.unravel_index(numbers, trials * (count,)), axis=1)
 
-    shares = np.empty(count**trials)
+    shares, record = np.zeros(count**trials), 0.0
     for numbers in np.array_split(np.arange(len(shares)), len(shares) // _CHUNK + 1):
         k = combinations(numbers)
-        shares[numbers] = _share(gram[i[:, None], k[:, :, None], i, k[:, None, :]])
+        grams = gram[i[:, None], k[:, :, None], i, k[:, None, :]]
+        # λ₁ is at most the Frobenius norm, which spares most of the decompositions.
+        traces = np.maximum(np.einsum("nii->n", grams), _TINY)
+        bounds = np.sqrt(np.einsum("nij,nij->n", grams, grams)) / traces
+        record = max(record, float(_share(grams[bounds.argmax()])))
+        hopeful = bounds >= record * (1 - 1e-9)
+        shares[numbers[hopeful]] = _share(grams[hopeful])
     # Without noise, common shifts tie: take the smallest.
     best = combinations(np.flatnonzero(shares >= shares.max() * (1 - 1e-12))) - reach
     return best[np.square(best).sum(axis=1).argmin()]
@@ -80,4 +87,4 @@ def simplex(problem: Problem) -> np.ndarray:
 def _share(gram: np.ndarray) -> np.ndarray:
     """λ₁ / trace, which rises and falls with the ratio. Xᵀ X has the eigenvalues of X Xᵀ."""
     values = np.linalg.eigvalsh(gram)
-    return values[..., -1] / np.maximum(values.sum(axis=-1), np.finfo(float).tiny)
+    return values[..., -1] / np.maximum(values.sum(axis=-1), _TINY)

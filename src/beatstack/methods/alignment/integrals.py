@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from beatstack.methods.alignment.landmarks import relative
 from beatstack.methods.alignment.problem import Problem, pose
 
-_LEAST_AREA = 3.5  # in SDs of the area of the trial's noise
 _SPAN = 0.1  # of the window, on each side: the paper's 21 trial shifts for 100 samples
 
 
@@ -24,12 +23,8 @@ def integral(problem: Problem) -> np.ndarray:
 
     def locate(trials: np.ndarray) -> np.ndarray:
         mass = direction @ problem.inside(trials)
-        size, centre = mass.shape[1], _centre(mass)
-        # The median of |second differences| is 1.652 SDs of white noise.
-        noise = np.sort(np.abs(np.diff(mass, 2)))[:, (size - 2) // 2] / 1.652
-        noise = np.maximum(noise, 1e-3 * np.abs(mass).max(axis=1))
-        has_area = np.abs(mass.sum(axis=1)) > _LEAST_AREA * noise * np.sqrt(size)
-        return np.where(has_area & (np.abs(centre) < size / 2), centre, np.nan)
+        centre = _centre(mass)
+        return np.where(_has_area(mass) & (np.abs(centre) < mass.shape[1] / 2), centre, np.nan)
 
     return relative(problem, locate)
 
@@ -40,7 +35,10 @@ def squared(problem: Problem) -> np.ndarray:
 
 
 def corrected(problem: Problem) -> np.ndarray:
-    """D'_s² = β / α (25), from the line α τ + β through D_s² at trial shifts τ (23)."""
+    """D'_s² = β / α (25), from the line α τ + β through D_s² at trial shifts τ (23).
+
+    NaN where the line does not fall to zero within a window's length.
+    """
     return _line(problem)[0]
 
 
@@ -85,7 +83,25 @@ def _line(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
         line = centres[rows, middle[:, None] + steps - shifts[0]]
         slope = -(line @ steps) / (steps @ steps)
         delay = middle + _quotient(line.mean(axis=1) - origin, slope, slope > 0)
-    return delay, slope
+    return np.where(np.abs(delay) < size, delay, np.nan), slope
+
+
+def _has_area(mass: np.ndarray) -> np.ndarray:
+    """Whether the waveform's area is three SDs of the noise's, and each trial's at least two."""
+    size, area = mass.shape[1], np.abs(mass.sum(axis=1))
+    # The median of |second differences| is 1.652 SDs of white noise.
+    noise = np.sort(np.abs(np.diff(mass, 2)))[:, (size - 2) // 2] / 1.652
+    noise = np.maximum(noise, 1e-3 * np.abs(mass).max(axis=1)) * np.sqrt(size)
+    # Wander lends area too, but not the same to each trial, whatever the trials' gains.
+    norm = np.linalg.norm(mass, axis=1)
+    steady = _steady(area) or _steady(_quotient(area, norm, norm > 0))
+    return (area > 2 * noise) & (steady and np.mean(area > 3 * noise) >= 0.5)
+
+
+def _steady(areas: np.ndarray) -> bool:
+    """Whether the median is three robust SDs from zero."""
+    middle = np.median(areas)
+    return bool(middle > 3 * 1.4826 * np.median(np.abs(areas - middle)))
 
 
 def _power(trials: np.ndarray) -> np.ndarray:

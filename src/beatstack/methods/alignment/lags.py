@@ -13,12 +13,15 @@ from beatstack.methods.alignment.problem import Problem
 
 # Between whole shifts, a table follows the polynomial through the seven nearest.
 NEAR = np.arange(-3, 4)
-_LAGRANGE = np.linalg.inv(np.vander(NEAR))
+_LAGRANGE = np.linalg.inv(np.vander(NEAR, increasing=True))
 _FINE = np.linspace(-1, 1, 33)
 
 
 def _lagrange(offsets: np.ndarray) -> np.ndarray:
-    return np.vander(offsets, len(NEAR)) @ _LAGRANGE
+    powers = np.ones((len(NEAR), len(offsets)))
+    for degree in range(1, len(NEAR)):  # several times as fast as np.vander
+        powers[degree] = powers[degree - 1] * offsets
+    return powers.T @ _LAGRANGE
 
 
 _TO_FINE = _lagrange(_FINE).T
@@ -40,6 +43,16 @@ def summit(near: np.ndarray) -> np.ndarray:
     bend = 2 * top - left - right
     vertex = np.divide(right - left, 2 * bend, out=np.zeros_like(top), where=bend > 0)
     return _FINE[best] + vertex.clip(-1, 1) * (_FINE[1] - _FINE[0])
+
+
+def drift(delays: np.ndarray, allowed: float = 0.0) -> float:
+    """How far the mean delay lies beyond `allowed` and three standard errors.
+
+    Real beats agree better in one place than another, so an iteration left to itself walks the
+    whole ensemble to max_shift, where the delays are cut off.
+    """
+    mean, limit = delays.mean(), allowed + 3 * delays.std() / np.sqrt(len(delays))
+    return float(mean - np.clip(mean, -limit, limit))
 
 
 class Lags:
@@ -75,12 +88,10 @@ class Lags:
     ) -> np.ndarray:
         """Σ gains[i] x_i(delays[i]) over `rows`, as (channels, size). Delays may be fractions."""
         trials = self.trials[rows]
+        delays = delays.clip(-self.max_shift, self.max_shift)
         whole = np.rint(delays).astype(int).clip(-self.reach, self.reach)
         weights = np.zeros((len(trials), len(self.lags)))
-        if delays.dtype.kind == "i":
-            weights[np.arange(len(whole)), whole + self.zero] = 1
-        else:
-            weights[self.near(whole)] = _lagrange(delays - whole)
+        weights[self.near(whole)] = _lagrange(delays - whole)
         by_lag = (weights.T * gains) @ trials.reshape(len(trials), -1)
         windows = sliding_window_view(by_lag.reshape(-1, *trials.shape[1:]), self.size, axis=2)
         return np.einsum("kckn->cn", windows)

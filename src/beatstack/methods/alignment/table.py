@@ -17,7 +17,7 @@ class Method:
 
 
 _LAGUNA = "Laguna et al. 1994"
-_GARDE = "Garde et al. 2017"
+_GARDE = "Garde et al. 2012"
 
 # fmt: off
 METHODS = {

@@ -8,21 +8,21 @@ matches itself, and holds the trial where it is.
 
 import numpy as np
 
-from beatstack.methods.alignment.lags import Lags
+from beatstack.methods.alignment.lags import Lags, drift
 from beatstack.methods.alignment.problem import Problem
 
 _ROUNDS = 30
-_STILL = 2e-3  # samples
+_STILL = 1e-3  # samples, the mean move in a round
 _GROUPS = 64
 
 
 def woody(problem: Problem) -> np.ndarray:
     lags = Lags(problem)
     norms = np.sqrt(lags.energy)
-    delays = np.zeros(len(norms), dtype=int)
+    delays = np.zeros(len(norms))
     for _ in range(_ROUNDS):
-        before = delays
-        delays = lags.peak(lags.correlate(lags.total(delays)) / norms, subsample=problem.subsample)
+        before, template = delays, lags.total(_held(delays, problem))
+        delays = lags.peak(lags.correlate(template) / norms, subsample=problem.subsample)
         if _still(delays - before):
             break
     return delays
@@ -35,9 +35,9 @@ def improved(problem: Problem) -> np.ndarray:
     delays = np.zeros(len(norms))
     edges = np.linspace(0, len(norms), min(len(norms), _GROUPS) + 1).astype(int)
     groups = list(map(slice, edges, edges[1:]))
-    sums = np.stack([lags.total(delays[rows], rows=rows) for rows in groups])
     for _ in range(_ROUNDS):
-        before = delays.copy()
+        before, delays = delays, _held(delays, problem)
+        sums = np.stack([lags.total(delays[rows], rows=rows) for rows in groups])
         for group, rows in enumerate(groups):
             scores = lags.correlate(sums.sum(axis=0) - sums[group], rows) / norms[rows]
             delays[rows] = lags.peak(scores, subsample=problem.subsample)
@@ -49,4 +49,8 @@ def improved(problem: Problem) -> np.ndarray:
 
 def _still(moves: np.ndarray) -> bool:
     """A move that all trials share changes nothing."""
-    return bool(np.abs(moves - moves.mean()).max() < _STILL)
+    return bool(np.abs(moves - np.median(moves)).mean() < _STILL)
+
+
+def _held(delays: np.ndarray, problem: Problem) -> np.ndarray:
+    return delays - (drift(delays) if problem.subsample else round(drift(delays)))
