@@ -43,8 +43,8 @@ def make(recipe: Recipe, target: str) -> Entry:
     function = getattr(_script(recipe.stage.name), recipe.stage.name)
     try:
         dataset = _run(function, recipe)
-    except NotApplicable as reason:
-        return Entry(recipe.record, "skipped", reason=str(reason))
+    except NotApplicable as why:
+        return Entry(recipe.record, "skipped", reason=str(why))
     except RecordError as error:
         retry = isinstance(error, TransientError)
         return Entry(recipe.record, "failed", reason=str(error), retry=retry)

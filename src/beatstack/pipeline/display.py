@@ -56,7 +56,7 @@ def _follow(folder: Path, console: Console, stop: threading.Event) -> None:
     with bars:
         while not stop.wait(0.3):
             counts = progress.read(folder, since)
-            stages = sorted(counts, key=lambda name: (_ORDER + [name]).index(name))
+            stages = sorted(counts, key=lambda name: [*_ORDER, name].index(name))
             if not stages:
                 continue
             done, total = map(sum, zip(*counts.values(), strict=True))

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import sys
 import tempfile
@@ -16,7 +17,8 @@ from beatstack.pipeline.settings import Settings
 from beatstack.pipeline.stages import WORKFLOW
 from beatstack.records.atomic import write_text
 
-_INFORMATION = ("dryrun", "report", "dag", "rulegraph", "filegraph", "summary", "list_rules")
+# Snakemake's options that run no job, by the start of their names.
+_INFORMATION = re.compile("dryrun|report$|list_|.*(dag|graph|summary)$|lint|unlock|print_compil")
 
 
 def launch(
@@ -34,7 +36,7 @@ def launch(
     if not (asked.cores or asked.jobs or asked.profile or asked.executor):
         arguments += ["--cores", "all"]
     arguments += ["-s", str(WORKFLOW / snakefile), "--workflow-profile", str(profiles / "default")]
-    informing = any(getattr(asked, name) for name in _INFORMATION)
+    informing = any(value for name, value in vars(asked).items() if _INFORMATION.match(name))
     if asked.config or asked.configfile or asked.directory:
         raise UsageError(
             "Give settings with --set and --config, and the folder with -o, before --."

@@ -61,7 +61,8 @@ def write(dataset: xr.Dataset, path: Path) -> None:
             values = variable.values
             values = values.astype(np.int8) if values.dtype == bool else values
             text = values.dtype.kind in "OUT"
-            stored = file.createVariable(str(name), str if text else values.dtype, variable.dims)
+            dims = list(map(str, variable.dims))
+            stored = file.createVariable(str(name), str if text else values.dtype, dims)
             labels = dict(variable.attrs)
             along = [c for c in extra if set(dataset.variables[c].dims) <= set(variable.dims)]
             if along and name in dataset.data_vars:

@@ -8,6 +8,7 @@ from beatstack.report.parts import INK, Chart, Table, Trace, colour, line, packe
 from beatstack.report.view import View
 
 _LAG = "Time from the fiducial point, ms"
+_BLUE_TO_RED = [[0, "#2166ac"], [0.5, "#f7f7f7"], [1, "#b2182b"]]
 _MOST_LEADS = 16
 _STRIP_BEATS = 12
 _STRIP_S = 10.0
@@ -65,11 +66,11 @@ def strip(view: View) -> list[Chart | Table]:
             views[name].append(
                 points(meanings[code], at, height, colour("", code), 9, marker=marker)
             )
-    counts = np.bincount(reason, minlength=len(meanings)).tolist()
-    rows = [[name, n, 100 * n / len(times)] for name, n in zip(meanings, counts, strict=True) if n]
+    codes, counts = np.unique(reason, return_counts=True)
+    rows = [["Beats", *counts.tolist()], ["%", *(100 * counts / len(times)).round(1).tolist()]]
     return [
         Chart("Detections", "", "Time, s", view.label, views, wide=True),
-        Table(["Kept, or why not", "Beats", "%"], rows, wide=False),
+        Table(["Kept, or why not", *(meanings[code] for code in codes)], rows),
     ]
 
 
@@ -86,7 +87,7 @@ def stacks(view: View) -> list[Chart]:
     for title, places in (("Before alignment", before), (f"After {primary}", after)):
         beats = np.nan_to_num(cut(view.leads.values[view.lead], places[order], start, stop)[:, 0])
         beats -= beats.mean(axis=1, keepdims=True)
-        images[title] = {"Beats": beats, "Less their mean": beats - beats.mean(axis=0)}
+        images[title] = {"Beats less their mean": beats - beats.mean(axis=0), "Beats": beats}
     # One colour scale for both, or the better alignment would look no better.
     limits = {
         name: float(np.percentile(np.abs(image), 99.5)) or 1.0
@@ -94,7 +95,7 @@ def stacks(view: View) -> list[Chart]:
     }
     axis = {"x0": 1000 * start / fs_hz, "dx": 1000 / fs_hz, "y0": 1, "dy": 1}
     bar = {"title": {"text": view.leads.attrs["units"]}, "thickness": 12}
-    heat = {"type": "heatmap", "colorscale": "RdBu", "colorbar": bar, **axis}
+    heat = {"type": "heatmap", "colorscale": _BLUE_TO_RED, "colorbar": bar, **axis}
     return [
         Chart(
             title,

@@ -37,7 +37,7 @@ def adaptive(view: View) -> list[Chart]:
             "Time, s",
             f"RMS in {view.label}",
             {"": errors},
-            {"yaxis": {"type": "log"}},
+            {"yaxis": {"rangemode": "tozero"}},
         ),
     ]
 
@@ -96,7 +96,7 @@ def scores(view: View) -> list[Chart]:
         for index, (name, (start, stop)) in enumerate(data.attrs["phases"].items())
     ]
     caption = (
-        f"Each beat of {data.attrs['lead']} against a template of quiet beats; 1 is the same shape. "
+        f"Each beat of {data.attrs['lead']} against a template of quiet beats; 1 is alike. "
         "An LMS estimate scores near 1 by construction, which is no proof of its fidelity."
     )
     layout = {"shapes": phases, "yaxis": {"range": [0, 1.1]}, "showlegend": True}

@@ -51,8 +51,8 @@ def alignment(rows: list[Row], methods: Sequence[str]) -> Section:
         for method in methods
     ]
     caption = "Medians over records. Bandwidth is 132.5 / jitter, where averaging loses 3 dB."
-    items: list[Chart | Table] = [
-        chart,
+    items: list[Chart | Table | str] = [
+        chart if wins else "No record has enough beats to estimate its jitter.",
         Table(["Method", "Best in", *FIGURES.values()], medians, caption, wide=False),
     ]
     if len(groups) > 1:
@@ -113,7 +113,7 @@ def _median(values: Sequence[float] | np.ndarray) -> float:
 
 def _wins(rows: list[Row], methods: Sequence[str]) -> Counter[str]:
     jitter = np.array([_figures(rows, method, "jitter_ms") for method in methods]).T
-    return Counter(methods[np.nanargmin(own)] for own in jitter if np.isfinite(own).any())
+    return Counter(methods[int(np.nanargmin(own))] for own in jitter if np.isfinite(own).any())
 
 
 def _boxes(rows: list[Row], methods: Sequence[str]) -> list[Trace]:

@@ -51,7 +51,7 @@ def write_index(plan: Plan, rows: list[Row], with_pages: list[str]) -> Path:
         Section("Provenance", [Graph(plan.needs), _stages(plan)]),
     ]
     facts = {"Records": len(rows)}
-    facts |= {name.capitalize(): counts[name] for name in ("ok", "flagged", "failed")}
+    facts |= {"OK": counts["ok"], "Flagged": counts["flagged"], "Failed": counts["failed"]}
     return write_page(
         HOME,
         HOME,

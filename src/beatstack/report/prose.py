@@ -81,7 +81,9 @@ def _filtering(settings: Settings, done: list[Row]) -> str:
     if not used:
         return "No filter was applied."
     slow = sum(row.figures["lowpass_hz"] < (own.lowpass_hz or 0) for row in done)
-    lowered = f"; {slow} sampled too slowly for that low-pass went without it" * bool(slow)
+    lowered = f"; the low-pass was left out in {slow} whose sampling rate is too low for it" * bool(
+        slow
+    )
     return f"They were filtered with zero phase ({used}{lowered})."
 
 

@@ -11,6 +11,7 @@ function draw(figure, chart, view) {
     zerolinecolor: "#dde2e8",
     automargin: true,
     exponentformat: "power",
+    minorloglabels: "complete",
     ...own,
   });
   const traces = structuredClone(chart.views[view]);
@@ -23,10 +24,15 @@ function draw(figure, chart, view) {
   const labels = (own.shapes ?? []).map((band) => ({
     text: plain(band.name), x: band.x0, xanchor: "left", yref: "paper", y: 1, showarrow: false,
   }));
+  const listed = traces.filter((trace) => trace.showlegend !== false).length;
   const layout = {
     font: { family: "system-ui, sans-serif", size: 12, color: "#1b2430" },
     margin: { l: 10, r: 16, t: 28, b: 10 },
-    legend: { orientation: "h", yanchor: "bottom", y: 1.01, itemsizing: "constant" },
+    legend: {
+      tracegroupgap: 0,
+      itemsizing: "constant",
+      ...(listed > 3 ? {} : { orientation: "h", yanchor: "bottom", y: 1.01 }),
+    },
     annotations: labels,
     ...own,
     xaxis: axis(chart.x, own.xaxis),
@@ -44,7 +50,11 @@ function draw(figure, chart, view) {
   for (const figure of document.querySelectorAll("figure.chart")) {
     const chart = JSON.parse(figure.querySelector("script").textContent);
     const menu = figure.querySelector("select");
-    menu?.addEventListener("change", () => draw(figure, chart, menu.selectedIndex));
+    // Charts side by side follow each other's menu.
+    figure.closest("section").addEventListener("change", ({ target }) => {
+      const view = [...(menu?.options ?? [])].findIndex((option) => option.value === target.value);
+      if (view >= 0) draw(figure, chart, (menu.selectedIndex = view));
+    });
     await draw(figure, chart, menu?.selectedIndex ?? 0);
     await new Promise((resume) => setTimeout(resume)); // lets the page respond between charts
   }

@@ -1,0 +1,25 @@
+"""Measure beatstack against its targets: python -m benchmarks [NAME ...] --data FOLDER"""
+
+import argparse
+import os
+import sys
+from importlib import import_module
+from pathlib import Path
+
+NAMES = ("detection", "alignment", "late_potentials", "denoising", "eigen", "speed", "scale")
+
+parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(NAMES)} (default: all)")
+parser.add_argument("--data", type=Path, required=True, help="holds mitdb, nstdb, ptbdb and ludb")
+args = parser.parse_args()
+if unknown := set(args.names) - set(NAMES):
+    parser.error(f"there is no benchmark {min(unknown)}")
+
+# Idle BLAS threads would count as CPU time.
+os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+missed = []
+for name in args.names or NAMES:
+    print(f"\n== {name} ==", flush=True)
+    if not import_module(f"benchmarks.{name}").main(args.data.resolve()):
+        missed.append(name)
+sys.exit(f"\nTargets missed in: {', '.join(missed)}" if missed else 0)
