@@ -1,14 +1,43 @@
-"""Find QRS complexes in any number of leads."""
+"""Find QRS complexes in any number of leads, from their size, their shape and their rhythm.
+
+1. Each lead is split into two bands, as electrode motion spoils the lower and muscle the upper.
+   Their envelopes are merged, each weighted by its local quality (`envelopes`).
+2. Each peak of the merged envelope earns evidence for its height above the local noise. Peaks
+   beside a larger one, as P and T waves are, must be higher.
+3. The beats of a first pass give the record's own templates, and a likeness to one of them is
+   further evidence (`templates`).
+4. The beats are the series with the most evidence less the cost of its changes of rate (`rhythm`).
+   Evidence is weak in noise, so rhythm decides there and hardly counts in a clean stretch.
+5. Runs of beats that neither stand out nor look alike are noise, and are dropped.
+
+All sizes are relative to the local QRS, and all times are in seconds.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
+from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
+from beatstack.methods import envelopes, rhythm, templates
 from beatstack.methods.filters import band_limit, decimate
-from beatstack.methods.stretches import as_leads, runs
+from beatstack.methods.stretches import as_leads, bridge
+
+BANDS_HZ = ((5, 15), (15, 35))
+MIN_RATE_HZ = 80.0
+LONGEST_PAUSE_S = 3.0  # a longer stretch without beats is unusable
+
+_RATE_HZ = 120.0  # at least, after decimation
+_SMALLEST = 0.2  # of the usual QRS: the threshold in a clean stretch
+_ABOVE_FLOOR = 1.15  # times the floor: the threshold in a noisy one
+_SHADOW = 0.45  # of a larger peak: the threshold beside it...
+_SHADOW_S = (0.25, 0.4)  # ...for this long before and after it
+_SHARPNESS = 1.5  # evidence for being e times the threshold, times the floor
+_SHAPE_WEIGHT = 3.0
+_CHANCE_FIT = 0.5  # what a peak of noise reaches
+_CLEAR = 4.5  # times the floor: a height that runs of noise peaks do not keep up
+_PEAK_S = 0.06  # how far the R peak may lie from the envelope's
 
 
 @dataclass(frozen=True)
@@ -18,18 +47,83 @@ class Detection:
 
 
 def detect_qrs(signal: ArrayLike, fs: float) -> np.ndarray:
-    """The sample index of each QRS complex in (samples,) or (channels, samples) at `fs` Hz."""
+    """The sample index of each QRS complex in (samples,) or (channels, samples) at `fs` Hz.
+
+    Units and polarity do not matter, no filtering is needed, and NaN marks a gap.
+    """
     return detect(signal, fs).positions
 
 
 def detect(signal: ArrayLike, fs_hz: float) -> Detection:
     """The QRS complexes, and the stretches in which none can be told from noise."""
     leads = as_leads(signal, fs_hz)
-    step = max(1, int(fs_hz // 120))
-    rate_hz = fs_hz / step
-    band = np.nan_to_num(band_limit(decimate(leads, step), rate_hz, highpass_hz=6, lowpass_hz=24))
-    envelope = np.sqrt(np.abs(uniform_filter1d((band**2).sum(axis=0), round(0.1 * rate_hz))))
-    level = median_filter(maximum_filter1d(envelope, round(2 * rate_hz)), round(10 * rate_hz))
-    usable = level > 2.2 * median_filter(envelope, round(10 * rate_hz))
-    peaks = find_peaks(envelope * usable, height=0.4 * level, distance=0.25 * rate_hz)[0]
-    return Detection(peaks * step, runs(~usable) * step)
+    if fs_hz < MIN_RATE_HZ:
+        raise ValueError(
+            f"finding QRS complexes needs a rate of {MIN_RATE_HZ:g} Hz or more, not {fs_hz:g} Hz"
+        )
+    length = leads.shape[1]
+    found = np.empty(0, dtype=np.int64)
+    if length >= fs_hz / 2:
+        step = max(1, int(fs_hz // _RATE_HZ))
+        rate_hz = fs_hz / step
+        coarse = np.concatenate([decimate(bridge(lead, fs_hz)[None], step) for lead in leads])
+        coarse -= coarse[:, :1]
+        coarse /= np.maximum(np.ptp(coarse, axis=1, keepdims=True), np.finfo(np.float32).tiny)
+        bands = np.concatenate(
+            [band_limit(coarse, rate_hz, highpass_hz=lo, lowpass_hz=hi) for lo, hi in BANDS_HZ]
+        )
+        merged = envelopes.merge(bands, rate_hz)
+        found = step * _beats(bands, merged, rate_hz)
+        best = merged.weight.reshape(len(BANDS_HZ), -1).sum(axis=0).argmax()
+        found = _r_peaks(bridge(leads[best], fs_hz), found, round(_PEAK_S * fs_hz))
+        found = found[np.isfinite(leads[:, found]).any(axis=0)]
+    return Detection(found, _pauses(found, length, fs_hz))
+
+
+def _beats(bands: np.ndarray, merged: envelopes.Merged, rate_hz: float) -> np.ndarray:
+    padded = np.pad(merged.height, 1)  # so that a beat cut by an end has a peak
+    peaks = find_peaks(padded, height=_SMALLEST / 2, distance=0.1 * rate_hz)[0] - 1
+    times_s, height, floor = peaks / rate_hz, merged.height[peaks], merged.floor_at(peaks)
+
+    before, after = (round(s * rate_hz) for s in _SHADOW_S)
+    beside = maximum_filter1d(merged.height, before + after + 1, origin=(after - before) // 2)
+    threshold = np.maximum(
+        np.hypot(_SMALLEST, _ABOVE_FLOOR * floor), _SHADOW * np.minimum(beside[peaks], 1.5)
+    )
+    # To be larger than the usual QRS is no further evidence: artefacts are.
+    by_size = _SHARPNESS / (floor + envelopes.LEAST_FLOOR) * np.log(height.clip(max=1) / threshold)
+    first = rhythm.best_series(times_s, by_size)
+
+    fit = templates.likeness(bands, rate_hz, peaks, first, floor)
+    # An ectopic beat fits no template, so a misfit counts only as far as there is noise.
+    by_shape = np.nan_to_num(np.clip(_SHAPE_WEIGHT * (fit - _CHANCE_FIT), -10 * floor, 4))
+    beats = rhythm.best_series(times_s, by_size + by_shape)
+
+    contrast = height[beats] / np.maximum(floor[beats], 1e-3)
+    credit = np.fmax(np.log(contrast / _CLEAR), fit[beats] - _CHANCE_FIT / 2)
+    credit = np.minimum(credit, 5 * (contrast - _ABOVE_FLOOR))  # a steady tone is like itself
+    return peaks[beats[rhythm.credible(times_s[beats], credit, len(merged.height) / rate_hz)]]
+
+
+def _r_peaks(lead: np.ndarray, near: np.ndarray, reach: int) -> np.ndarray:
+    """The extreme sample about each position: of the lead's usual sign, unless that wave is small."""
+    if not len(near):
+        return near
+    index = np.clip(near[:, None] + np.arange(-2 * reach, 2 * reach + 1), 0, len(lead) - 1)
+    waves = lead[index]
+    waves -= np.median(waves[:, :: max(1, reach // 8)], axis=1, keepdims=True)
+    waves = waves[:, reach:-reach]
+    if np.median(waves.max(axis=1) + waves.min(axis=1)) < 0:
+        waves = -waves
+    lag = np.maximum(waves, -waves / 2).argmax(axis=1)
+    lag = np.where(waves.any(axis=1), lag, reach)  # this lead may be off while others are not
+    return index[np.arange(len(near)), reach + lag]
+
+
+def _pauses(found: np.ndarray, length: int, fs_hz: float) -> np.ndarray:
+    """The long stretches without a beat, less the half second that belongs to a beat beside it."""
+    margin = round(fs_hz / 2)
+    bounds = np.column_stack([np.append(0, found + margin), np.append(found - margin, length)])
+    if not len(found):
+        return bounds
+    return bounds[np.diff(found, prepend=0, append=length) > LONGEST_PAUSE_S * fs_hz]

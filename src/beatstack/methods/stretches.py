@@ -6,6 +6,7 @@ A set of stretches is an integer array (n, 2) of half-open sample ranges.
 import numpy as np
 from numpy.typing import ArrayLike
 
+_FLAT_S = 2.0  # no heart leaves a lead on one value for this long
 _CLIPPED_S = 0.008  # a real peak does not rest on one value for this long...
 _CLIPPED_STEPS = 4  # ...and then leave it by this many steps of the converter
 
@@ -29,6 +30,32 @@ def touches(stretches: ArrayLike, starts: np.ndarray, stops: np.ndarray) -> np.n
     """Whether each range [start, stop) overlaps any of the stretches, which may be in any order."""
     begins, ends = np.sort(np.reshape(stretches, (-1, 2)), axis=0).T
     return np.searchsorted(begins, stops, "left") > np.searchsorted(ends, starts, "right")
+
+
+def flat(lead: np.ndarray, fs_hz: float) -> np.ndarray:
+    """The long stretches in which one ECG lead holds one value, as when an electrode is off."""
+    shortest = round(_FLAT_S * fs_hz)
+    probes = lead[:: max(1, shortest // 16)]
+    suspects = runs(probes[1:] == probes[:-1])
+    if not (np.diff(suspects) >= 14).any():  # which spares most leads the search below
+        return suspects[:0]
+    steady = runs(lead[1:] == lead[:-1]) + np.array([0, 1])
+    return steady[steady[:, 1] - steady[:, 0] >= shortest]
+
+
+def bridge(lead: np.ndarray, fs_hz: float) -> np.ndarray:
+    """One ECG lead with straight lines across gaps and flat stretches, whose steps would ring."""
+    missing = ~np.isfinite(lead)
+    for start, stop in flat(lead, fs_hz):
+        missing[start:stop] = True
+    if not missing.any():
+        return lead
+    if missing.all():
+        return np.zeros_like(lead)
+    ends = np.unique(runs(~missing) - np.array([0, 1]))
+    bridged = lead.copy()
+    bridged[missing] = np.interp(np.flatnonzero(missing), ends, lead[ends])
+    return bridged
 
 
 def dead_leads(signal: ArrayLike) -> np.ndarray:

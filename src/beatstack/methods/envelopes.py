@@ -1,0 +1,62 @@
+"""Merge the envelopes of several leads and bands, each weighted by its local quality.
+
+An envelope e is an RMS over about 90 ms. Its level S is the usual height of a QRS complex, and its
+floor F is its median over two seconds, as a share of S. The merged envelope is Σ w e / S, with
+weights w in proportion to the local peak's excess over the floor, divided by the floor. So a lead
+that is noisy, flat or off counts for little, and only for as long as it is so.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
+
+LEAST_FLOOR = 0.05  # added to a floor, as no lead is worth more for being cleaner than this
+
+_SMOOTHING_S = 0.07  # each of two moving means
+_BLOCK_S = 0.25  # levels and floors are held for this long
+_PEAK_BLOCKS = 7  # hold a beat down to 35 a minute
+_FLOOR_BLOCKS = 9
+_LEVEL_BLOCKS = 49
+_MEMORY_BLOCKS = 481
+_FADING = 0.3  # of the last and next minute's level: the least that a pause can lower it to
+_FAINTEST = 0.02  # of the record's level: below this is a converter's flicker
+
+
+@dataclass(frozen=True)
+class Merged:
+    height: np.ndarray  # (samples,), about 1 at a usual QRS complex
+    floor: np.ndarray  # (blocks,), on the same scale
+    block: int  # samples
+    weight: np.ndarray  # (rows,), each row's mean share
+
+    def floor_at(self, samples: np.ndarray) -> np.ndarray:
+        return self.floor[samples // self.block]
+
+
+def merge(bands: np.ndarray, rate_hz: float) -> Merged:
+    """Merge finite band-passed signals (rows, samples)."""
+    block, length = round(_BLOCK_S * rate_hz), bands.shape[1]
+    envelope = np.pad(bands, ((0, 0), (0, -length % block)), "reflect")
+    np.square(envelope, out=envelope)
+    width = round(_SMOOTHING_S * rate_hz)
+    for origin in (0, width % 2 - 1):  # an even width is off centre, once to each side
+        uniform_filter1d(envelope, width, output=envelope, origin=origin)
+    blocks = np.sqrt(np.abs(envelope, out=envelope), out=envelope).reshape(len(bands), -1, block)
+
+    peak = maximum_filter1d(blocks.max(axis=2), _PEAK_BLOCKS)
+    level = np.maximum(_median(peak, _LEVEL_BLOCKS), _FADING * _median(peak, _MEMORY_BLOCKS))
+    level = np.maximum(level, _FAINTEST * np.quantile(peak, 0.75, axis=1, keepdims=True) + 1e-7)
+    floor = uniform_filter1d(_median(blocks.mean(axis=2), _FLOOR_BLOCKS), 3) / level
+    weight = np.maximum(np.minimum(peak / level, 1) - floor, 1e-3) / (floor + LEAST_FLOOR)
+    weight /= weight.sum(axis=0)
+    height = np.einsum("rb,rbn->bn", weight / level, blocks).ravel()[:length]
+    return Merged(height, np.sum(weight * floor, axis=0), block, weight.mean(axis=1))
+
+
+def _median(rows: np.ndarray, size: int) -> np.ndarray:
+    """The running median of each row. End to end, they take SciPy's fast one-dimensional path."""
+    if size > rows.shape[1]:
+        return np.broadcast_to(np.median(rows, axis=1, keepdims=True), rows.shape)
+    padded = np.pad(rows, ((0, 0), (size // 2, size // 2)), "reflect")
+    return median_filter(padded.ravel(), size).reshape(padded.shape)[:, size // 2 : -(size // 2)]
