@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from typing import Protocol, TypeVar
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input, Waveform
@@ -22,9 +23,12 @@ _KINDS = {
     r"|digital|comments?|flags?)\b|^d[io]( \d+)?$",
     "counter": r"\b(n ?seq|seq\w*|index|idx|counter|frame|packet)\b|^(n|nr|no|id|row|count|unnamed"
     r" 0|samples?( (no|nr|n|num\w*|count|id))?)$",
-    "other": r"\b(hr|hrv|rr|ibi|bpm|rate|pulse|peaks?|quality|sqi|impedance|off|battery|time\w*"
-    r"|date|acc\w*|gyro?\w*|mag\w*|[amg][xyz]|ppg|bvp|pleth\w*|s[ap]o 2|eda|gsr|temp\w*|abp|art"
-    r"|n?i?bp|pap|cvp|icp|pressure|co 2|eog|egg|pcg|force|angle|position|light|lux|sound|aux)\b",
+    "time": r"\b(date ?)?time(stamp\w*|s)?\b|\belapsed\b|zeit(stempel)?\b|^(t|ts|temps|tiempo|tempo"
+    r"|tijd|tid|czas|время|时间|時間|x value|epoch|unix|[mµμun]?s|m?secs?|(milli)?seconds|millis)$",
+    "other": r"\b(hr|hrv|rr|ibi|bpm|rate|pulse|peaks?|quality|sqi|impedance|off|battery|date"
+    r"|acc(el\w*)?[xyz]?|gyro?\w*|mag(net\w*)?[xyz]?|[amg][xyz]|ppg|bvp|pleth\w*|s[ap]o 2|eda|gsr"
+    r"|temp(erat\w*)?|abp|art|n?i?bp|pap|cvp|icp|pressure|co 2|eog|egg|pcg|force|angle|position"
+    r"|light|lux|sound)\b|^(right |left )?aux( \d+)?$",
     "emg": r"emg|myogra|\bmuscle\b",
     "flow": r"flow\b",
     "respiration": r"\b(resp\w*|rsp|breath\w*|thor\w*|abd\w*|belt|rip|pzt|spiro\w*)\b",
@@ -34,7 +38,16 @@ _KINDS = {
 }
 _PATTERNS = {kind: re.compile(pattern) for kind, pattern in _KINDS.items()}
 _WANTED = {"ecg": ["ecg"], "evoked": ["eeg"], "respiration": ["flow", "respiration"]}
+_NO_SIGNALS = ("counter", "time", "marker", "words", "constant", "empty")
 _CALLED = {"ecg": "ECG", "evoked": "EEG", "respiration": "respiration"}
+
+
+class _HasNames(Protocol):
+    name: str
+    alias: str
+
+
+Named = TypeVar("Named", bound=_HasNames)
 
 
 @dataclass
@@ -69,6 +82,7 @@ def choose(channels: list[Channel], options: Input, waveform: Waveform) -> Choic
     if both := [lead.name for lead in choice.leads if lead in references]:
         raise RecordError(f"{both[0]} is in both input.channels and input.reference.")
     free = [c for c in channels if c not in references + markers + choice.leads]
+    choice.leads = choice.leads or [c for c in free if c.role == "lead"]
     choice.leads = choice.leads or _recognise(free, channels, waveform, choice.warnings)
     if words := [c.name for c in choice.leads + references if c.codes]:
         raise RecordError(f"{words[0]} holds words, not numbers. It can only be input.marker.")
@@ -81,22 +95,26 @@ def choose(channels: list[Channel], options: Input, waveform: Waveform) -> Choic
         choice.no_reference = "input.reference is none"
     elif not references:
         choice.no_reference = "no channel is named as an EMG; input.reference can name another"
+        references = [c for c in free if c.role == "reference"]
         if waveform == "ecg":
-            references = [c for c in free if kind_of(c) == "emg"]
+            references = references or [
+                c for c in free if kind_of(c) == "emg" and c not in choice.leads and not c.codes
+            ]
         else:
             choice.no_reference = "input.reference names no channel"
     _admit(references, choice, bool(options.reference))
     return choice
 
 
-def named(channels: list[Channel], names: list[str], setting: str) -> list[Channel]:
-    """The channels that a setting names: exactly, or else regardless of case and unit."""
-    found: list[Channel] = []
+def named(channels: list[Named], names: list[str], setting: str) -> list[Named]:
+    """The channels that a setting names: exactly, or regardless of case and unit, or by alias."""
+    found: list[Named] = []
     for name in names:
         spellings = (_folded(name), _folded(split_label(name)[0]))
         matches = [c for c in channels if c.name == name]
         for spelling in spellings:
             matches = matches or [c for c in channels if _folded(c.name) == spelling]
+        matches = matches or [c for c in channels if _folded(c.alias) == spellings[0]]
         if not matches and len(parts := re.split(r" *[,;] *", name)) > 1:
             matches = named(channels, parts, setting)
         elif len(matches) != 1:
@@ -115,7 +133,7 @@ def _recognise(
     for wanted in _WANTED[waveform]:
         if leads := [c for c, kind in zip(free, kinds, strict=True) if kind == wanted]:
             units = [standard(lead.units)[0] for lead in leads]
-            common = "mV" if "mV" in units and waveform != "respiration" else units[0]
+            common = min(units, key=lambda unit: unit == COUNTS)
             if odd := [c for c, unit in zip(leads, units, strict=True) if unit != common]:
                 warnings.append(
                     f"Left out for having another unit than the leads: {_listed(odd)}. "
@@ -125,10 +143,11 @@ def _recognise(
     unknown = [
         channel
         for channel, kind in zip(free, kinds, strict=True)
-        if not kind and (waveform == "respiration" or standard(channel.units)[0] in ("mV", COUNTS))
+        if kind in ("", "unknown")
+        and (waveform == "respiration" or standard(channel.units)[0] in ("mV", COUNTS))
     ]
     if len(unknown) == 1:
-        if len(channels) > 1:
+        if sum(kind not in _NO_SIGNALS for kind in kinds) > 1:
             warnings.append(
                 f"{unknown[0].name} is taken as the {_CALLED[waveform]}, being the only signal "
                 "not named as something else. input.channels chooses the leads."
@@ -163,6 +182,6 @@ def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _listed(channels: list[Channel]) -> str:
+def _listed(channels: list[Named]) -> str:
     names = ", ".join(channel.name for channel in channels[:40])
     return names + (", ..." if len(channels) > 40 else "")

@@ -2,13 +2,20 @@
 
 import codecs
 import gzip
+import io
 import re
 import zlib
+from collections.abc import Generator, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from beatstack.errors import RecordError
 
-MAX_TEXT_BYTES = 4 << 30
+MAX_TEXT_BYTES = 8 << 30
+MAX_EXPANSION = 100  # signals shrink less than twentyfold under gzip
+PIECE = 1 << 20
+_ANY_EXPANSION_BYTES = 1 << 25
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -17,48 +24,70 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROLS = re.compile(r"[\x00-\x08\x0e-\x19]")
+_BINARY = "it holds binary data, not text. Export it as text, EDF or WFDB, or copy it again."
 
 
-def read_text(path: Path, encoding: str | None = None, head: int = 0) -> tuple[str, bool]:
-    """The text, with `\\n` for line ends, and whether its code page had to be assumed.
-
-    With `head`, only that many bytes are read.
-    """
-    raw = _read_bytes(path, head)
-    codec = _marked_encoding(raw) or encoding
-    assumed = False
+def read_start(path: Path, n_bytes: int, encoding: str | None = None) -> tuple[str, str | None]:
+    """The text of the first bytes, and its encoding: None where Windows-1252 is assumed."""
+    with _opened(path) as file:
+        raw = file.read(n_bytes)
+    stated = _marked_encoding(raw) or encoding
+    codec: str | None = stated or "utf-8"
     try:
-        text = codecs.getincrementaldecoder(codec or "utf-8")().decode(raw, final=not head)
-    except UnicodeError as error:
-        if codec:
-            raise RecordError(f"it is truncated or not in {codec}: {error}.") from None
-        text, assumed = raw.decode("cp1252", errors="replace"), True
-    text = text.lstrip("\ufeff").rstrip("\x00\x1a")
-    if _CONTROLS.search(text, 0, 1 << 16) or "\x00" in text:
-        raise RecordError(
-            "it holds binary data, not text. Export it as text, EDF or WFDB, or copy it again."
-        )
-    if "\r" in text:
-        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text, assumed
+        text = codecs.getincrementaldecoder(stated or "utf-8")().decode(raw, len(raw) < n_bytes)
+    except UnicodeError:
+        if stated:
+            raise RecordError(f"it is truncated or not in {stated}.") from None
+        text, codec = raw.decode("cp1252", errors="replace"), None
+    text = _tidy(text).replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    if _CONTROLS.search(text, 0, 1 << 12):
+        raise RecordError(_BINARY)
+    return text, codec
 
 
-def _read_bytes(path: Path, head: int) -> bytes:
-    too_large = RecordError(
-        f"it is over the limit of {MAX_TEXT_BYTES >> 30} GiB of text. Save it as EDF or WFDB."
-    )
+def pieces(path: Path, codec: str | None) -> Generator[str, None, None]:
+    """The whole text, in pieces that end where a line does, with `\\n` for line ends."""
+    size = path.stat().st_size
+    with _opened(path) as file:
+        if isinstance(file, gzip.GzipFile):
+            # Seeking unpacks without keeping, so too much text costs no memory.
+            most = min(max(MAX_EXPANSION * size, _ANY_EXPANSION_BYTES), MAX_TEXT_BYTES)
+            size = file.seek(most + 1)
+            file.seek(0)
+            if most < size <= MAX_TEXT_BYTES:
+                raise RecordError(
+                    f"its gzip data expands over {MAX_EXPANSION} times, which no signal does. If "
+                    "it is a recording, unpack it first."
+                )
+        if size > MAX_TEXT_BYTES:
+            raise RecordError(
+                f"it is over the limit of {MAX_TEXT_BYTES >> 30} GiB of text. Save it as EDF."
+            )
+        # A wrong byte in a number is found when the number is read.
+        with io.TextIOWrapper(file, codec or "cp1252", errors="replace") as stream:
+            while text := stream.read(PIECE):
+                text += (rest := stream.readline(PIECE))
+                if len(rest) == PIECE:
+                    raise RecordError("a line is over 1 MB long. Save it with one sample a row.")
+                yield _tidy(text)
+
+
+def _tidy(text: str) -> str:
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise RecordError(_BINARY)
+    return text
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
     with path.open("rb") as file:
         if file.peek(2)[:2] != b"\x1f\x8b":
-            if not head and path.stat().st_size > MAX_TEXT_BYTES:
-                raise too_large
-            return file.read(head or -1)
+            yield file
+            return
         try:
             with gzip.open(file) as unpacked:
-                # Seeking unpacks without keeping, so too much text costs no memory.
-                if not head and unpacked.seek(MAX_TEXT_BYTES + 1) > MAX_TEXT_BYTES:
-                    raise too_large
-                unpacked.seek(0)
-                return unpacked.read(head or -1)
+                yield unpacked
         except (EOFError, zlib.error, gzip.BadGzipFile):
             raise RecordError("its gzip data is truncated or corrupt. Copy it again.") from None
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from beatstack.errors import RecordError, UsageError
-from beatstack.records.decoding import read_text
+from beatstack.records.decoding import read_start
 from beatstack.records.wfdb_header import header_lines, named_files, stays_inside
 
 FORMATS = {".hea": "wfdb", ".edf": "edf", ".bdf": "edf", ".mat": "matlab", ".nc": "netcdf"}
@@ -20,7 +20,7 @@ _NUMBERS = re.compile(r"(?<![^\s,;|\"'])[-+−]?\.?\d[-+\d.:eETZ/]*(?![^\s,;|\"'
 _WORDS = re.compile(r"[^\s,;|\"']+")
 _LISTS = re.compile(r"\b(record|path|file|filename|subject|participant|patient|id)(_?id)?\b", re.I)
 _SIGNALS = re.compile(r"e[ckme]g|\btime|\blead", re.I)
-_HEAD_BYTES = 1 << 16
+_HEAD_BYTES = (1 << 13, 1 << 18)
 
 
 @dataclass
@@ -142,11 +142,18 @@ def _why_not(folder: Path, name: str, extension: str) -> str:
         return "a description or index, not a recording"
     if extension not in _TEXT | _MAYBE_TEXT:
         return "not a format that beatstack reads"
-    try:
-        text, _ = read_text(folder / name, head=_HEAD_BYTES)
-    except (RecordError, OSError):
-        return "binary data that no WFDB header names" if extension in _MAYBE_TEXT else ""
-    lines = [line for line in text.split("\n") if _WORDS.search(line)]
+    for n_bytes in _HEAD_BYTES:  # the second look is for long preambles and wide tables
+        try:
+            text, _ = read_start(folder / name, n_bytes)
+        except (RecordError, OSError):
+            return "binary data that no WFDB header names" if extension in _MAYBE_TEXT else ""
+        if not (reason := _why_no_table(text, extension)):
+            break
+    return reason
+
+
+def _why_no_table(text: str, extension: str) -> str:
+    lines = [line for line in text.split("\n") if line.strip(" \t,;|\"'")]
     if not lines:
         return "empty" if extension == ".txt" else ""
     top = " ".join(lines[:3]).lower()
@@ -154,7 +161,8 @@ def _why_not(folder: Path, name: str, extension: str) -> str:
         return "a sample sheet or list of records; to use a sheet, set sample_sheet"
     if len(lines) < 200 and _LISTS.search(lines[0]) and not _SIGNALS.search(top):
         return "a list of subjects or files, not a recording"
-    last = [(len(_NUMBERS.findall(line)), len(_WORDS.findall(line))) for line in lines[-40:]]
+    sample = [line[:200] for line in lines[len(lines) // 2 :: len(lines) // 16 + 1]]
+    last = [(len(_NUMBERS.findall(line)), len(_WORDS.findall(line))) for line in sample]
     numeric = sum(numbers > 0 and 4 * numbers >= words for numbers, words in last)
     if 2 * numeric >= len(last) and (len(lines) > 20 or extension != ".txt"):
         return ""

@@ -9,7 +9,11 @@ from beatstack.records.recording import Channel
 
 WITHHELD = "note"
 _MAX_CODES = 256
-_PERSONAL = re.compile(r"patient|\bname\b|birth|\bdob\b|\bborn\b|\d+[-./]\w+[-./]\d+|@", re.I)
+PERSONAL = re.compile(
+    r"patient|subject|participant|name\b|\bnom\b|birth|\bdob\b|\bborn\b|geburt|naissance|@"
+    r"|\d+[-./]\w+[-./]\d+",
+    re.I,
+)
 
 
 def marker_events(channel: Channel, warnings: list[str]) -> list[tuple[float, str]]:
@@ -28,6 +32,7 @@ def marker_events(channel: Channel, warnings: list[str]) -> list[tuple[float, st
         (onset / channel.fs_hz, channel.codes[int(code) - 1] if channel.codes else f"{code:.10g}")
         for onset, code in zip(onsets.tolist(), values[onsets].tolist(), strict=True)
     ]
+    events = [event for event in events if event[1] != "0"]
     return without_free_text(events) if channel.codes else events
 
 
@@ -51,7 +56,7 @@ def without_free_text(
         or (
             count >= 3
             and len(label) <= 40
-            and not (_PERSONAL.search(label) or words(label) & private)
+            and not (PERSONAL.search(label) or words(label) & private)
         )
     }
     return [(time, label if label in codes else WITHHELD) for time, label in events]

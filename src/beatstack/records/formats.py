@@ -68,5 +68,5 @@ def _read(path: Path, options: Input) -> Recording:
         case "netcdf":
             from beatstack.records.read_netcdf import read_netcdf as read
         case _:
-            from beatstack.records.read_text import read_table as read
+            from beatstack.records.read_text import read_text as read
     return read(path, options)

@@ -7,6 +7,9 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 Waveform = Literal["ecg", "evoked", "respiration"]
 MAX_RATE_HZ = 1_000_000
+MAX_CHANNELS = 1024
+MAX_DAYS = 31
+MAX_VALUES = 2**31  # channels times samples: a week of three leads at 1 kHz, or twelve at 250 Hz
 _SIGNS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "point": "."}
 
 
@@ -16,42 +19,50 @@ class Input(BaseModel):
     )
 
     sampling_rate: Annotated[float, Field(gt=0, le=MAX_RATE_HZ)] | None = Field(
-        None, description="Samples a second, for files that state no rate."
+        default=None, description="Samples a second, for files that state no rate."
     )
-    channels: list[str] = Field([], description="The leads, by name. Empty: recognise them.")
+    channels: list[str] = Field(
+        default=[], description="The leads, by name. Empty: recognise them."
+    )
     reference: list[str] = Field(
-        [], description="Noise references, by name. Empty: recognise EMG. `none`: use none."
+        default=[], description="Noise references, by name. Empty: recognise EMG. `none`: use none."
     )
     units: str | None = Field(
-        None, description="Unit of the leads (V, mV, uV), for files that state none."
+        default=None, description="Unit of the leads (V, mV, uV), for files that state none."
     )
     time_range_s: tuple[float, float] | None = Field(
-        None, description="Read [start, stop) only, in seconds from the record's start."
+        default=None, description="Read [start, stop) only, in seconds from the record's start."
     )
     variable: str | None = Field(
-        None, description="The MATLAB variable with the signals, such as `data` or `run.ecg`."
+        default=None,
+        description="The MATLAB variable with the signals, such as `data` or `run.ecg`.",
     )
     annotations: str | None = Field(
-        "atr", description="Extension of the WFDB annotation file. `none`: read none."
+        default="atr", description="Extension of the WFDB annotation file. `none`: read none."
     )
-    marker: str | None = Field(None, description="The column or channel that holds event codes.")
+    marker: str | None = Field(
+        default=None, description="The column or channel that holds event codes."
+    )
     time_column: str | None = Field(
-        None, description="The column that holds time. `none`: take rows as evenly spaced."
+        default=None, description="The column that holds time. `none`: take rows as evenly spaced."
     )
     time_unit: Literal["h", "min", "s", "ms", "us", "ns"] | None = Field(
-        None, description="Unit of a time column that states none."
+        default=None, description="Unit of a time column that states none."
     )
     delimiter: Literal["\t", ",", ";", "|", " "] | None = Field(
-        None, description="What parts the columns of text: tab, comma, semicolon, space or |."
+        default=None,
+        description="What parts the columns of text: tab, comma, semicolon, space or |.",
     )
     decimal: Literal[".", ","] | None = Field(
-        None, description="The decimal mark of text: point or comma."
+        default=None, description="The decimal mark of text: point or comma."
     )
     encoding: str | None = Field(
-        None, description="Encoding of text that is neither UTF-8 nor marked, such as cp1251."
+        default=None,
+        description="Encoding of text that is neither UTF-8 nor marked, such as cp1251.",
     )
     missing: list[str] = Field(
-        [], description="Values that stand for a lost sample in text or MATLAB, such as -9999."
+        default=[],
+        description="Values that stand for a lost sample in text or MATLAB, such as -9999.",
     )
 
     @field_validator("*", mode="before")

@@ -9,7 +9,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 from beatstack.errors import BeatstackError, RecordError, TransientError, UsageError
-from beatstack.records.transfer import WrongBytes, download, has_sha256, save
+from beatstack.records.transfer import Absent, WrongBytes, download, has_sha256, save
 from beatstack.records.wfdb_header import header_lines, named_files, stays_inside
 
 _SPEC = re.compile(r"physionet:/*(\w[\w.-]*)/(\d[\w.-]*)(?:/(.*))?")
@@ -51,6 +51,8 @@ def fetch_record(
     main = records[name] if name in records else next(iter(records.values()))
     if not main:
         raise RecordError(f"RECORDS lists a path that leaves the database's folder: {name}.")
+    if main.endswith("/RECORDS"):
+        raise Absent(f"{database.url}/{main} is not on the server, so its records are unknown.")
     files = [main]
     for file in files:  # a header adds its segments and signal files as the loop goes
         _fetch(database, file)
@@ -90,7 +92,7 @@ def _record_name(entry: str) -> str:
 @remembered
 def _records(database: _Database, wanted: str, store: bool, folder: str = "") -> dict[str, str]:
     """The main file of each record at or below `wanted`; empty for a path that is refused."""
-    records = {}
+    records: dict[str, str] = {}
     for line in _index(database, f"{folder}RECORDS", store).splitlines():
         if not (entry := line.strip().removeprefix("./")) or entry.startswith("#"):
             continue
@@ -102,7 +104,10 @@ def _records(database: _Database, wanted: str, store: bool, folder: str = "") ->
             records |= {} if wanted else {quote(path, safe="").replace(".", "%2E"): ""}
         elif path.endswith("/"):
             if below or wanted.startswith(path):
-                records |= _records(database, wanted, store, path)
+                try:
+                    records |= _records(database, wanted, store, path)
+                except Absent:  # the folder fails alone, as if it were a record
+                    records[path.rstrip("/")] = f"{path}RECORDS"
         elif below:
             records[name] = path if name != path else f"{path}.hea"
     return records

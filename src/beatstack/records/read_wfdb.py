@@ -8,7 +8,7 @@ import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.recording import Channel, Reader, Recording, joined, settle_rate
+from beatstack.records.recording import Channel, Reader, Recording, joined, refuse, settle_rate
 from beatstack.records.units import standard
 from beatstack.records.wfdb_annotations import read_annotations
 from beatstack.records.wfdb_header import NO_FILE, Header, read_header
@@ -80,7 +80,10 @@ def _segmented(header: Header, frame_hz: float, warnings: list[str]) -> list[Cha
                 raise RecordError(f"its segment {name} lacks the signals or length announced.")
             (units, factor), whole = standard(part.units), channels[index]
             if part.fs_hz != whole.fs_hz or units != standard(whole.units)[0]:
-                read: Reader = partial(_refuse, f"{part.name} changes rate or unit in {name}.")
+                mend = "Leave it out with input.channels or input.time_range_s."
+                read: Reader = partial(
+                    refuse, f"{part.name} changes rate or unit in {name}. {mend}"
+                )
             else:
                 read = partial(_scaled, part.read, factor / standard(whole.units)[1])
             pieces[index].append((round((frame - length) * whole.fs_hz / frame_hz), count, read))
@@ -94,10 +97,6 @@ def _segmented(header: Header, frame_hz: float, warnings: list[str]) -> list[Cha
 
 def _scaled(read: Reader, factor: float, start: int, stop: int) -> np.ndarray:
     return read(start, stop) * factor
-
-
-def _refuse(cause: str, start: int, stop: int) -> np.ndarray:
-    raise RecordError(f"{cause} Leave it out with input.channels or input.time_range_s.")
 
 
 def _frames_held(header: Header, file: str) -> int:

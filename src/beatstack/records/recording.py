@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,8 @@ class Channel:
     read: Reader
     kind: str = ""  # what the file, rather than the name, says that the channel is
     codes: list[str] = field(default_factory=list)  # for a column of words: value n is codes[n-1]
+    alias: str = ""  # another name that a setting may use, such as a column's number
+    role: str = ""  # lead or reference, where an earlier run has chosen
 
 
 @dataclass
@@ -31,10 +34,16 @@ class Recording:
     event_source: str = ""
     warnings: list[str] = field(default_factory=list)  # these reach the results
     notes: list[str] = field(default_factory=list)  # these are for `beatstack inspect`
+    attrs: dict[str, Any] = field(default_factory=dict)  # these pass to the dataset
 
 
 def sliced(values: np.ndarray) -> Reader:
     return lambda start, stop: values[start:stop]
+
+
+def refuse(cause: str, start: int, stop: int) -> np.ndarray:
+    """With `cause` bound, the reader of a channel that is at fault only if it is needed."""
+    raise RecordError(cause)
 
 
 def joined(pieces: list[tuple[int, int, Reader]]) -> Reader:

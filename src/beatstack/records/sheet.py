@@ -12,7 +12,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from beatstack.errors import RecordError, UsageError
-from beatstack.records.decoding import read_text
+from beatstack.records.decoding import read_start
 from beatstack.records.options import Input
 from beatstack.records.wfdb_header import stays_inside
 
@@ -38,6 +38,7 @@ _NO = {"", "no", "n", "false", "0", "-", "na", "n/a", "nein", "falsch", "non", "
 _YES = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai"}
 _TIME = r"\d+(?:[.,]\d+)?"
 _FOREVER_S = 1e12
+_MAX_BYTES = 1 << 28
 
 
 @dataclass(frozen=True)
@@ -54,12 +55,12 @@ class Row:
 def read_sheet(path: Path) -> list[Row]:
     """Raises UsageError with the line, the cause and the mend."""
     try:
-        text, assumed = read_text(path)
+        text, codec = read_start(path, _MAX_BYTES)
     except (RecordError, OSError) as error:
         cause = f"{error.strerror}." if isinstance(error, OSError) else str(error)
         raise UsageError(f"The sample sheet {path} cannot be read as CSV: {cause}") from error
     # One accent in a word is Western European; a run of them is another alphabet misread.
-    if assumed and re.search(r"[^\x00-\x7f]{3}|\ufffd", text):
+    if not codec and re.search(r"[^\x00-\x7f]{3}|\ufffd", text):
         raise UsageError(f"{path} is in a code page that it does not name. Save it as CSV UTF-8.")
     lines = _lines(text, path)
     rows: list[Row] = []

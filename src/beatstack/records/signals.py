@@ -11,14 +11,12 @@ from beatstack.errors import RecordError
 from beatstack.records.channels import Choice, choose
 from beatstack.records.events import marker_events
 from beatstack.records.formats import naming, open_recording
-from beatstack.records.options import Input, Waveform
+from beatstack.records.options import MAX_DAYS, MAX_VALUES, Input, Waveform
 from beatstack.records.recording import Channel, Recording
 from beatstack.records.resampling import on_grid
 from beatstack.records.store import labelled
 from beatstack.records.units import COUNTS, standard
 
-MAX_DAYS = 31
-MAX_VALUES = 2**31  # channels times samples: a week of three leads at 1 kHz, or twelve at 250 Hz
 _CHUNK = 1 << 20
 
 
@@ -55,7 +53,7 @@ def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.D
         event_source=source,
         warnings=list(dict.fromkeys(recording.warnings + choice.warnings)),
         no_reference=choice.no_reference,
-    )
+    ).assign_attrs(recording.attrs)
 
 
 def grid(recording: Recording, choice: Choice, options: Input) -> tuple[float, int, int]:

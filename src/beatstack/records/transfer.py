@@ -21,6 +21,10 @@ class WrongBytes(TransientError):
     """A file that does not have its published SHA-256."""
 
 
+class Absent(TransientError):
+    """A file that the server says it does not have."""
+
+
 def download(url: str, retries: int, take: Callable[[Iterator[bytes]], Result]) -> Result:
     """Hand the body to `take`, and try again after a fault that may pass."""
     import requests
@@ -48,7 +52,7 @@ def download(url: str, retries: int, take: Callable[[Iterator[bytes]], Result]) 
                 "with wget, as its PhysioNet page shows, and pass the folder."
             )
         if status < 500 and status not in (408, 429):
-            raise TransientError(f"{url} is not on the server (HTTP {status}).")
+            raise Absent(f"{url} is not on the server (HTTP {status}).")
         fault = TransientError(f"{url} gave HTTP {status}. Run again later.")
     raise fault
 

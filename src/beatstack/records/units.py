@@ -8,18 +8,19 @@ SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-
 _PREFIXES = {"": 1.0, "m": 1e-3, "milli": 1e-3, "u": 1e-6, "micro": 1e-6, "n": 1e-9, "nano": 1e-9}
 _UNCALIBRATED = re.compile(
     r"|[-*?1]|counts?|ad[cu]( (counts?|units?))?|lsb|bits?|raw|a\.?u\.?|nu|n/?a|none|unknown"
-    r"|digital|arb\w*\.?( units?)?"
+    r"|digital|no_units|arb\w*\.?( units?)?"
 )
 _OTHER = re.compile(
     r"mmhg|[cm]mh2o|[kh]?pa|m?bar|m?l(/(s|sec|min|m))?|bpm|hz|%|m?g|kg|n|m/s\^?2|(deg|°)(/s|c|f)?"
     r"|rad/s|k?ohms?|[mu]?a|[cm]?m|samples?|hh:mm:ss\S*"
 )
+_CYRILLIC = str.maketrans({"в": "v", "м": "m", "с": "s"})
 
 
 def _plain(units: str) -> str:
     # µ comes as the micro sign, as Greek mu, or mangled by a DOS, Mac or Japanese code page.
-    text = unicodedata.normalize("NFKC", re.sub("Â?µ|Î¼|æ|\x83Ê|ƒÊ", "u", units))
-    return text.strip(" \t'\"[]()").lower().replace("μ", "u")
+    text = unicodedata.normalize("NFKC", re.sub("Â?µ|мк|Î¼|æ|\x83Ê|ƒÊ", "u", units))
+    return text.strip(" \t'\"[]()").lower().replace("μ", "u").translate(_CYRILLIC)
 
 
 def _prefixed(units: str, base: str) -> float | None:
@@ -37,7 +38,7 @@ def standard(units: str) -> tuple[str, float]:
 def seconds(units: str) -> float | None:
     """The length of a unit of time, or None for anything else."""
     text = re.sub(r"^(minutes?|mins)$", "min", re.sub(r"^(hours?|hrs)$", "h", _plain(units)))
-    text = {"millis": "ms", "micros": "us"}.get(text, text)
+    text = {"millis": "ms", "micros": "us", "millisec": "ms"}.get(text, text)
     return SECONDS.get(text) or _prefixed(text, "s|secs?|seconds?|sek|sekunden")
 
 
@@ -53,7 +54,7 @@ def split_label(label: str) -> tuple[str, str]:
     if match and is_unit(match[2]):
         return match[1], match[2]
     match = re.fullmatch(r"(.+?)(?: in |[ _/,.]+)([^ _/,.]+)", label)
-    if match and (standard(match[2])[0] == "mV" or seconds(match[2])):
-        if not re.fullmatch(r"(?i)(e[ck]g[ _]*)?lead", match[1]):  # lead V is no voltage
-            return match[1], match[2]
+    lead_v = re.fullmatch(r"(?i)(e[ck]g[ _]*)?lead[ _]v", label)  # is no voltage
+    if match and not lead_v and (standard(match[2])[0] == "mV" or seconds(match[2])):
+        return match[1], match[2]
     return label, ""

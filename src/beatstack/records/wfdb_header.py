@@ -51,7 +51,7 @@ def header_lines(path: Path | str) -> list[str]:
 
 def named_files(lines: list[str]) -> list[str]:
     """The signal files or segment headers that a header names, however corrupt it is."""
-    suffix = ".hea" if lines and "/" in lines[0].split(" ", 1)[0] else ""
+    suffix = ".hea" if lines and "/" in "".join(lines[0].split()[:1]) else ""
     names = dict.fromkeys(word for line in lines[1:] for word in line.split(None, 1)[:1])
     return [name + suffix for name in names if name != NO_FILE]
 

@@ -1,0 +1,181 @@
+"""Columns of numbers, from text or MATLAB, to channels on a time axis."""
+
+import re
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from beatstack.errors import RecordError
+from beatstack.records.channels import kind_of_name, named
+from beatstack.records.options import Input
+from beatstack.records.recording import Channel, Recording, refuse, settle_rate, sliced, spread
+from beatstack.records.time_column import rate_from_time
+from beatstack.records.units import seconds
+
+PAUSE_S = 10  # between stretches whose distance is unknown
+_MAX_PAUSES = 1 << 25  # samples that the pauses between blocks may add
+
+
+@dataclass(eq=False)
+class Column:
+    name: str
+    units: str
+    values: np.ndarray
+    kind: str = ""
+    alias: str = ""
+    codes: list[str] = field(default_factory=list)
+    fault: str = ""  # why it cannot be used; that fails the record only if it is needed
+
+
+def from_columns(
+    recording: Recording,
+    columns: list[Column],
+    stated_hz: list[float],
+    options: Input,
+    blocks: Sequence[tuple[int, float | None]] = ((0, None),),
+    remarks: Sequence[tuple[int, str]] = (),
+) -> bool:
+    """Fill in the channels, and the remarks as events; return whether a column gave the time.
+
+    `blocks` holds the first row of each block, and its clock time in seconds where known.
+    """
+    for number, column in enumerate(columns, 1):
+        _classify(column, number, len(columns), options)
+    times = _time_columns(columns, options)
+    rate_hz = _one_rate(stated_hz, options, bool(times))
+    kept = np.zeros(columns[0].values.size, bool)
+    for column in columns:
+        kept |= column.values > 0 if column.codes else ~np.isnan(column.values)
+    if times and not kept.all():  # empty rows say nothing: the times show what is lost
+        for column in columns:
+            column.values = column.values[kept]
+        before = np.cumsum(kept) - kept
+        blocks = [(int(before[row]), clock_s) for row, clock_s in blocks]
+        remarks = [(int(before[row]), remark) for row, remark in remarks]
+    elif not kept.all():
+        recording.warnings.append(f"{(~kept).sum()} rows hold no value, and count as lost samples.")
+    n_rows, warnings = columns[0].values.size, recording.warnings
+    if times:
+        stamps = [(column.name, column.units, column.values) for column in times]
+        restarts = [row for row, clock_s in blocks[1:] if clock_s and row < n_rows]
+        name, rate_hz, steps = rate_from_time(stamps, restarts, rate_hz, options, warnings)
+        recording.notes.append(f"Time is from {name}, and counts from the first row.")
+        lost = dict(zip(steps.rows.tolist(), steps.lost.tolist(), strict=True))
+    else:
+        lost = {0: 0} | _skipped_counts(columns, options) | {row: -1 for row, _ in blocks[1:]}
+    fs_hz = settle_rate(rate_hz, options, warnings)
+    rows, places = _places(lost, dict(blocks), fs_hz, warnings)
+    n_samples = int(places[-1] + n_rows - rows[-1])
+    for column in (column for column in columns if column not in times):
+        every = _stride(column) if rows.size == 1 else 1
+        values = column.values[::every]
+        read = sliced(values) if rows.size == 1 else spread(sliced(values), rows, places, n_rows)
+        read = partial(refuse, column.fault) if column.fault else read
+        channel = Channel(column.name, fs_hz / every, column.units, -(-n_samples // every), read)
+        channel.kind, channel.alias, channel.codes = column.kind, column.alias, column.codes
+        recording.channels.append(channel)
+    for row, remark in remarks:
+        stretch = np.searchsorted(rows, row, "right") - 1
+        recording.events.append((float(places[stretch] + row - rows[stretch]) / fs_hz, remark))
+    return bool(times)
+
+
+def _classify(column: Column, number: int, width: int, options: Input) -> None:
+    """Name a column, blank its lost samples, and tell from its values what its name leaves open."""
+    column.name, column.alias = column.name or f"column {number}", column.alias or str(number)
+    by_name = kind_of_name(column.name)
+    steps = np.diff(column.values[:100_000])
+    steps = steps[np.isfinite(steps)]
+    if column.codes:
+        column.kind = "marker" if by_name == "marker" else "words"
+        if re.search("(?i)lead|chan|signal|variable", column.name) and np.mean(steps != 0) > 0.9:
+            raise RecordError(f"its rows take turns by {column.name}. Give each channel a column.")
+        return
+    for text in options.missing:
+        with suppress(ValueError):
+            column.values[column.values == float(text.replace(",", "."))] = np.nan
+    if column.kind or by_name == "marker" or not steps.size:
+        column.kind = column.kind or by_name or "empty"
+        return
+    rising = (steps > 0).sum() > 3 + 20 * (steps < 0).sum()
+    if width > 1 and (by_name == "time" or (rising and seconds(column.units))):
+        column.kind = "time"
+    elif np.mean(steps == 1) > 0.9:
+        column.kind = "counter"
+    elif width > 1 and rising and (number == 1 or not by_name) and by_name != "counter":
+        column.kind = "time" if number == 1 or np.mean(steps > 0) > 0.99 else ""
+    elif width == 1 and by_name == "counter":
+        column.kind = "unknown"  # samples that are headed `sample`
+    elif width > 1 and not by_name and np.nanmin(column.values) == np.nanmax(column.values):
+        column.kind = "constant"
+
+
+def _time_columns(columns: list[Column], options: Input) -> list[Column]:
+    if (options.time_column or "").lower() == "none":
+        return []
+    if options.time_column:
+        times = named(columns, [options.time_column], "input.time_column")
+    else:
+        times = [column for column in columns if column.kind == "time"]
+    if not times and options.time_unit and columns[0].kind == "counter":
+        times = [column for column in columns[:1] if kind_of_name(column.name) != "counter"]
+    if times and all(column.fault or column.codes for column in times):
+        raise RecordError(times[0].fault or f"{times[0].name} holds no times that can be read.")
+    return [column for column in times if not column.fault]
+
+
+def _one_rate(stated_hz: list[float], options: Input, timed: bool) -> float | None:
+    if not stated_hz or max(stated_hz) < 1.001 * min(stated_hz):
+        return stated_hz[0] if stated_hz else None
+    if timed or options.sampling_rate:
+        return None
+    rates = " or ".join(f"{rate:g}" for rate in sorted(set(stated_hz)))
+    raise RecordError(f"its rate may be {rates} Hz. Set input.sampling_rate.")
+
+
+def _skipped_counts(columns: list[Column], options: Input) -> dict[int, int]:
+    """Samples lost before a row, as a counter shows them; -1 where it starts again."""
+    for column in (c for c in columns if c.kind == "counter" and not options.time_column):
+        steps = np.nan_to_num(np.diff(column.values), nan=1, posinf=1, neginf=1)
+        period = np.nanmax(column.values) + 1
+        if period in (16, 128, 256, 65536):
+            steps %= period
+        if np.mean(steps == 1) > 0.9:
+            rows = np.flatnonzero((steps > 1) | (steps < 0))
+            # A counter that runs from 1 to 100 again and again loses nothing.
+            wraps = (steps[rows] < 0) & (column.values[rows] == period - 1)
+            rows = rows[~wraps] if wraps.sum() > 2 else rows
+            return {int(row) + 1: int(np.clip(steps[row] - 1, -1, 2**50)) for row in rows}
+    return {}
+
+
+def _places(
+    lost: dict[int, int], clocks: dict[int, float | None], fs_hz: float, warnings: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first row of each stretch, and the sample at which it lies."""
+    rows, added, unknown = sorted(lost), [0], 0
+    for row in rows[1:]:
+        pause = lost[row]
+        if pause < 0 and (clock_s := clocks.get(row)) and (first_s := clocks[0]):
+            pause = round((clock_s - first_s) * fs_hz) - row - added[-1]
+            pause = pause if 0 < pause < _MAX_PAUSES - added[-1] else -1
+        unknown += pause < 0
+        added.append(added[-1] + (pause if pause >= 0 else round(PAUSE_S * fs_hz)))
+    if added[-1]:
+        warnings.append(
+            f"It holds {len(rows)} stretches, with {added[-1] / fs_hz:g} s of gaps between them."
+            + f" Where time starts again, they are set {PAUSE_S} s apart." * bool(unknown)
+        )
+    return np.array(rows), np.array(rows) + added
+
+
+def _stride(column: Column) -> int:
+    """A slower channel fills every n-th row and leaves the others empty."""
+    if column.codes or column.kind == "marker" or not np.isnan(column.values[1:2]).any():
+        return 1
+    held = np.flatnonzero(~np.isnan(column.values))
+    every = int(np.gcd.reduce(held))
+    return every if held.size > 10 and 2 * held.size * every > column.values.size else 1

@@ -1,0 +1,187 @@
+"""EDF, EDF+ and BDF (Kemp and Olivan, 2003), read a part at a time.
+
+edfio loads a BDF whole, reads a truncated file as if it were complete, and joins the stretches of
+EDF+D.
+"""
+
+import math
+import re
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from beatstack.errors import RecordError
+from beatstack.records.events import without_free_text
+from beatstack.records.options import Input
+from beatstack.records.recording import Channel, Reader, Recording, settle_rate, spread
+
+_FIELDS = {"label": 16, "transducer": 80, "units": 8, "low": 8, "high": 8, "digital_low": 8}
+_FIELDS |= {"digital_high": 8, "filters": 80, "count": 8, "reserved": 32}
+_ANNOTATION = re.compile(rb"([-+]\d+\.?\d*)(?:\x15[\d.]*)?\x14([^\x00]*)")
+_PART_BYTES = 1 << 24
+
+
+@dataclass(frozen=True)
+class _Body:
+    path: Path
+    offset: int
+    n_records: int
+    record_bytes: int
+    sample_bytes: int
+
+    def bytes_of(self, place: slice, first: int, last: int) -> np.ndarray:
+        """One signal's bytes in data records [first, last)."""
+        size, parts = self.record_bytes, [np.empty((0, place.stop - place.start), np.uint8)]
+        for low in range(first, last, most := _PART_BYTES // size + 1):
+            shape = (min(most, last - low), size)
+            mapped = np.memmap(self.path, np.uint8, "r", self.offset + low * size, shape)
+            parts.append(np.array(mapped[:, place]))
+        return np.concatenate(parts)
+
+
+def read_edf(path: Path, options: Input) -> Recording:
+    with path.open("rb") as file:
+        top = file.read(256)
+        if top[:8].strip() != b"0" and top[1:8] != b"BIOSEMI":
+            raise RecordError("it does not begin as EDF or BDF does. Export it again.")
+        n_signals = max(int(_number(top[252:256], "number of signals")), 0)
+        signals = _signal_headers(file.read(256 * n_signals), n_signals)
+    name = "EDF" if top[:1] != b"\xff" else "BDF"
+    variant = top[195:197].decode() if top[195:197] in (b"+C", b"+D") else ""
+    recording = Recording(name + variant, event_source="edf")
+    width = 2 if name == "EDF" else 3
+    counts = [int(_number(signal["count"], "number of samples")) for signal in signals]
+    if min(counts, default=-1) < 0 or not sum(counts):
+        raise RecordError("its header gives no samples to a data record. Export it again.")
+    ends = (np.cumsum(counts) * width).tolist()
+    n_records = _records_held(path, top, 256 * (n_signals + 1), ends[-1], recording.warnings)
+    body = _Body(path, 256 * (n_signals + 1), n_records, ends[-1], width)
+    places = [slice(end - count * width, end) for count, end in zip(counts, ends, strict=True)]
+    is_notes = [signal["label"].strip()[1:] == b"DF Annotations" for signal in signals]
+    duration_s = _number(top[244:252], "duration of a data record")
+    notes = [place for place, noted in zip(places, is_notes, strict=True) if noted]
+    onsets, events = _annotations(body, notes, every_onset=variant == "+D")
+    recording.events = without_free_text(events, _text(top[8:168]).replace("_", " "))
+    ordinary = [at for at, count in enumerate(counts) if count and not is_notes[at]]
+    if not ordinary:
+        return recording
+    if duration_s <= 0:
+        raise RecordError("its header gives a data record no duration, and so no rate.")
+    fastest = max(counts[at] for at in ordinary)
+    settle_rate(fastest / duration_s, options, recording.warnings)
+    records, starts_s = _stretches(onsets, duration_s, duration_s / fastest, recording.warnings)
+    for at in ordinary:
+        signal, count = signals[at], counts[at]
+        fs_hz = float(f"{count / duration_s:.12g}")
+        gain, zero, units = _calibration(signal)
+        # BioSemi keeps the trigger in the lower 16 bits, and the amplifier's state above them.
+        mask = 0xFFFF if name == "BDF" and signal["label"].strip() == b"Status" else 0
+        read: Reader = partial(_read, body, places[at], gain, zero, mask)
+        firsts = np.round(starts_s * fs_hz).astype(np.int64)
+        if records.size > 1:
+            read = spread(read, records * count, firsts, n_records * count)
+        n_samples = int(firsts[-1] + (n_records - records[-1]) * count)
+        recording.channels.append(Channel(_text(signal["label"]), fs_hz, units, n_samples, read))
+    return recording
+
+
+def _text(raw: bytes) -> str:
+    try:
+        return raw.decode().strip(" \x00")
+    except UnicodeDecodeError:
+        return raw.decode("latin-1").strip(" \x00")
+
+
+def _number(raw: bytes, meaning: str) -> float:
+    try:
+        if math.isfinite(value := float(_text(raw).replace(",", "."))) and abs(value) < 1e30:
+            return value
+    except ValueError:
+        pass
+    raise RecordError(f"its header is truncated or corrupt: it has no valid {meaning}.")
+
+
+def _signal_headers(raw: bytes, n_signals: int) -> list[dict[str, bytes]]:
+    if len(raw) < 256 * n_signals:
+        raise RecordError("it is truncated within its header. Copy it again.")
+    signals: list[dict[str, bytes]] = [{} for _ in range(n_signals)]
+    at = 0
+    for name, size in _FIELDS.items():
+        for signal in signals:
+            signal[name] = raw[at : at + size]
+            at += size
+    return signals
+
+
+def _records_held(path: Path, top: bytes, offset: int, size: int, warnings: list[str]) -> int:
+    claimed = int(_number(top[236:244], "number of data records"))
+    held, rest = divmod(path.stat().st_size - offset, size)
+    if held < claimed or (claimed < 0 and rest):
+        count = f"claims {claimed:,} data records" if claimed > 0 else "was never closed"
+        raise RecordError(
+            f"it is truncated: the header {count}, and the file holds {held:,} whole ones. Copy "
+            "it again."
+        )
+    if 0 < claimed < held:
+        warnings.append(f"It holds {held:,} data records; the {claimed:,} of its header are read.")
+    return claimed if claimed > 0 else held  # a recorder writes the count last
+
+
+def _calibration(signal: dict[str, bytes]) -> tuple[float, float, str]:
+    """Gain, the physical value of a stored zero, and the unit."""
+    low, high, digital_low, digital_high = (
+        _number(signal[key], "signal range")
+        for key in ("low", "high", "digital_low", "digital_high")
+    )
+    if low == high or digital_low == digital_high:
+        return 1.0, 0.0, ""
+    gain = (high - low) / (digital_high - digital_low)
+    return gain, high - gain * digital_high, _text(signal["units"])
+
+
+def _read(
+    body: _Body, place: slice, gain: float, zero: float, mask: int, start: int, stop: int
+) -> np.ndarray:
+    count = (place.stop - place.start) // body.sample_bytes
+    raw = body.bytes_of(place, start // count, -(-stop // count)).reshape(-1, body.sample_bytes)
+    if body.sample_bytes == 2:
+        stored = raw.view("<i2").ravel()
+    else:
+        stored = np.pad(raw, ((0, 0), (1, 0))).view("<i4").ravel() >> 8
+    stored = stored[start % count :][: stop - start]
+    return (stored & mask).astype(float) if mask else stored * gain + zero
+
+
+def _annotations(
+    body: _Body, places: list[slice], every_onset: bool
+) -> tuple[np.ndarray, list[tuple[float, str]]]:
+    """When data records begin, and the events, both in seconds from the first sample."""
+    onsets, events = [], []
+    for place in places:
+        for record, raw in enumerate(body.bytes_of(place, 0, body.n_records)):
+            found = _ANNOTATION.findall(raw.tobytes())
+            if place is places[0] and found and (every_onset or not record):
+                onsets.append(float(found[0][0]))
+            for onset, texts in found:
+                events += [(float(onset), _text(text)) for text in texts.split(b"\x14") if text]
+    if every_onset and len(onsets) != body.n_records:
+        raise RecordError("it is discontinuous, but does not say when each data record begins.")
+    origin = onsets[0] if onsets else 0.0
+    return np.array(onsets or [0.0]) - origin, [(time - origin, text) for time, text in events]
+
+
+def _stretches(
+    onsets: np.ndarray, duration_s: float, step_s: float, warnings: list[str]
+) -> tuple[np.ndarray, np.ndarray]:
+    """The first data record of each continuous stretch, and its time."""
+    pauses = np.diff(onsets) - duration_s
+    if (pauses < -step_s).any() or onsets[-1] > 1e10:
+        raise RecordError("its data records overlap or are out of order. Export it again.")
+    records = np.flatnonzero(np.append(True, pauses > 0.75 * step_s))
+    if records.size > 1:
+        warnings.append(
+            f"It holds {records.size} stretches, with {pauses.sum():g} s of gaps between them."
+        )
+    return records, onsets[records]

@@ -1,0 +1,136 @@
+"""MATLAB files up to version 7: a matrix or vectors of samples, and the variables about them."""
+
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.io import loadmat, whosmat
+
+from beatstack.errors import RecordError
+from beatstack.records.channels import kind_of_name
+from beatstack.records.columns import Column, from_columns
+from beatstack.records.options import MAX_CHANNELS, MAX_VALUES, Input
+from beatstack.records.recording import Recording
+from beatstack.records.units import seconds, split_label
+
+_RATE = r"f_?s(_?hz)?|s_?rate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?)(_?hz)?"
+_NAMES = r"labels?|leads?|channels?|(ch|chan|channel|lead|sig|signal)_?(name|label)s?"
+_FEWEST = 32  # samples: anything shorter describes the signals
+
+
+def read_matlab(path: Path, options: Input) -> Recording:
+    variables = dict(_flat("", _load(path)))
+    if np.size(variables.get("datastart", 0)) > 1:
+        raise RecordError("LabChart has strung its channels into one vector. Export it as text.")
+    arrays = {name: value for name, value in variables.items() if _holds_samples(value)}
+    chosen = _choose(arrays, options.variable)
+    parent = chosen[0][: chosen[0].rfind(".") + 1]
+
+    def about(pattern: str) -> list[Any]:
+        """Variables in the signals' own struct, or else at the top."""
+        for prefix in (re.escape(parent), ""):
+            names = [n for n in variables if re.fullmatch(f"{prefix}({pattern})", n, re.I)]
+            if found := [variables[name] for name in names if name not in arrays]:
+                return found
+        return []
+
+    columns = [column for name in chosen for column in _columns(name, arrays[name])]
+    if len(chosen) == 1:
+        for names in (texts for texts in map(_texts, about(_NAMES)) if len(texts) == len(columns)):
+            for column, name in zip(columns, names, strict=True):
+                column.name, column.units = split_label(name)
+    for units in map(_texts, about("units?")):
+        if len(units) == 1 or (len(units) == len(columns) and len(chosen) == 1):
+            for column, unit in zip(columns, units * len(columns), strict=False):
+                column.units = column.units or unit
+    for name, array in arrays.items():
+        beside = name not in chosen and name.removeprefix(parent).isidentifier()
+        wanted = _kind(name) in ("time", "marker") or name.removeprefix(parent) == options.marker
+        if beside and wanted and array.size == columns[0].values.size:
+            columns += _columns(name, array)
+    rates = [rate for value in about(_RATE) for rate in _numbers(value)]
+    # BIOPAC gives the interval between samples.
+    for interval, unit in zip(about("isi"), map(_texts, about("isi_units")), strict=False):
+        rates += [1 / (step * s) for step in _numbers(interval) if (s := seconds("".join(unit)))]
+    recording = Recording("MATLAB", notes=[f"Read from {', '.join(chosen)}."])
+    from_columns(recording, columns, rates, options)
+    return recording
+
+
+def _load(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        if file.read(10) == b"MATLAB 7.3":
+            raise RecordError(
+                "it is in MATLAB's version 7.3 format, which is not read. In MATLAB, save it "
+                "again with save(..., '-v7')."
+            )
+        try:
+            with warnings.catch_warnings(action="ignore"):
+                if sum(math.prod(shape) for _, shape, _ in whosmat(file)) <= MAX_VALUES:
+                    return loadmat(file, simplify_cells=True)
+        except Exception as error:  # SciPy raises a dozen kinds
+            raise RecordError(
+                "it is truncated, corrupt or no MATLAB file. Copy it again."
+            ) from error
+    raise RecordError(f"it claims more values than the limit of {MAX_VALUES:,}.")
+
+
+def _flat(prefix: str, struct: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in struct.items():
+        if isinstance(value, dict):
+            yield from _flat(f"{prefix}{name}.", value)
+        elif not name.startswith("__"):
+            yield prefix + name, value
+
+
+def _holds_samples(value: Any) -> bool:
+    real = isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
+    return real and value.ndim in (1, 2) and max(value.shape) >= _FEWEST and value.size > 0
+
+
+def _kind(variable: str) -> str:
+    return kind_of_name(split_label(variable.rpartition(".")[2])[0])
+
+
+def _choose(arrays: dict[str, np.ndarray], wanted: str | None) -> list[str]:
+    signals = [name for name in arrays if _kind(name) not in ("time", "marker")]
+    if wanted in arrays:
+        return [str(wanted)]
+    if wanted:
+        signals = [name for name in signals if name.startswith(f"{wanted}.")]
+    # Vectors of one length, named for what they hold, are the channels of one recording.
+    alike = len({(arrays[name].shape, name.rpartition(".")[0]) for name in signals}) == 1
+    if len(signals) == 1 or (alike and arrays[signals[0]].ndim == 1 and all(map(_kind, signals))):
+        return signals
+    listed = ", ".join(f"{n} ({'×'.join(map(str, a.shape))})" for n, a in list(arrays.items())[:20])
+    if not arrays:
+        raise RecordError(
+            "it holds no real vector or matrix of samples, at the top or in a struct."
+        )
+    cause = f"has no samples in {wanted}" if wanted and not signals else "holds several variables"
+    raise RecordError(f"it {cause}. Set input.variable to one of: {listed}.")
+
+
+def _columns(variable: str, array: np.ndarray) -> list[Column]:
+    """Time runs along the longer side."""
+    name, units = split_label(variable.rpartition(".")[2])
+    if array.ndim == 1:
+        return [Column(name, units, array.astype(float))]
+    if min(array.shape) > MAX_CHANNELS:
+        raise RecordError(f"{variable} has over {MAX_CHANNELS} channels.")
+    rows = array if array.shape[0] < array.shape[1] else array.T
+    return [Column(f"{name} {n}", units, row.astype(float)) for n, row in enumerate(rows, 1)]
+
+
+def _texts(value: Any) -> list[str]:
+    items = list(value) if isinstance(value, list | np.ndarray) and np.ndim(value) else [value]
+    return [item.strip() for item in items] if all(isinstance(i, str) for i in items) else []
+
+
+def _numbers(value: Any) -> list[float]:
+    array = np.ravel(value) if isinstance(value, int | float | np.ndarray) else np.empty(0)
+    return [float(x) for x in array if 0 < x < math.inf] if array.dtype.kind in "iuf" else []

@@ -1,0 +1,97 @@
+"""NetCDF with `signal(channel, time)`, as beatstack's own stages write it."""
+
+import json
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import netCDF4
+import numpy as np
+
+from beatstack.errors import RecordError
+from beatstack.records.options import Input
+from beatstack.records.recording import Channel, Recording, settle_rate
+from beatstack.records.store import FORMAT_VERSION
+from beatstack.records.time_column import rate_from_time
+from beatstack.records.units import seconds
+
+_CORRUPT = "it is truncated, corrupt or no NetCDF file. Copy it again."
+
+
+def read_netcdf(path: Path, options: Input) -> Recording:
+    try:
+        with netCDF4.Dataset(path) as file:
+            return _describe(file, path, options)
+    except PermissionError:
+        raise
+    except (OSError, RuntimeError, ValueError, TypeError, IndexError) as error:
+        raise RecordError(_CORRUPT) from error
+
+
+def _describe(file: netCDF4.Dataset, path: Path, options: Input) -> Recording:
+    attrs, signal = file.__dict__, file.variables.get("signal")
+    if signal is None or signal.dimensions != ("channel", "time") or not signal.size:
+        raise RecordError(
+            "it has no variable signal(channel, time). Of beatstack's results, those in signals/, "
+            "filtered/ and denoised/ can be read."
+        )
+    if attrs.get("format_version", FORMAT_VERSION) != FORMAT_VERSION:
+        raise RecordError(f"its format_version is not {FORMAT_VERSION}, which this release reads.")
+    # NetCDF-3 reads zeros beyond the end of a file, and NetCDF-4 fills what was never written.
+    claimed = sum(v.size * getattr(v.dtype, "itemsize", 0) for v in file.variables.values())
+    if claimed > path.stat().st_size * (1000 if file.disk_format == "HDF5" else 1):
+        raise RecordError(_CORRUPT)
+    count, n_samples = signal.shape
+
+    def texts(name: str, default: Any) -> list[str]:
+        return [str(text) for text in file[name][:]] if name in file.variables else default
+
+    recording = Recording("NetCDF", event_source=str(attrs.get("event_source", "netcdf")))
+    fs_hz = _time_axis(file, recording, options)
+    names = texts("channel", [""] * count)
+    units = texts("channel_units", [str(getattr(signal, "units", ""))] * count)
+    roles = texts("role", [""] * count)
+    recording.channels = [
+        Channel(names[at], fs_hz, units[at], n_samples, partial(_read, path, at), role=roles[at])
+        for at in range(count)
+    ]
+    if "event_time" in file.variables:
+        times = _floats(file["event_time"][:]).tolist()
+        recording.events = list(zip(times, texts("event_label", ["1"] * len(times)), strict=True))
+    if "data_origin" in attrs:
+        recording.attrs["data_origin"] = str(attrs["data_origin"])
+    if "phases" in attrs.get("json_attributes", "").split():
+        recording.attrs["phases"] = json.loads(attrs["phases"])
+    return recording
+
+
+def _time_axis(file: netCDF4.Dataset, recording: Recording, options: Input) -> float:
+    stated_hz = float(getattr(file, "fs_hz", 0)) or None
+    if (time := file.variables.get("time")) is not None:
+        units = str(getattr(time, "units", "")).partition(" since ")[0]
+        if "format_version" in file.ncattrs():
+            recording.start_s = float(time[0]) * (seconds(units) or 1)
+        ends = _floats(time[[0, -1]]) * (seconds(units) or np.nan)
+        # The ends show whether the samples were thinned or cut out after the rate was noted.
+        if not abs((ends[1] - ends[0]) * (stated_hz or 0) - (time.size - 1)) < 0.5:
+            column = ("time", units, _floats(time[:]))
+            _, stated_hz, steps = rate_from_time(
+                [column], [], stated_hz, options, recording.warnings
+            )
+            if steps.rows.size > 1:
+                raise RecordError(
+                    "its time axis has gaps. Keep it even, with NaN for lost samples."
+                )
+    return settle_rate(stated_hz, options, recording.warnings)
+
+
+def _floats(values: Any) -> np.ndarray:
+    return np.ma.filled(values.astype(float), np.nan)
+
+
+def _read(path: Path, channel: int, start: int, stop: int) -> np.ndarray:
+    try:
+        with netCDF4.Dataset(path) as file:
+            return _floats(file["signal"][channel, start:stop])
+    except (RuntimeError, ValueError) as error:
+        raise RecordError(_CORRUPT) from error

@@ -1,0 +1,130 @@
+"""Delimited text, as devices and spreadsheets write it, in one block or several."""
+
+import re
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+
+import numpy as np
+
+from beatstack.errors import RecordError
+from beatstack.records.columns import Column, from_columns
+from beatstack.records.decoding import PIECE, pieces, read_start
+from beatstack.records.discover import sidecar
+from beatstack.records.events import PERSONAL, without_free_text
+from beatstack.records.options import Input
+from beatstack.records.recording import Recording
+from beatstack.records.text_dialect import find_dialect
+from beatstack.records.text_layout import find_layout
+from beatstack.records.text_preamble import read_sidecar
+from beatstack.records.text_table import Table
+from beatstack.records.units import standard
+
+_HEAD_LINES = 1500
+_SHOWN = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "|", " ": "space", ".": "point"}
+
+
+def read_text(path: Path, options: Input) -> Recording:
+    start, codec = read_start(path, PIECE, options.encoding)
+    with closing(pieces(path, codec)) as text:
+        tables = [table for table in _blocks(text, options) if table.n_rows]
+    if not tables:
+        raise RecordError("it holds no row of numbers.")
+    layout = tables[0].layout
+    stated, dialect = layout.stated, layout.dialect
+    if (about := sidecar(path)) and about.is_file():
+        read_sidecar(about, stated)
+    recording = Recording(f"{stated.device} text".strip(), event_source="comments")
+    recording.notes.append(
+        f"Read as {codec or 'cp1252'}, with delimiter {_SHOWN.get(dialect.delimiter, 'none')} and "
+        f"decimal {_SHOWN[dialect.decimal]}, from line {layout.start + 1}."
+    )
+    if not codec and re.search(r"[^\x00-\x7fµ°]{2}|\ufffd", " ".join(stated.names + stated.units)):
+        recording.warnings.append("Its code page is taken as cp1252. If not, set input.encoding.")
+    firsts = np.cumsum([0] + [table.n_rows for table in tables])[:-1].tolist()
+    blocks = [(row, table.layout.stated.clock_s) for row, table in zip(firsts, tables, strict=True)]
+    remarks = [
+        (first + row, remark)
+        for first, table in zip(firsts, tables, strict=True)
+        for row, remark in table.remarks
+    ]
+    timed = from_columns(recording, _joined(tables), stated.rates_hz, options, blocks, remarks)
+    identity = [x for x in start.split("\n", layout.start)[:-1] if PERSONAL.search(x)]
+    recording.events = without_free_text(recording.events, " ".join(identity))
+    blank = sum(table.n_blank for table in tables)
+    if not timed and 0 < blank < sum(table.n_rows for table in tables) - 1:  # else double-spaced
+        recording.warnings.append(
+            f"{blank} blank lines are skipped. If they are lost samples, add blank to "
+            "input.missing."
+        )
+    if footer := sum(table.n_footer for table in tables):
+        recording.warnings.append(f"{footer} lines of text below the table are skipped.")
+    return recording
+
+
+def _blocks(pieces: Iterator[str], options: Input) -> Iterator[Table]:
+    """A block ends where the file's first line, or its header, comes again."""
+    text, line, dialect = "", 1, None
+    openers = ["Interval="]
+    while text := text + (next(pieces, "") if len(text) < PIECE // 4 else ""):
+        head = text[: PIECE // 4].split("\n", _HEAD_LINES)
+        head = head[:-1] or [text.partition("\n")[0]]
+        # The head ends with its block, but no opener counts before the first number.
+        first = next((n for n, x in enumerate(head) if re.match(r"\W*\d+\b(?! \w)", x)), len(head))
+        later = (n for n in range(first + 1, len(head)) if head[n].startswith(tuple(openers)))
+        head = head[: next(later, None)]
+        dialect = dialect or find_dialect(head, options)
+        layout = find_layout(head, dialect)
+        openers = list(dict.fromkeys(openers + layout.openers * (line == 1)))
+        text = "".join(text.split("\n", layout.start)[layout.start :])
+        table = Table(layout, line + layout.start, "blank" in dialect.lost)
+        while True:
+            ends = [at for opener in openers if (at := text.find(f"\n{opener}") + 1)]
+            more = "" if ends else next(pieces, "")
+            if not more:
+                end = min(ends, default=len(text))
+                table.add(text[:end], last=True)
+                text, line = text[end:], table.line
+                break
+            # The last lines wait for the next piece, since they may be a footer.
+            waiting = text.rsplit("\n", 100)[1:]
+            end = max(len(text) - len("\n".join(waiting)), 0) if len(waiting) == 100 else 0
+            table.add(text[:end], last=False)
+            text = text[end:] + more
+        yield table
+
+
+def _joined(tables: list[Table]) -> list[Column]:
+    first, *others = (table.columns() for table in tables)
+    rates = tables[0].layout.stated.rates_hz
+    for number, (table, block) in enumerate(zip(tables[1:], others, strict=True), 2):
+        same = (table.layout.stated.rates_hz or rates) == rates and len(block) == len(first)
+        if not same or any(a.name != b.name for a, b in zip(first, block, strict=True)):
+            raise RecordError(
+                f"its block {number} differs from the first in rate or channels. Export each "
+                "block to a file of its own."
+            )
+        for whole, part in zip(first, block, strict=True):
+            units, factor = standard(part.units or whole.units)
+            if units != standard(whole.units)[0]:
+                part.fault = f"{part.name} changes its unit in block {number}. Export it apart."
+            whole.fault = whole.fault or part.fault
+            part.values *= factor / standard(whole.units)[1]
+    for parts in zip(first, *others, strict=True) if others else []:
+        if any(part.codes for part in parts):
+            _share_codes(parts)
+        parts[0].values = np.concatenate([part.values for part in parts])
+    return first
+
+
+def _share_codes(parts: tuple[Column, ...]) -> None:
+    codes: dict[str, int] = {}
+    for part in parts:
+        levels, places = np.unique(np.nan_to_num(part.values), return_inverse=True)
+        labels = [part.codes[int(x) - 1] if part.codes else f"{x:.10g}" for x in levels]
+        shared = [
+            codes.setdefault(label, len(codes) + 1) if level else 0
+            for level, label in zip(levels, labels, strict=True)
+        ]
+        part.values = np.array(shared, float)[places]
+    parts[0].codes = list(codes)

@@ -1,0 +1,163 @@
+"""Where a text file's table begins, what its columns hold, and what they are called."""
+
+import math
+import re
+from dataclasses import dataclass
+from itertools import zip_longest
+
+from beatstack.errors import RecordError
+from beatstack.records.channels import kind_of_name
+from beatstack.records.clock import CLOCK
+from beatstack.records.events import PERSONAL
+from beatstack.records.options import MAX_CHANNELS
+from beatstack.records.text_dialect import COMMENT, Dialect
+from beatstack.records.text_preamble import Stated, is_statement, read_preamble
+from beatstack.records.units import is_unit, split_label
+
+NUMBER, TIME, WORD = "number", "time", "word"
+
+
+@dataclass
+class Layout:
+    dialect: Dialect
+    start: int  # lines above the table
+    types: list[str]
+    stated: Stated  # with a name and a unit for every column
+    openers: list[str]  # a line that begins with one of these opens another block
+
+
+def find_layout(lines: list[str], dialect: Dialect) -> Layout:
+    """`lines` are the first of a block: the preamble, the header and some of the table."""
+    filled = [at for at, line in enumerate(lines) if re.search(r"[^\s,;|\"]", line)]
+    rows = [at for at in filled if not is_comment(lines[at], dialect)]
+    types = _column_types([lines[at] for at in rows], dialect)
+    first = _first_row(lines, rows, types, dialect)
+    above = [at for at in filled if at < first]
+    stated = read_preamble([lines[at] for at in above], dialect, len(types))
+    openers = [re.split(r"\d", lines[at])[0] for at in above[:1]]
+    if not stated.device:
+        header = _read_header([lines[at] for at in above], types, dialect, stated)
+        openers += header
+        if header:  # empty cells right below it are lost samples
+            first = above[-1] + 1
+    elif stated.device == "BIOPAC" and lines[first].startswith(dialect.delimiter):
+        first += 1  # the number of samples of each channel
+    width = max(len(types), len(stated.names))
+    types += [WORD] * (width - len(types))
+    stated.names += [""] * (width - len(stated.names))
+    stated.units += [""] * (width - len(stated.units))
+    for at, name in enumerate(stated.names):
+        if types[at] == NUMBER and kind_of_name(name) == "marker" and types.count(NUMBER) > 1:
+            types[at] = WORD  # it may turn to words further down
+    openers = [text for text in openers if len(re.findall(r"[^\W\d]", text)) > 2]
+    return Layout(dialect, first, types, stated, openers)
+
+
+def is_comment(line: str, dialect: Dialect) -> bool:
+    return line.lstrip(' "').startswith(COMMENT) and dialect.number(dialect.cells(line)[0]) is None
+
+
+def _type(cell: str, dialect: Dialect) -> str:
+    value = dialect.number(cell)
+    if value is None:
+        return TIME if CLOCK.fullmatch(cell) else WORD
+    return "" if math.isnan(value) else NUMBER
+
+
+def _column_types(lines: list[str], dialect: Dialect) -> list[str]:
+    sample = lines[len(lines) // 3 :]
+    rows = [dialect.cells(line) for line in sample[:: len(sample) // 40 + 1]]
+    if max(map(len, rows), default=0) > MAX_CHANNELS:
+        raise RecordError(f"it has over {MAX_CHANNELS} columns. Save it with one sample a row.")
+    typed = [[_type(cell, dialect) for cell in row] for row in rows]
+    typed = [row for row in typed if NUMBER in row or TIME in row] or [
+        [NUMBER] * len(row) for row, kinds in zip(rows, typed, strict=True) if WORD not in kinds
+    ]
+    if not typed:
+        raise RecordError(
+            "no table of numbers is found in it. If it has one, set input.delimiter and "
+            "input.decimal."
+        )
+    # Cells that few rows have are remarks, unless the header names them.
+    width = sorted(map(len, typed))[len(typed) // 2]
+    columns = list(zip_longest(*typed, fillvalue=""))[:width]
+    return [max((WORD, NUMBER, TIME), key=column.count) for column in columns]
+
+
+def _first_row(lines: list[str], rows: list[int], types: list[str], dialect: Dialect) -> int:
+    keys = [column for column, kind in enumerate(types) if kind != WORD]
+
+    def held(at: int) -> list[str]:
+        cells = dialect.cells(lines[at]) + [""] * len(types)
+        return [_type(cells[column], dialect) for column in keys]
+
+    def is_row(at: int) -> bool:
+        kinds = held(at)
+        # A lone number above a wider table belongs to the preamble.
+        lone = len(keys) > 1 and len(dialect.split(lines[at])) == 1
+        stating = types[0] == WORD and is_statement(lines[at])
+        return bool(kinds) and kinds[0] != WORD and not (lone or stating or _is_heading(kinds))
+
+    first = next((n for n in range(len(rows)) if all(map(is_row, rows[n : n + 2]))), None)
+    if first is None:
+        raise RecordError("its rows differ too much to be a table. Set input.delimiter.")
+    cells, below = (dialect.cells(lines[rows[min(n, len(rows) - 1)]]) for n in (first, first + 1))
+    numbered = cells[not cells[0] :] == [str(n) for n in range(len(cells) - (not cells[0]))]
+    if numbered and len(cells) > 1 and (not cells[0] or not below[-1].lstrip("-").isdigit()):
+        first = min(first + 1, len(rows) - 1)  # pandas heads unnamed columns 0, 1, 2
+    return rows[first]
+
+
+def _is_heading(kinds: list[str]) -> bool:
+    return WORD in kinds and kinds[0] == ""
+
+
+def _read_header(above: list[str], types: list[str], dialect: Dialect, stated: Stated) -> list[str]:
+    """Put the names and units of the rows just above the table into `stated`; return its line."""
+    width = len(types)
+    headers: list[tuple[int, list[str], str]] = []
+    for line in reversed(above[-4:]):
+        cells = _headings(line, width, dialect)
+        filled = [cell for cell in cells if cell]
+        if is_statement(line) or not re.search(r"[\w%]", line):
+            continue
+        in_units = sum(
+            is_unit(cell) or bool(re.fullmatch(r"[(\[].*[)\]]", cell)) for cell in filled
+        )
+        named = sum(bool(kind_of_name(split_label(cell)[0])) for cell in filled)
+        if not headers and 2 * in_units > len(filled) and named < len(filled) + (len(above) > 1):
+            stated.units = [cell.strip("()[]") for cell in cells]
+        elif len(cells) >= width and (width > 1 or _names_a_column(line, cells, len(above))):
+            headers.append((named, cells, line))
+        elif len(cells) == width - 1 and line.startswith('"'):  # R leaves row names unheaded
+            headers.append((named, ["", *cells], line))
+        elif len(cells) > 1 and named and line is above[-1] and not is_comment(line, dialect):
+            raise RecordError(
+                f"its header names {len(cells)} columns, and its rows hold {width}. Name every "
+                "column, or set input.delimiter and input.decimal."
+            )
+    if not headers:
+        return above[-1:] if any(stated.units) else []
+    _, cells, line = max(headers, key=lambda header: header[0])
+    labels = [split_label(cell) for cell in cells]
+    stated.names = [name for name, _ in labels]
+    both = zip_longest((unit for _, unit in labels), stated.units[: len(labels)], fillvalue="")
+    stated.units = [own or other for own, other in both]
+    return [line]
+
+
+def _headings(line: str, width: int, dialect: Dialect) -> list[str]:
+    line = re.sub(r"^ *(#|%|//)+ *(?=[^\s,;])", "", line)
+    if dialect.delimiter != " " or '"' in line:
+        return dialect.cells(line)
+    apart = re.split(r"\s{2,}|\t|,\s*", line.strip())
+    return apart if len(apart) == width else re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
+
+
+def _names_a_column(line: str, cells: list[str], n_above: int) -> bool:
+    """Over a lone column any line could be its heading, the patient's name included."""
+    name, units = split_label(cells[0])
+    words = len(name.split())
+    if PERSONAL.search(line) or re.search("[:=]", line) or words > 3:
+        return False
+    return bool(kind_of_name(name) or units) or (words == n_above == 1 and line[0] not in "#%")

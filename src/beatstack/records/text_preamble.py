@@ -1,0 +1,168 @@
+"""What the lines above a table state: rate, names and units. All else in them is left behind."""
+
+import json
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from beatstack.errors import RecordError
+from beatstack.records.channels import kind_of_name
+from beatstack.records.clock import DAY_S
+from beatstack.records.events import PERSONAL
+from beatstack.records.text_dialect import Dialect, bare
+from beatstack.records.units import is_unit, seconds, split_label
+
+_VALUE = r"\d+(?:[ '’]\d{3}\b)*(?:[.,]\d+)?(?:e[-+]?\d+)?"
+_UNIT = r"[ _]*[(\[]?(?:in )?(k?hz|[mµμu]?s\w*)?\b[)\]]?"
+_RATE = re.compile(
+    r"(?:\b(?:sampl(?:e|ing)s?[ _-]?(?:rate|freq(?:uency)?)|f_?s|srate|sfreq|sampled at|abtastrate"
+    r"|abtastfrequenz|messrate|[ée]chantillonnage|muestreo|campionamento)|^\W*(?:rate|frequency))"
+    rf"{_UNIT}[^\w.-]*({_VALUE}) *(k?hz)?"
+)
+_SPELLED_RATE = re.compile(
+    rf"({_VALUE}) *(?:hertz|samples ?(?:/|per) ?s|sps)|^\W*({_VALUE}) ?hz\W*$"
+)
+_STEP = re.compile(
+    r"(?:\bsampl(?:e|ing)[ _-]?(?:interval|period)|^\W*(?:interval|dt|delta_x))"
+    rf"{_UNIT}[^\w.-]*({_VALUE}) *([^\W\d]*)"
+)
+_STEP_FIRST = re.compile(rf"^({_VALUE}) *(\w+)/sample")
+_LISTED = re.compile(
+    r"\W*(?:(labels?|(?:channel|column|signal)[ _]?(?:name|label|title)s?|channels?|columns?|leads?"
+    r"|ableitung)|units?|einheit(?:en)?|unité|unidad)\"? *(:=|[:=,;\t])(.*)",
+    re.I,
+)
+
+
+@dataclass
+class Stated:
+    rates_hz: list[float] = field(default_factory=list)
+    names: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    kinds: dict[int, str] = field(default_factory=dict)  # by column
+    aliases: dict[int, str] = field(default_factory=dict)
+    clock_s: float | None = None  # when the block began
+    device: str = ""  # set where the device's own preamble takes the place of a header
+
+
+def is_statement(line: str) -> bool:
+    """Whether a line is a key and a value, which could otherwise pass for two headings."""
+    key, *values = [part for part in map(bare, re.split(r"[,;\t]|:=|[:=]", line)) if part] or [""]
+    listed = _LISTED.fullmatch(line)
+    if listed and (listed[2] in ":=" or (len(values) == 1 and not listed[1])):
+        return True
+    if listed and len(values) == 1 and listed[1].lower() in ("lead", "ableitung"):
+        return True
+    personal = PERSONAL.search(key) and not any(kind_of_name(split_label(v)[0]) for v in values)
+    return bool(personal or _rates(line, "") or re.match(r"\W*sep=", line))
+
+
+def read_preamble(lines: list[str], dialect: Dialect, width: int) -> Stated:
+    stated = Stated([rate for line in lines for rate in _rates(line, dialect.delimiter)])
+    if any(line.startswith("Interval=") for line in lines):
+        _labchart(lines, dialect, width, stated)
+    elif lines and "OpenSignals" in lines[0]:
+        _opensignals(lines, stated)
+    elif at := [n for n, line in enumerate(lines) if re.fullmatch(r"\d+ channels?\W*", line)]:
+        _biopac(lines[at[0] :], dialect, width, stated)
+    for match in filter(None, map(_LISTED.fullmatch, [] if stated.device else lines)):
+        splits = (re.split(r"[\t,;|]", match[3].strip(" \t,;")), match[3].split())
+        for values in ([bare(value).strip("[]'\"") for value in split] for split in splits):
+            if not match[1] and len(values) == 1 and is_unit(values[0]):
+                stated.units = values * width if not seconds(values[0]) else values
+            elif len(values) in (width, width - 1) and not "".join(values).isdigit():
+                values = [""] * (width - len(values)) + values  # time goes without saying
+                if not match[1]:
+                    stated.units = values
+                    break
+                stated.names = [split_label(value)[0] for value in values]
+                stated.units = stated.units or [split_label(value)[1] for value in values]
+                break
+    return stated
+
+
+def read_sidecar(path: Path, stated: Stated) -> None:
+    """BIDS keeps the header of a physiological recording in a JSON file."""
+    try:
+        about = json.loads(path.read_bytes())
+        names = [str(name) for name in about["Columns"]]
+        stated.units = [str(about.get(name, {}).get("Units", "")) for name in names]
+        stated.rates_hz = [float(about["SamplingFrequency"])]
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise RecordError(f"{path.name} lacks a valid SamplingFrequency or Columns.") from None
+    if len(names) != len(stated.names):
+        raise RecordError(f"{path.name} names {len(names)} columns of {len(stated.names)}.")
+    stated.names = names
+
+
+def _rates(line: str, delimiter: str) -> list[float]:
+    line = line.lower()[:100_000]
+    if delimiter == ",":  # then only a quoted comma marks decimals
+        line = re.sub(r'("[^"]*")|,', lambda found: found[1] or ";", line)
+    rates = []
+    for before, value, after in _RATE.findall(line):
+        if "khz" in (before, after):
+            rates.append(1000 * _float(value))
+        elif re.fullmatch(r"[1-9]\d?[.,]\d{3}", value):  # decimals or thousands: both, so it asks
+            rates += [_float(value), 1000 * _float(value)]
+        else:
+            rates.append(_float(value))
+    if not rates:
+        rates = [_float("".join(values)) for values in _SPELLED_RATE.findall(line)]
+    steps = [(v, a or b or "s" * ("delta_x" in line)) for a, v, b in _STEP.findall(line)]
+    for value, unit in steps + _STEP_FIRST.findall(line):
+        if step := _float(value) * (seconds(unit) or 0):
+            rates.append(float(f"{1 / step:.12g}"))
+    return [rate for rate in rates if rate]
+
+
+def _float(text: str) -> float:
+    return float(re.sub("[ '’]", "", text).replace(",", "."))
+
+
+def _labchart(lines: list[str], dialect: Dialect, width: int, stated: Stated) -> None:
+    fields = {key: values for key, *values in map(dialect.cells, lines)}
+    titles = fields.get("ChannelTitle=", [])
+    if not titles:
+        return
+    units = []
+    for at in range(len(titles)):
+        # A star says that there was no conversion, so the values are in the unit of the range.
+        own, span = ("".join(fields.get(key, [])[at : at + 1]) for key in ("UnitName=", "Range="))
+        units.append(span.partition(" ")[2] if own == "*" or "UnitName=" not in fields else own)
+    before = max(width - len(titles), 0)
+    stated.names = ["Time", "Date"][:before] + titles
+    stated.units = ["s", ""][:before] + units
+    if days := dialect.number("".join(fields.get("ExcelDateTime=", [])[:1]) or "0"):
+        stated.clock_s = days * DAY_S
+    stated.device = "LabChart"
+
+
+def _opensignals(lines: list[str], stated: Stated) -> None:
+    try:
+        text = next(line for line in lines if "{" in line)
+        devices = json.loads(text[text.index("{") : text.rindex("}") + 1]).values()
+        for device in sorted(devices, key=lambda device: device.get("position", 0)):
+            columns, sensors = device["column"], device["sensor"]
+            for at, column in enumerate(map(str, columns), -len(columns)):
+                sensor = str(sensors[at]) if -at <= len(sensors) else ""
+                kind = kind_of_name(sensor)
+                if kind or (not sensor and column != "nSeq"):
+                    stated.kinds[len(stated.names)] = kind or "marker"
+                stated.aliases[len(stated.names)] = column
+                stated.names.append(sensor if kind and sensors.count(sensor) == 1 else column)
+    except (StopIteration, ValueError, KeyError, TypeError, AttributeError):
+        raise RecordError("its OpenSignals header is damaged. Export it again.") from None
+    stated.device = "OpenSignals"
+
+
+def _biopac(lines: list[str], dialect: Dialect, width: int, stated: Stated) -> None:
+    """AcqKnowledge gives two lines to each channel: its name, then its unit."""
+    count = int(lines[0].split()[0])
+    pairs = [line.strip("\t ,;") for line in lines[1 : 2 * count + 1]]
+    if len(pairs) < 2 * count or width - count not in (0, 1):
+        return
+    heads = dialect.cells(lines[2 * count + 1]) if len(lines) > 2 * count + 1 else [""]
+    stated.names = ["Time"] * (width - count) + pairs[::2]
+    stated.units = heads[: width - count] + pairs[1::2]
+    stated.aliases, stated.device = dict(enumerate(heads)), "BIOPAC"

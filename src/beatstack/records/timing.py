@@ -1,0 +1,108 @@
+"""From a stamp on each row to an even step and the gaps, whatever the stamps' unit.
+
+Stamps may be rounded more coarsely than the step, or be a computer's times of arrival, which come
+in bursts. So a long step is a gap only if the stamps stay late after it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from beatstack.errors import RecordError
+
+_WINDOW = 2000  # rows: longer than a packet or a tick of a coarse clock
+_DRIFT = 2e-4  # between two quartz clocks
+
+
+@dataclass
+class Steps:
+    step: float  # between rows, in the stamps' unit
+    error: float  # of the step, relative
+    stray: float  # the range of the stamps about the even grid
+    rows: np.ndarray  # the first row of each stretch
+    lost: np.ndarray  # samples missing before each stretch; -1 where time starts again
+
+
+def even_steps(stamps: np.ndarray, restarts: list[int]) -> Steps:
+    """Raises RecordError with the cause. `restarts` are rows at which a stretch surely begins."""
+    stamps = _filled(stamps)
+    steps = np.diff(stamps)
+    tick = _median(steps[steps > 0])
+    size = int(np.clip(steps.size // 16, 1, _WINDOW))
+    longest = steps[: steps.size // size * size].reshape(-1, size).max(axis=1, initial=0)
+    usual = max(_median(longest[longest > 0]), tick)
+    back = steps < -10 * usual
+    back[np.array(restarts, int) - 1] = True
+    if not tick or back.sum() > len(restarts) + steps.size / 100 or (steps < 0).mean() > 0.5:
+        raise RecordError("does not rise")
+    regular = not ((steps < 0.55 * tick) & ~back).any()
+    if regular:
+        usual, gaps = tick, np.flatnonzero(steps > 1.55 * tick) + 1
+    else:
+        gaps = _lasting(stamps, np.flatnonzero(steps > 1.8 * usual) + 1, usual)
+    again = np.flatnonzero(back) + 1
+    rows = np.unique(np.concatenate([[0], again, gaps]))
+    if regular and (doubles := gaps[steps[gaps - 1] < 2.1 * tick]).size > 2:
+        # Rounding to about the step also doubles a step now and then, but at even intervals.
+        fewer = np.union1d(np.setdiff1d(rows, doubles), again)
+        rows = fewer if _fit(stamps, fewer)[1] < 1.05 * tick else rows
+    del steps
+    step, stray, offsets = _fit(stamps, rows)
+    span = step * np.diff(rows, append=stamps.size).max()
+    if step <= 0 or stray > 4 * usual + _DRIFT * span or rows.size > stamps.size / 10 + 1:
+        raise RecordError("does not rise in even steps")
+    lost = np.maximum(np.round(np.diff(offsets, prepend=offsets[0]) / step), 0)
+    lost[np.isin(rows, again)] = -1
+    return Steps(step, max(stray / span, 1e-9), stray, rows, np.minimum(lost, 2**50).astype(int))
+
+
+def roundest(rate: float, error: float) -> float:
+    """The rate with the fewest digits among those that the stamps allow."""
+    rounded = (round(rate, digits) for digits in range(10))
+    return next((near for near in rounded if abs(near - rate) <= error * rate), rate)
+
+
+def _median(values: np.ndarray) -> float:
+    return float(np.median(values[:: values.size // 100_001 + 1])) if values.size else 0.0
+
+
+def _filled(stamps: np.ndarray) -> np.ndarray:
+    """Stamps from zero, with one for each row that has none."""
+    held = np.isfinite(stamps)
+    if held.sum() < 2:
+        raise RecordError("holds too few times")
+    if held.all():
+        return stamps - stamps[0]
+    rows, known = np.flatnonzero(held), stamps[held] - stamps[held][0]
+    step = _median(np.diff(known) / np.diff(rows))
+    line = step * np.arange(stamps.size)
+    return line + np.interp(np.arange(stamps.size), rows, known - line[rows])
+
+
+def _lasting(stamps: np.ndarray, rows: np.ndarray, usual: float) -> np.ndarray:
+    """Those of `rows` from which on even the earliest stamps are late."""
+    lag = int(np.clip(stamps.size // 8, 1, _WINDOW))
+    step = _median(stamps[lag::7] - stamps[:-lag:7]) / lag
+
+    def earliest(start: int, stop: int) -> float:
+        return float((stamps[start:stop] - step * np.arange(start, stop)).min())
+
+    delays = [
+        earliest(row, min(row + lag, stamps.size)) - earliest(max(row - lag, 0, before), row)
+        for before, row in zip([0, *rows.tolist()], rows.tolist(), strict=False)
+    ]
+    return rows[np.array(delays) > 0.7 * usual]
+
+
+def _fit(stamps: np.ndarray, rows: np.ndarray) -> tuple[float, float, np.ndarray]:
+    """Least squares with one slope for all stretches: slope, range of residuals, offsets."""
+    lengths = np.diff(rows, append=stamps.size)
+    middles, means = rows + (lengths - 1) / 2, np.add.reduceat(stamps, rows) / lengths
+    index = np.arange(stamps.size, dtype=float)
+    index -= np.repeat(middles, lengths)
+    # einsum, since the order of a threaded BLAS sum depends on the cores.
+    step = float(np.einsum("i,i", index, stamps) / (np.einsum("i,i", index, index) or 1))
+    index *= step
+    index += np.repeat(means, lengths)
+    index -= stamps
+    return step, float(np.ptp(index)), means - step * middles
