@@ -26,11 +26,12 @@ def _nlms(
     settings: Denoise, leads: xr.DataArray, references: xr.DataArray, filtered: xr.Dataset
 ) -> xr.Dataset:
     from beatstack.methods.cancellation import cancel
-    from beatstack.methods.qrs import detect_qrs
+    from beatstack.methods.crosstalk import find_beats
 
     fs_hz = filtered.attrs["fs_hz"]
-    # The guard against crosstalk is about the QRS, so other waveforms go without.
-    beats = detect_qrs(leads.values, fs_hz) if filtered.attrs["waveform"] == "ecg" else None
+    beats = None  # the guard against crosstalk is about the QRS, so other waveforms go without
+    if filtered.attrs["waveform"] == "ecg":
+        beats = find_beats(leads.values, references.values, fs_hz)
     result = cancel(
         leads.values,
         references.values,

@@ -6,13 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beatstack.methods.crosstalk import MIN_BEATS, QRS_S, guard
+from beatstack.methods.crosstalk import MIN_BEATS, QRS_S, guard, of_one_polarity
 from beatstack.methods.ensemble import cut
 from beatstack.methods.nlms import clean_in_place
 
 _SEGMENT_S = 0.5  # of Welch's method
 _MAX_SEGMENTS = 1000
 _USEFUL = 0.02  # share of a lead's power, about 0.1 dB
+_BLOCK_S = 30.0
+_LOWERED = 0.9  # power after over power before, which no unrelated reference reaches
 _QRS_TOLERANCE = 0.05
 _CHECKED_TOGETHER = 64  # beats
 
@@ -69,13 +71,19 @@ def cancel(
     explained, sizes = np.empty((2, len(leads), len(references)))
     qrs_change, warnings = np.empty(len(leads)), []
     for i, lead in enumerate(leads):
+        usual = of_one_polarity(lead, fs_hz, beats)
         for j, reference in enumerate(references):
             guarded[j] = reference
-            sizes[i, j] = guard(guarded[j], lead, fs_hz, beats)
+            sizes[i, j] = guard(guarded[j], lead, fs_hz, usual)
             coherence[i, j], explained[i, j] = _coherence(lead, guarded[j], segment)
         held = in_qrs & (sizes[i] > 0).any()
-        clean_in_place(cleaned[i], guarded, held, taps=taps, mu=mu, eps=eps)
-        qrs_change[i], restored = _keep_qrs(lead, cleaned[i], beats, half)
+        clean_in_place(cleaned[i], guarded, held, taps=taps, mu=mu, eps=eps, rehearse=True)
+        # NLMS adds noise of its own, up to about μ times the lead's power.
+        if np.nansum(explained[i]) < min(mu, _USEFUL) and not _lowered(
+            lead, cleaned[i], round(_BLOCK_S * fs_hz)
+        ):
+            cleaned[i] = lead
+        qrs_change[i], restored = _keep_qrs(lead, cleaned[i], usual, half)
         if restored:
             warnings.append(
                 f"Cleaning changed the QRS of lead {names[i] if names else i + 1} by over "
@@ -94,8 +102,8 @@ def cancel(
         )
     if not np.fmax.reduce(explained, axis=None) >= _USEFUL:
         warnings.append(
-            f"The reference cannot help: by its coherence it explains under {_USEFUL:.0%} "
-            "of each lead's power."
+            f"The reference's coherence is low: it explains under {_USEFUL:.0%} of each lead's "
+            "power, so it can remove little or nothing."
         )
     frequencies_hz = np.fft.rfftfreq(segment, 1 / fs_hz)
     return Cancellation(
@@ -119,6 +127,16 @@ def _coherence(lead: np.ndarray, reference: np.ndarray, segment: int) -> tuple[n
     chance = np.square(np.abs(cross)).sum(axis=0) / power.prod(axis=0)
     beyond, possible = np.average([coherence - chance, 1 - chance], axis=1, weights=power[0])
     return coherence, max(float(beyond / possible), 0.0)
+
+
+def _lowered(lead: np.ndarray, cleaned: np.ndarray, block: int) -> bool:
+    """Whether cleaning took power out of any block: coherence misses bursts and changing paths."""
+    blocks = max(lead.size // block, 1)
+    for before, after in zip(*(np.array_split(x, blocks) for x in (lead, cleaned)), strict=True):
+        whole = np.isfinite(before)
+        if whole.any() and after[whole].var() < _LOWERED * before[whole].var():
+            return True
+    return False
 
 
 def _keep_qrs(

@@ -16,6 +16,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal.windows import tukey
 
 from beatstack.methods.ensemble import cut
+from beatstack.methods.nlms import clean_in_place
+from beatstack.methods.qrs import detect_qrs
 
 QRS_S = 0.06  # either side of a beat
 MIN_BEATS = 5
@@ -29,6 +31,32 @@ _EXCESS = 2.5  # power in the QRS over power between, which silences the referen
 _FAINT = 0.25  # power between, over the subtracted average's, which does so too
 _EXCESS_BEATS = 31  # over which those powers are taken
 _CHUNK = 1 << 18  # samples
+
+
+def find_beats(leads: np.ndarray, references: np.ndarray, fs_hz: float) -> np.ndarray:
+    """Detect beats in the leads both as they are and after unguarded NLMS.
+
+    A burst of noise that is taken for a beat is in the reference too, and would pass for
+    crosstalk. NLMS removes such bursts; where it cancels the QRS instead, the raw lead has it.
+    """
+    both = np.vstack([leads, leads], dtype=np.float32)
+    centred, never = [row - _mean(row) for row in references], np.zeros(both.shape[1], bool)
+    for lead in both[len(leads) :]:
+        clean_in_place(lead, centred, never, rehearse=True)
+    del centred
+    return detect_qrs(both, fs_hz)
+
+
+def of_one_polarity(lead: np.ndarray, fs_hz: float, beats: np.ndarray) -> np.ndarray:
+    """The beats whose QRS points the commoner way, since opposite ones cancel in an average."""
+    half = round(QRS_S * fs_hz)
+    shapes = np.nan_to_num(_level(cut(lead, beats, -half, half + 1)[:, 0]))
+    if beats.size < 2 * MIN_BEATS:
+        return beats
+    some = shapes[:: -(-beats.size // _MAX_BEATS)]
+    some = some / np.maximum(np.linalg.norm(some, axis=1, keepdims=True), np.finfo("f4").tiny)
+    along = shapes @ np.linalg.eigh(some.T @ some)[1][:, -1]
+    return beats[along * (1 if np.sign(along).sum() >= 0 else -1) >= 0]
 
 
 def guard(reference: np.ndarray, lead: np.ndarray, fs_hz: float, beats: np.ndarray) -> float:

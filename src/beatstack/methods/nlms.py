@@ -7,7 +7,8 @@ With x(k) the last `taps` samples of every reference, and weights that start at 
 and the error e is the cleaned primary d.
 """
 
-from collections.abc import Iterable
+from collections import deque
+from collections.abc import Iterable, Iterator
 from numbers import Integral
 
 import numpy as np
@@ -15,6 +16,7 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 _CHUNK = 1 << 15  # samples converted to float64 at a time
+_SETTLING = 4  # time constants, each of 2 weights / μ samples for a white reference
 
 
 def nlms(
@@ -51,11 +53,15 @@ def clean_in_place(
     references: Iterable[np.ndarray],
     held: np.ndarray,
     *,
-    taps: int,
-    mu: float,
-    eps: float | None,
+    taps: int = 5,
+    mu: float = 0.0049,
+    eps: float | None = None,
+    rehearse: bool = False,
 ) -> None:
-    """`nlms`, with weights that also stand still where `held` (samples,) is true."""
+    """`nlms`, with weights that also stand still where `held` (samples,) is true.
+
+    `rehearse` first lets the weights settle on the start of the signal, so that it is cleaned too.
+    """
     if not isinstance(taps, Integral) or taps < 1:
         raise ValueError(f"taps must be a whole number of at least 1, not {taps!r}")
     if not 0 < mu < 2:
@@ -69,15 +75,25 @@ def clean_in_place(
     regulariser = float(weights.size if eps is None else eps)
     past = int(taps) - 1
     recent = np.zeros((past + _CHUNK, len(spreads)))  # by time, so that x(k) is one slice
-    for start in range(0, signal.size, _CHUNK):
-        part = slice(start, start + _CHUNK)
-        error = signal[part].astype(np.float64)
-        recent[:past] = recent[_CHUNK:]
-        for column, (row, spread) in zip(recent[past:].T, spreads, strict=True):
-            column[: error.size] = row[part]
-            if eps is None:
-                column[: error.size] *= 1 / spread
-        _adapt(error, recent.ravel(), len(spreads), held[part], weights, float(mu), regulariser)
+
+    def errors(stop: int) -> Iterator[tuple[slice, np.ndarray]]:
+        recent[_CHUNK:] = 0
+        for start in range(0, stop, _CHUNK):
+            part = slice(start, min(start + _CHUNK, stop))
+            error = signal[part].astype(np.float64)
+            recent[:past] = recent[_CHUNK:]
+            for column, (row, spread) in zip(recent[past:].T, spreads, strict=True):
+                column[: error.size] = row[part]
+                if eps is None:
+                    column[: error.size] *= 1 / spread
+            _adapt(error, recent.ravel(), len(spreads), held[part], weights, float(mu), regulariser)
+            yield part, error
+
+    if rehearse:
+        settling = round(_SETTLING * 2 * weights.size / mu)
+        for _ in range(min(-(-settling // signal.size), _SETTLING)):
+            deque(errors(min(settling, signal.size)), maxlen=0)
+    for part, error in errors(signal.size):
         signal[part] = error
 
 

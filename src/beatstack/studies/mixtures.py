@@ -7,6 +7,7 @@ import numpy as np
 from beatstack.errors import UsageError
 from beatstack.methods import simulate
 from beatstack.methods.cancellation import cancel
+from beatstack.methods.crosstalk import find_beats
 from beatstack.methods.ensemble import cut
 from beatstack.methods.filters import band_limit
 from beatstack.methods.nlms import nlms
@@ -39,9 +40,12 @@ class Mixture:
         return float(10 * np.log10(before / after))
 
     def qrs_percent(self, cleaned: np.ndarray) -> float:
-        """The change in the mean QRS, peak to peak, from the clean one."""
-        ours, true = (np.ptp(cut(x, self.beats, -60, 61).mean(0)) for x in (cleaned, self.clean))
-        return float(100 * (ours / true - 1))
+        """The change in the mean QRS's amplitude.
+
+        It is the least-squares gain from the clean QRS, since any noise left would swell a peak.
+        """
+        ours, true = (cut(x, self.beats, -60, 61)[:, 0].mean(axis=0) for x in (cleaned, self.clean))
+        return float(100 * (np.polyfit(true, ours, 1)[0] - 1))
 
 
 def filtered(signal: np.ndarray) -> np.ndarray:
@@ -70,9 +74,9 @@ def draw(rng: np.random.Generator, ecg: np.ndarray | None, noise: np.ndarray | N
 
     beats = detect_qrs(clean, FS_HZ)
     beats = beats[(beats > FS_HZ) & (beats < size - FS_HZ)]
-    if beats.size:
-        shapes = cut(clean, beats, -100, 101)[:, 0]
-        beats = beats[np.corrcoef(np.median(shapes, axis=0), shapes)[0, 1:] > 0.9]
+    if beats.size > 1:
+        alike = np.corrcoef(cut(clean, beats, -100, 101)[:, 0]) > 0.9
+        beats = beats[alike[alike.sum(axis=1).argmax()]]
     if beats.size < 10 or muscle.std() == 0:
         raise UsageError(
             "Celka's study drew a stretch with under 10 like beats, or with no noise; "
@@ -82,8 +86,9 @@ def draw(rng: np.random.Generator, ecg: np.ndarray | None, noise: np.ndarray | N
 
 
 def clean_up(noisy: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """NLMS as the workflow runs it, with beats detected in the noisy lead."""
-    return cancel(noisy, reference, FS_HZ, detect_qrs(noisy, FS_HZ)).cleaned[0]
+    """NLMS as the workflow runs it, with beats that it detects itself."""
+    beats = find_beats(noisy[None], reference[None], FS_HZ)
+    return cancel(noisy, reference, FS_HZ, beats).cleaned[0]
 
 
 def reference_gains_db(mixture: Mixture, rng: np.random.Generator) -> list[float]:

@@ -1,0 +1,134 @@
+import numpy as np
+import pytest
+import wfdb
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from scipy.signal import coherence
+
+from beatstack import nlms
+from beatstack.methods import cancellation, simulate
+from beatstack.methods.cancellation import cancel
+from beatstack.studies import mixtures
+from beatstack.studies.result import Trace
+
+FS_HZ = 1000.0
+PERFECT = {"sensor": 0, "drift": 0, "crosstalk": 0}
+
+
+@pytest.fixture(scope="module")
+def simulated():
+    return mixtures.draw(np.random.default_rng(0), None, None)
+
+
+@pytest.fixture(scope="module", params=["simulated", "real"])
+def mixture(request):
+    if request.param == "simulated":
+        return request.getfixturevalue("simulated")
+    data = request.getfixturevalue("data")
+    ecg, noise = (
+        mixtures.prepared(Trace(wfdb.rdrecord(data / name, sampto=108_000).p_signal[:, 0], 360, ""))
+        for name in ("mitdb/119", "nstdb/ma")
+    )
+    return mixtures.draw(np.random.default_rng(0), ecg, noise)
+
+
+def mixed(mixture, snr_db=-2.5, **flaws):
+    rng = np.random.default_rng(1)
+    noise, reference = simulate.couple(mixture.source(snr_db), mixture.clean, rng, **flaws)
+    return (mixture.clean + noise).astype(np.float32), reference
+
+
+def test_a_clean_reference_gains_15_db(mixture):
+    noisy, reference = mixed(mixture, **PERFECT)
+    assert mixture.gain_db(noisy, mixtures.clean_up(noisy, reference)) > 15
+    assert mixture.gain_db(noisy, nlms(noisy, reference)) > 15
+
+
+@pytest.mark.parametrize("snr_db", [-2.5, 25])
+def test_an_unrelated_reference_costs_under_a_fifth_of_a_db_and_is_named(mixture, snr_db):
+    noisy = mixed(mixture, snr_db)[0]
+    result = cancel(noisy, mixture.unrelated, FS_HZ, mixture.beats)
+    assert mixture.gain_db(noisy, result.cleaned[0]) > -0.2
+    assert ["coherence is low" in warning for warning in result.warnings] == [True]
+
+
+@pytest.mark.parametrize("snr_db", [-2.5, 25])
+@pytest.mark.parametrize("crosstalk", [0.3, -0.3, 1.0])
+def test_crosstalk_that_would_change_the_qrs_leaves_it_within_5_percent(mixture, snr_db, crosstalk):
+    noisy, reference = mixed(mixture, snr_db, crosstalk=crosstalk)
+    assert abs(mixture.qrs_percent(nlms(noisy, reference))) > 15
+    assert abs(mixture.qrs_percent(mixtures.clean_up(noisy, reference))) < 5
+
+
+def test_crosstalk_is_measured_and_the_noise_still_goes(simulated):
+    noisy, reference = mixed(simulated, crosstalk=0.3)
+    result = cancel(noisy, reference, FS_HZ, simulated.beats)
+    assert result.crosstalk[0] == pytest.approx(0.3 * np.ptp(simulated.clean), rel=0.15)
+    assert simulated.gain_db(noisy, result.cleaned[0]) > 15
+    assert "picks up the ECG" in result.warnings[0]
+
+
+def test_crosstalk_of_another_shape_than_the_leads_is_removed_too(simulated):
+    noisy, reference = mixed(simulated, crosstalk=0)
+    reference += 3 * np.gradient(simulated.clean) - 0.1 * simulated.clean
+    cleaned = cancel(noisy, reference, FS_HZ, simulated.beats).cleaned[0]
+    assert abs(simulated.qrs_percent(cleaned)) < 5
+    assert simulated.gain_db(noisy, cleaned) > 12
+
+
+def test_beats_of_opposite_polarity_do_not_hide_crosstalk():
+    times = np.arange(1.0, 119)
+    ecg = simulate.mcsharry(times, 120) * (-1) ** np.rint(np.arange(120_000) / FS_HZ)
+    source = 0.2 * np.random.default_rng(0).standard_normal(ecg.size)
+    cleaned = cancel(ecg + source, source + 0.3 * ecg, FS_HZ, FS_HZ * times).cleaned[0]
+    assert cleaned @ ecg / (ecg @ ecg) == pytest.approx(1, abs=0.05)
+
+
+def test_a_lead_is_put_back_if_the_guard_misses_crosstalk(simulated, monkeypatch):
+    monkeypatch.setattr(cancellation, "guard", lambda *_: 0.0)
+    noisy, reference = mixed(simulated, crosstalk=0.5)
+    result = cancel(noisy, reference, FS_HZ, simulated.beats, names=["V5"])
+    assert_array_equal(result.cleaned[0], noisy)
+    assert "lead V5" in result.warnings[0]
+
+
+def test_the_first_seconds_are_cleaned_too(simulated):
+    noisy, reference = (x[:5000] for x in mixed(simulated, **PERFECT))
+    left = cancel(noisy, reference, FS_HZ, None).cleaned[0] - simulated.clean[:5000]
+    assert left[:1000].var() < 0.03 * (noisy[:1000] - simulated.clean[:1000]).var()
+
+
+def test_a_path_that_changes_sign_has_no_coherence_but_is_followed():
+    source, own = np.random.default_rng(0).standard_normal((2, 120_000))
+    result = cancel(np.repeat([1, -1], 60_000) * source + 0.1 * own, source, FS_HZ, None)
+    assert result.explained[0, 0] < 0.01
+    assert result.cleaned[0, -30_000:].std() == pytest.approx(0.1, rel=0.05)
+
+
+def test_coherence_is_scipys_and_the_coherent_share_is_the_noises(simulated):
+    noisy, reference = mixed(simulated, 0, **PERFECT)
+    result = cancel(noisy, reference, FS_HZ, simulated.beats)
+    hz, expected = coherence(noisy, reference, FS_HZ, nperseg=500, noverlap=0)
+    assert_allclose(result.frequencies_hz, hz)
+    assert_allclose(result.coherence[0, 0, :125], expected[:125], atol=1e-3)
+    assert result.explained[0, 0] == pytest.approx(0.5, abs=0.03)
+
+
+def test_gaps_and_dead_channels_spoil_only_themselves(simulated):
+    noisy, reference = mixed(simulated)
+    noisy[50_000:60_000], reference[70_000] = np.nan, np.nan
+    dead = np.full(noisy.size, np.nan)
+    cleaned = cancel([dead, noisy], [reference, dead], FS_HZ, simulated.beats).cleaned
+    assert_array_equal(np.isnan(cleaned), np.isnan([dead, noisy]))
+    after, before = (np.nanvar(x - simulated.clean) for x in (cleaned[1], noisy))
+    assert after < before / 30
+
+
+@settings(max_examples=10)
+@given(st.sampled_from([-1e3, -1, 1e-3]), st.sampled_from([-1e-4, 1, 1e4]))
+def test_scale_and_polarity_do_not_matter(simulated, own, other):
+    noisy, reference = (x[:30_000] for x in mixed(simulated, crosstalk=0.3))
+    beats = simulated.beats[simulated.beats < 29_000]
+    scaled = cancel(own * noisy, other * reference, FS_HZ, beats).cleaned
+    assert_allclose(scaled / own, cancel(noisy, reference, FS_HZ, beats).cleaned, atol=1e-4)
