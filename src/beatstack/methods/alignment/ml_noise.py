@@ -1,11 +1,13 @@
 """What `weighted_ml` learns about the noise: how to whiten it, and how much the template keeps."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
 _RIDGE = 0.05  # on the leads' correlations, since limb leads are sums of one another
+_BANDS = 8
 
 
 @dataclass(frozen=True)
@@ -15,15 +17,28 @@ class Whitener:
     taps: np.ndarray  # (channels, order + 1)
     mix: np.ndarray  # (channels, channels)
 
+    @property
+    def order(self) -> int:
+        return self.taps.shape[1] - 1
+
     def __call__(self, trials: np.ndarray) -> np.ndarray:
         """Whitened (trials, channels, samples), less the first `order` samples."""
         length = trials.shape[2]
         size = next_fast_len(length, real=True)
         white = irfft(rfft(trials, size) * rfft(self.taps, size), size)
-        return self.mix @ white[..., self.taps.shape[1] - 1 : length]
+        return self.mix @ white[..., self.order : length]
 
 
-def fit_whitener(residuals: np.ndarray, order: int, floor: np.ndarray) -> Whitener:
+def strongest_mix(trials: np.ndarray, count: int) -> np.ndarray:
+    """The `count` mixes of the leads, (count, channels), whose mean is steepest for their noise."""
+    slopes = np.diff(trials)
+    mean = slopes.mean(axis=0)
+    noise = np.median(np.diff(slopes - mean).std(axis=2), axis=0) + 1e-6
+    mean /= noise[:, None]
+    return np.linalg.eigh(mean @ mean.T)[1][:, -count:].T / noise
+
+
+def fit_whitener(residuals: np.ndarray, order: int, floor: float) -> Whitener:
     """Fit an autoregressive model of up to `order` to each lead, by Yule-Walker and Schwarz's rule.
 
     `floor` is the variance of white noise added to each lead, which bounds the gain in empty bands.
@@ -32,7 +47,7 @@ def fit_whitener(residuals: np.ndarray, order: int, floor: np.ndarray) -> Whiten
     taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length)
     centred = residuals - (residuals @ taper / taper.sum())[..., None]
     # Each trial has one vote, so that a burst in a few does not set the colour for all.
-    power = np.mean(centred**2, axis=2, keepdims=True) + floor[:, None]
+    power = np.mean(centred**2, axis=2, keepdims=True) + floor
     centred *= np.sqrt(np.median(power, axis=0) / power)
     size = next_fast_len(length + order, real=True)
     spectrum = np.abs(rfft((centred * taper).astype(np.float64), size)) ** 2
@@ -55,7 +70,34 @@ def fit_whitener(residuals: np.ndarray, order: int, floor: np.ndarray) -> Whiten
     correlation = (white @ white.transpose(0, 2, 1)).mean(axis=0) / white.shape[2]
     np.fill_diagonal(correlation, 1 + _RIDGE)
     values, vectors = np.linalg.eigh(correlation)
-    return Whitener(taps, vectors / np.sqrt(values) @ vectors.T)
+    return Whitener(taps, (vectors / np.sqrt(values) @ vectors.T).astype(np.float32))
+
+
+def own_colour(residuals: np.ndarray, size: int) -> np.ndarray:
+    """For each trial and lead, the gains over `size`-point bins that flatten its own residual.
+
+    Muscle noise comes in bursts, and motion in other bursts, so one colour does not fit all trials.
+    """
+    length = residuals.shape[2]
+    taper = np.sqrt(np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length))
+    centred = residuals - residuals.mean(axis=2, keepdims=True)
+    bands = _bands(size)
+    widths = bands.sum(axis=1)
+    power = np.abs(rfft(centred * taper, size)) ** 2 @ (bands.T / widths) + 1e-20
+    colour = np.log(power)
+    colour -= (colour @ widths / widths.sum())[..., None]
+    colour -= colour.mean(axis=0)
+    # Only the part of the trials' scatter that chance does not explain is believed.
+    believed = np.maximum(1 - size / length / widths / (np.mean(colour**2, axis=0) + 1e-20), 0)
+    return np.exp(-0.5 * (believed * colour) @ bands)
+
+
+@lru_cache
+def _bands(size: int) -> np.ndarray:
+    """Overlapping triangles (bands, bins), evenly spaced in the square root of frequency."""
+    count = min(_BANDS, int(np.sqrt(size / 2)) + 1)
+    place = np.sqrt(np.linspace(0, 1, size // 2 + 1)) * (count - 1)
+    return np.maximum(1 - np.abs(place - np.arange(count)[:, None]), 0).astype(np.float32)
 
 
 def wiener_gain(power: np.ndarray, noise: np.ndarray, cell: float) -> np.ndarray:
