@@ -36,9 +36,14 @@ def scores(
     # Beats left out of the ensemble are scored too, or the noisiest would not count.
     places = np.where(kept, places, positions(times, leads, fs_hz))
     before = cut(leads.values[lead], places, start, stop)[:, 0]
-    members = sindex.quietest(before, kept & _within(times, settings.template_range_s))
+    phases = settings.phases or filtered.attrs.get("phases", {})
+    # Celka takes the template from the rest period.
+    eligible = kept & _within(times, settings.template_range_s or phases.get("rest"))
+    members = sindex.quietest(before, eligible)
     if len(members) < 2 and settings.template_range_s:
         raise RecordError("scores.template_range_s holds under two kept beats; widen it")
+    if len(members) < 2:
+        members = sindex.quietest(before, kept)
     warnings = []
     if len(members) < 2:
         warnings.append(f"lead {names[lead]} has too few kept beats for a template, so no S index")
@@ -51,7 +56,6 @@ def scores(
         yield from _estimates(adaptive, lead, slice(start - outer[0], stop - outer[0]), len(times))
 
     results = {name: sindex.score(beats, members, before[members]) for name, beats in signals()}
-    phases = settings.phases or filtered.attrs.get("phases", {})
     inside = {phase: _within(times, span) for phase, span in phases.items()}
     warnings += [f"the phase {phase} holds no beat" for phase in inside if not inside[phase].any()]
     figures = {}

@@ -93,6 +93,13 @@ def test_a_lead_is_put_back_if_the_guard_misses_crosstalk(simulated, monkeypatch
     assert "lead V5" in result.warnings[0]
 
 
+def test_an_ecg_with_no_beats_to_check_by_is_left_as_it_was(simulated):
+    noisy, reference = mixed(simulated, crosstalk=1)
+    result = cancel(noisy, reference, FS_HZ, [])
+    assert_array_equal(result.cleaned[0], noisy)
+    assert "left uncleaned" in result.warnings[0]
+
+
 def test_the_first_seconds_are_cleaned_too(simulated):
     noisy, reference = (x[:5000] for x in mixed(simulated, **PERFECT))
     left = cancel(noisy, reference, FS_HZ, None).cleaned[0] - simulated.clean[:5000]

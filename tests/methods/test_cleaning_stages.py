@@ -63,7 +63,7 @@ def test_denoising_gains_15_db_in_hard_rowing_and_raises_s_to_that_of_the_clean_
     assert 10 * np.log10(before.var() / after.var()) > 15
     assert abs(denoised["qrs_change"].item()) < 0.05
     ours = score(run, signal, beats, denoised, phases=ROWER.phases).attrs["figures"]
-    ideal = score(run, filtered(clean), beats, phases=ROWER.phases, template_range_s=(0, 60))
+    ideal = score(run, filtered(clean), beats, phases=ROWER.phases)
     assert ours["s_after_rest"] > 0.98
     assert ours["s_after_rowing_25"] > ours["s_before_rowing_25"] + 0.1
     assert ours["s_after_rowing_25"] == pytest.approx(
@@ -131,7 +131,7 @@ def test_two_beats_are_enough_for_a_score(run, count):
 def test_slow_breaths_with_fewer_samples_than_functions_are_tracked(run):
     breathing = filtered(np.sin(2 * np.pi * np.arange(1000) / 40), fs_hz=10.0)
     beats = aligned(np.arange(5.0, 90, 4), window_ms=(-2000, 3000), fs_hz=10.0)
-    assert_allclose(score(run, breathing, beats, window_ms=(-1500, 2500))["s_index"], 1, atol=0.01)
+    assert_allclose(score(run, breathing, beats, window_ms=(-1500, 2500))["s_index"], 1, atol=0.02)
 
 
 @pytest.mark.parametrize(

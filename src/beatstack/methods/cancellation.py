@@ -44,9 +44,10 @@ def cancel(
     """Clean `leads` (lead, samples) with `references` (reference, samples).
 
     `beats` are sample indices, or None for a signal that is no ECG, and `names` name the leads in
-    warnings. Without crosstalk this is `nlms` on references of zero mean. With it, the weights
-    also stand still during each QRS.
-    Wherever cleaning still changes the mean QRS by over 5%, the lead is left as it was.
+    warnings. This is `nlms` on references freed of mean and crosstalk, with weights that settle
+    before the start and stand still during each QRS, which would only disturb them. A lead is
+    left as it was if the references explain none of it or cannot be checked for crosstalk, and
+    wherever cleaning still changes its mean QRS by over 5%.
     """
     leads = np.atleast_2d(np.asarray(leads, dtype=np.float32))
     references = np.atleast_2d(np.asarray(references, dtype=np.float32))
@@ -76,12 +77,11 @@ def cancel(
             guarded[j] = reference
             sizes[i, j] = guard(guarded[j], lead, fs_hz, usual)
             coherence[i, j], explained[i, j] = _coherence(lead, guarded[j], segment)
-        held = in_qrs & (sizes[i] > 0).any()
-        clean_in_place(cleaned[i], guarded, held, taps=taps, mu=mu, eps=eps, rehearse=True)
+        clean_in_place(cleaned[i], guarded, in_qrs, taps=taps, mu=mu, eps=eps, rehearse=True)
         # NLMS adds noise of its own, up to about μ times the lead's power.
-        if np.nansum(explained[i]) < min(mu, _USEFUL) and not _lowered(
-            lead, cleaned[i], round(_BLOCK_S * fs_hz)
-        ):
+        useless = np.nansum(explained[i]) < min(mu, _USEFUL)
+        unchecked = is_ecg and np.isnan(sizes[i]).all()
+        if unchecked or (useless and not _lowered(lead, cleaned[i], round(_BLOCK_S * fs_hz))):
             cleaned[i] = lead
         qrs_change[i], restored = _keep_qrs(lead, cleaned[i], usual, half)
         if restored:
@@ -97,8 +97,8 @@ def cancel(
         )
     if is_ecg and np.isnan(crosstalk).any():
         warnings.append(
-            f"A reference is flat, or covers fewer than {MIN_BEATS} beats, so it was not checked "
-            "for ECG crosstalk, which would shrink the QRS."
+            f"A reference is flat, or covers fewer than {MIN_BEATS} beats, so it cannot be "
+            "checked for ECG crosstalk. A lead with no checked reference is left uncleaned."
         )
     if not np.fmax.reduce(explained, axis=None) >= _USEFUL:
         warnings.append(

@@ -135,7 +135,7 @@ def _beat_update(basis: Basis, size: int, samples: int, mu: float) -> tuple[np.n
 def _recur(weights: np.ndarray, decay: np.ndarray | np.float32, whole: np.ndarray) -> None:
     """Add to each beat's G d, in place, A times the weights before it."""
     product = np.dot if decay.ndim else np.multiply
-    gaps = (~whole.all(axis=1)).tolist()
+    gaps = np.logical_not(whole.all(axis=1)).tolist()
     for before, after, gap, usable in zip(weights[:-1], weights[1:], gaps, whole, strict=True):
         after += product(before, decay)
         if gap:

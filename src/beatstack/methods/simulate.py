@@ -13,13 +13,13 @@ FS_HZ = 1000.0
 
 # Celka's protocol: name, seconds, strokes a minute. The heart rates aimed at, in beats a minute,
 # are ours, and the SNRs in dB while rowing are the highest and lowest of the paper's tables.
-_PROTOCOL = (
-    ("rest", 60, 0, 65, 30.0),
-    ("rowing_15", 120, 15, 110, 5.0),
-    ("recovery_1", 120, 0, 70, 30.0),
-    ("rowing_25", 120, 25, 140, -2.5),
-    ("recovery_2", 120, 0, 75, 30.0),
-)
+_PROTOCOL = {
+    "rest": (60, 0, 65, 30.0),
+    "rowing_15": (120, 15, 110, 5.0),
+    "recovery_1": (120, 0, 70, 30.0),
+    "rowing_25": (120, 25, 140, -2.5),
+    "recovery_2": (120, 0, 75, 30.0),
+}
 # McSharry's P, Q, R, S and T at 60 beats a minute: angle, a and b.
 _ANGLES = np.radians([-70, -15, 0, 15, 100])
 _A = np.array([1.2, -5, 30, -7.5, 0.75])
@@ -62,10 +62,11 @@ class Xyz:
 def rower(seed: int) -> Rower:
     """Nine minutes of rest and rowing, with an EMG reference that is imperfect as in `couple`."""
     rng = np.random.default_rng(seed)
-    names, seconds, strokes, aims, snrs_db = zip(*_PROTOCOL, strict=True)
+    seconds, strokes, aims, snrs_db = np.transpose(list(_PROTOCOL.values()))
     edges = np.cumsum([0.0, *seconds]).tolist()
     lag = np.exp(-1 / 25)  # the heart follows the effort with a time constant of 25 s
-    rate_bpm = aims[0] + signal.lfilter([1 - lag], [1, -lag], np.repeat(aims, seconds) - aims[0])
+    aim_bpm = np.repeat(aims, seconds.astype(int))
+    rate_bpm = aims[0] + signal.lfilter([1 - lag], [1, -lag], aim_bpm - aims[0])
     times = beat_times(rate_bpm, rng)
     clean = mcsharry(times, edges[-1])
     source = np.concatenate(
@@ -76,7 +77,7 @@ def rower(seed: int) -> Rower:
     )
     noise, emg = couple(source, clean, rng)
     ecg = clean + noise + 0.005 * rng.standard_normal(clean.size)
-    phases = {name: (edges[i], edges[i + 1]) for i, name in enumerate(names)}
+    phases = {name: (edges[i], edges[i + 1]) for i, name in enumerate(_PROTOCOL)}
     return Rower(
         FS_HZ, ecg.astype(np.float32), emg.astype(np.float32), clean.astype("f4"), times, phases
     )

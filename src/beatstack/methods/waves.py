@@ -24,7 +24,8 @@ def locate(lead: np.ndarray, fs_hz: float, beats: np.ndarray, rr_s: float) -> di
     """
     if lead.ndim != 1 or not np.isfinite(lead).all():
         raise ValueError("lead must be (samples,), with no gaps")
-    times, signs = {}, {}
+    times = {}
+    signs: dict[str, float] = {}
     for name in "RQPT":
         band_hz, *window_s = _WAVES[name]
         smooth = sosfiltfilt(butter(2, band_hz, fs=fs_hz, output="sos"), lead)

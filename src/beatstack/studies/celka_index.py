@@ -19,10 +19,6 @@ LAGS = np.arange(1, 6)
 SNR = 100.0  # 20 dB
 FLAT = 0.01  # an index whose mean moves less than this is independent of a parameter
 FEW_FALSE = 0.05  # share of false neighbours at which a dimension suffices
-_ENDS = (
-    "A long embedding cuts the 10 Hz tone in mid-cycle, where the Hilbert transform errs. The "
-    'paper draws these lines "almost superimposed", and gives no figure.'
-)
 
 
 def measure(runs: int, rng: np.random.Generator) -> xr.Dataset:
@@ -34,7 +30,7 @@ def measure(runs: int, rng: np.random.Generator) -> xr.Dataset:
         return [scores.modified, scores.carmeli]
 
     by_phase = [both(phase, 2, 1) for phase in PHASES]
-    by_embedding = [[both(np.pi / 8, m, lag) for lag in LAGS] for m in DIMENSIONS]
+    by_embedding = [[both(np.pi / 8, int(m), int(lag)) for lag in LAGS] for m in DIMENSIONS]
     lags, false = [], []
     for _ in range(runs):
         times_s = simulate.beat_times(np.full(8, 70.0), rng)
@@ -76,7 +72,7 @@ def comparisons(data: xr.Dataset) -> list[Comparison]:
         ours = statistics.bootstrap(lambda runs: np.ptp(runs.mean(axis=0)), values)
         agrees = (ours.value < FLAT) == (index == "modified")
         claim = "constant" if index == "modified" else "varying"
-        note = "" if agrees else _ENDS if index == "modified" else "The paper shows it varying."
+        note = "" if agrees else f"Ours is not {claim} by the measure of {FLAT}."
         quantity, condition = f"range of {index} S", f"over {over}; {claim} in the paper"
         rows.append(Comparison(table, quantity, condition, "1", *ours, agrees=agrees, note=note))
 
