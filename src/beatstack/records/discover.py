@@ -163,7 +163,8 @@ def _why_no_table(text: str, extension: str) -> str:
         return "a list of subjects or files, not a recording"
     sample = [line[:200] for line in lines[len(lines) // 2 :: len(lines) // 16 + 1]]
     last = [(len(_NUMBERS.findall(line)), len(_WORDS.findall(line))) for line in sample]
-    numeric = sum(numbers > 0 and 4 * numbers >= words for numbers, words in last)
+    share = 4 if extension == ".txt" or not _SIGNALS.search(top) else 20  # .txt may be prose
+    numeric = sum(numbers > 0 and share * numbers >= words for numbers, words in last)
     if 2 * numeric >= len(last) and (len(lines) > 20 or extension != ".txt"):
         return ""
     if len(lines) <= 20 and _SIGNALS.search(top) and (extension != ".txt" or numeric > 2):

@@ -41,8 +41,8 @@ def read_matlab(path: Path, options: Input) -> Recording:
     columns = [column for name in chosen for column in _columns(name, arrays[name])]
     if len(chosen) == 1:
         for names in (texts for texts in map(_texts, about(_NAMES)) if len(texts) == len(columns)):
-            for column, name in zip(columns, names, strict=True):
-                column.name, column.units = split_label(name)
+            for column, label in zip(columns, names, strict=True):
+                column.name, column.units = split_label(label)
     for units in map(_texts, about("units?")):
         if len(units) == 1 or (len(units) == len(columns) and len(chosen) == 1):
             for column, unit in zip(columns, units * len(columns), strict=False):

@@ -16,6 +16,7 @@ from beatstack.records.wfdb_header import NO_FILE, Header, read_header
 # Format: bits of a value, bytes and samples of the smallest whole group. FLAC has no such group.
 _PACKED = {8: (8, 1, 1), 16: (16, 2, 1), 24: (24, 3, 1), 32: (32, 4, 1), 61: (16, 2, 1)}
 _PACKED |= {80: (8, 1, 1), 160: (16, 2, 1), 212: (12, 3, 2), 310: (10, 4, 3), 311: (10, 4, 3)}
+_WHOLE_BYTES = {16: "<i2", 32: "<i4", 61: ">i2"}
 _FLAC_BITS = {508: 8, 516: 16, 524: 24}
 
 
@@ -153,8 +154,9 @@ def _frames(header: Header, file: str, first: int, last: int) -> np.ndarray:
     signal, path = header.signals[indices[0]], header.path.parent / file
     width = sum(header.signals[index].per_frame for index in indices)
     start, count = first * width, (last - first) * width
-    if signal.format == 16:
-        return np.fromfile(path, "<i2", count, offset=signal.offset + 2 * start).reshape(-1, width)
+    if dtype := _WHOLE_BYTES.get(signal.format):
+        offset = signal.offset + np.dtype(dtype).itemsize * start
+        return np.fromfile(path, dtype, count, offset=offset).reshape(-1, width)
     if signal.format != 212:
         return _through_wfdb(header, indices, first, last)
     pairs = (start % 2 + count + 1) // 2

@@ -103,6 +103,8 @@ def _lines(text: str, path: Path) -> list[tuple[int, list[str]]]:
                 below = [r for r in rows[at + 1 :] if any(r[1]) and not re.match("#( |$)", r[1][0])]
                 tables.append((len(known), len(cells), [rows[at], *below]))
                 break
+    if text.count('"') % 2 and any("\n" in cell for *_, rows in tables for cell in rows[-1][1]):
+        raise UsageError(f"{path} has a quote that is never closed. Close or remove it.")
     if not tables:
         raise UsageError(
             f"{path} has no header with a column `record` or `path`. Begin it with a line such as "

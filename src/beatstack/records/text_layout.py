@@ -11,7 +11,7 @@ from beatstack.records.clock import CLOCK
 from beatstack.records.events import PERSONAL
 from beatstack.records.options import MAX_CHANNELS
 from beatstack.records.text_dialect import COMMENT, Dialect
-from beatstack.records.text_preamble import Stated, is_statement, read_preamble
+from beatstack.records.text_preamble import Stated, is_statement, rates_in, read_preamble
 from beatstack.records.units import is_unit, split_label
 
 NUMBER, TIME, WORD = "number", "time", "word"
@@ -95,7 +95,7 @@ def _first_row(lines: list[str], rows: list[int], types: list[str], dialect: Dia
         kinds = held(at)
         # A lone number above a wider table belongs to the preamble.
         lone = len(keys) > 1 and len(dialect.split(lines[at])) == 1
-        stating = types[0] == WORD and is_statement(lines[at])
+        stating = types[0] == WORD and rates_in(lines[at], dialect.delimiter)
         return bool(kinds) and kinds[0] != WORD and not (lone or stating or _is_heading(kinds))
 
     first = next((n for n in range(len(rows)) if all(map(is_row, rows[n : n + 2]))), None)

@@ -53,12 +53,13 @@ def is_statement(line: str) -> bool:
         return True
     if listed and len(values) == 1 and listed[1].lower() in ("lead", "ableitung"):
         return True
-    personal = PERSONAL.search(key) and not any(kind_of_name(split_label(v)[0]) for v in values)
-    return bool(personal or _rates(line, "") or re.match(r"\W*sep=", line))
+    headings = any(kind_of_name(split_label(value)[0]) for value in values)
+    personal = PERSONAL.search(key) and not headings and (len(values) < 2 or "name" in key.lower())
+    return bool(personal or rates_in(line, "") or re.match(r"\W*sep=", line))
 
 
 def read_preamble(lines: list[str], dialect: Dialect, width: int) -> Stated:
-    stated = Stated([rate for line in lines for rate in _rates(line, dialect.delimiter)])
+    stated = Stated([rate for line in lines for rate in rates_in(line, dialect.delimiter)])
     if any(line.startswith("Interval=") for line in lines):
         _labchart(lines, dialect, width, stated)
     elif lines and "OpenSignals" in lines[0]:
@@ -95,7 +96,7 @@ def read_sidecar(path: Path, stated: Stated) -> None:
     stated.names = names
 
 
-def _rates(line: str, delimiter: str) -> list[float]:
+def rates_in(line: str, delimiter: str) -> list[float]:
     line = line.lower()[:100_000]
     if delimiter == ",":  # then only a quoted comma marks decimals
         line = re.sub(r'("[^"]*")|,', lambda found: found[1] or ";", line)

@@ -8,9 +8,10 @@ from beatstack.records.timing import Steps, even_steps, roundest
 from beatstack.records.units import SECONDS, seconds
 
 _AGREE = 0.01
+_FASTEST_HZ = 20_000
 _UNIX_S = (5e8, 4e9)  # 1985 to 2096
 # Rates at which a bare unit is believed. The ranges leave no step with two readings.
-_LIKELY_HZ = {"s": (5.001, 20_000), "ms": (20, 5000), "us": (20, 5000), "ns": (20, 5000)}
+_LIKELY_HZ = {"s": (5.001, _FASTEST_HZ), "ms": (20, 5000), "us": (20, 5000), "ns": (20, 5000)}
 _IGNORE = "set input.time_column to none and input.sampling_rate to take rows as evenly spaced"
 
 
@@ -26,13 +27,17 @@ def rate_from_time(
     known_hz = stated_hz or options.sampling_rate
     for name, units, stamps in columns:
         said: list[str] = []
+        unit_s = seconds(units) or seconds(options.time_unit or "")
+        first = float(stamps[np.isfinite(stamps).argmax()]) if stamps.size else 0
         try:
-            steps = even_steps(stamps, restarts)
+            steps = even_steps(stamps, restarts, bursts=False)
+            likely_s = unit_s or _unit(name, first, steps.step, None, [])
+            fastest_hz = 2 * known_hz if known_hz else _FASTEST_HZ
+            if steps.rows.size > 3 and steps.step * (likely_s or 0) * fastest_hz < 1:
+                steps = even_steps(stamps, restarts, bursts=True)
         except RecordError as error:
             faults.append(f"its time column, {name}, {error}. Mend it, or {_IGNORE}.")
             continue
-        unit_s = seconds(units) or seconds(options.time_unit or "")
-        first = float(stamps[np.isfinite(stamps).argmax()])
         if unit_s := unit_s or _unit(name, first, steps.step, known_hz, said):
             rate = roundest(1 / (steps.step * unit_s), steps.error)
             found.append((round(steps.stray / steps.step, 1), name, rate, steps, said))
@@ -75,7 +80,7 @@ def _unit(
     """Seconds in the unit of a column that states none, where only one reading makes sense."""
     for unit, (low, high) in _LIKELY_HZ.items():
         rate = 1 / (step * SECONDS[unit])
-        if _UNIX_S[0] < first * SECONDS[unit] < _UNIX_S[1] and 1 <= rate <= 20_000:
+        if _UNIX_S[0] < first * SECONDS[unit] < _UNIX_S[1] and 1 <= rate <= _FASTEST_HZ:
             return SECONDS[unit]
         if known_hz and abs(rate / known_hz - 1) <= _AGREE:
             return SECONDS[unit]

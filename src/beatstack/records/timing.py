@@ -23,8 +23,11 @@ class Steps:
     lost: np.ndarray  # samples missing before each stretch; -1 where time starts again
 
 
-def even_steps(stamps: np.ndarray, restarts: list[int]) -> Steps:
-    """Raises RecordError with the cause. `restarts` are rows at which a stretch surely begins."""
+def even_steps(stamps: np.ndarray, restarts: list[int], bursts: bool) -> Steps:
+    """Raises RecordError with the cause. `restarts` are rows at which a stretch surely begins.
+
+    With `bursts`, even steps between long ones are not trusted to be the true step.
+    """
     stamps = _filled(stamps)
     steps = np.diff(stamps)
     tick = _median(steps[steps > 0])
@@ -35,7 +38,7 @@ def even_steps(stamps: np.ndarray, restarts: list[int]) -> Steps:
     back[np.array(restarts, int) - 1] = True
     if not tick or back.sum() > len(restarts) + steps.size / 100 or (steps < 0).mean() > 0.5:
         raise RecordError("does not rise")
-    regular = not ((steps < 0.55 * tick) & ~back).any()
+    regular = not bursts and not ((steps < 0.55 * tick) & ~back).any()
     if regular:
         usual, gaps = tick, np.flatnonzero(steps > 1.55 * tick) + 1
     else:

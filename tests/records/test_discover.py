@@ -1,0 +1,75 @@
+import subprocess
+import sys
+
+import pytest
+
+from beatstack.errors import UsageError
+from beatstack.records.discover import files_of, find_recordings
+
+TABLE = "time,ecg\n" + "".join(f"{n / 500},{n % 7}\n" for n in range(300))
+
+
+def fill(folder, files):
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(content)
+
+
+def test_names_are_paths_without_extension_and_never_collide(tmp_path):
+    files = ["04015.csv", "a b/é {x}.v2.txt", "z.csv.gz", "same.csv", "SAME.edf", "deep/er/1e3.tsv"]
+    fill(tmp_path, dict.fromkeys(files, TABLE))
+    names = [name for name, _ in find_recordings(tmp_path).records]
+    assert names == ["04015", "SAME.edf", "a b/é {x}.v2", "deep/er/1e3", "same.csv", "z"]
+
+
+def test_what_is_no_recording_is_passed_over_and_listed(tmp_path):
+    others = {
+        "README.txt": TABLE,
+        "notes.txt": "Subject 3 moved at 12:30.\nThe ECG was at 500 Hz.\n" * 15,
+        "subjects.csv": "subject,age,weight\n" + "1,34,70\n" * 30,
+        "sheet.csv": "record,path\n1,1.csv\n",
+        "figure.png": "",
+        "empty.txt": "",
+    }
+    fill(tmp_path, others | {"1.csv": TABLE, "._1.csv": "", "out/.beatstack/x": "", "out/a.nc": ""})
+    found = find_recordings(tmp_path)
+    assert [name for name, _ in found.records] == ["1"]
+    assert {path.name for path, reason in found.passed_over if reason} == set(others)
+
+
+def test_damaged_or_unusual_recordings_are_not_passed_over(tmp_path):
+    files = {"empty.csv": "", "header.csv": "time,ecg\n", "cut.edf": "0", "binary.csv": "\0\1\2"}
+    files["preamble.txt"] = "# a long account of the device\n" * 600 + TABLE * 20
+    files["wordy.csv"] = "who,arm,visit,task,site,ecg\n" + "ann,left,first,rest,lab,0.5\n" * 300
+    fill(tmp_path, files)
+    assert {path.name for _, path in find_recordings(tmp_path).records} == set(files)
+
+
+def test_a_wfdb_record_is_one_record_with_the_files_that_its_headers_name(tmp_path):
+    files = {"r.hea": "r/2 2 500\ns1 9\n~ 9\n", "s1.hea": "s1 2 500\ns1.dat 16\ns1.xyz 16\n"}
+    fill(tmp_path, files | {"s1.dat": "", "s1.xyz": "", "r.atr": ""})
+    found = find_recordings(tmp_path)
+    assert (found.records, found.passed_over) == ([("r", tmp_path / "r.hea")], [])
+    assert set(files_of(tmp_path / "r", "atr")) == set(tmp_path.iterdir())
+    assert find_recordings(tmp_path / "s1.dat").records == [("s1", tmp_path / "s1.hea")]
+
+
+def test_a_loop_of_links_ends(tmp_path):
+    fill(tmp_path, {"a/1.csv": TABLE})
+    (tmp_path / "a/up").symlink_to(tmp_path)
+    assert [name for name, _ in find_recordings(tmp_path).records] == ["a/1"]
+
+
+def test_a_path_that_is_not_there_is_a_usage_error(tmp_path):
+    with pytest.raises(UsageError, match="neither a file"):
+        find_recordings(tmp_path / "nothing")
+
+
+def test_planning_imports_no_heavy_package():
+    code = (
+        "import sys; from beatstack.records import discover, physionet, sheet; print(*sys.modules)"
+    )
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    )
+    assert not {"numpy", "xarray", "wfdb", "requests"} & set(loaded.stdout.split())

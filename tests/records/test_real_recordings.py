@@ -1,0 +1,131 @@
+"""Every public sample against wfdb, edfio and NumPy."""
+
+import edfio
+import numpy as np
+import pytest
+import wfdb
+
+from beatstack.errors import RecordError
+from beatstack.records.discover import find_recordings
+from beatstack.records.formats import open_recording
+from beatstack.records.inspect import describe
+from beatstack.records.options import Input
+from beatstack.records.wfdb_annotations import read_annotations
+
+# Each lacks the file that its refusal names, or holds no signal.
+INCOMPLETE = {
+    "1003": "1003.dat",
+    "12726": "12726.dat",
+    "p000878-2137-10-26-16-57": "3269321_0003.hea",
+    "s00001-2896-10-10-00-31": "3975656_0009.dat",
+    "SC4001EC-Hypnogram": "annotations but no signal",
+}
+
+
+def recordings(data, *suffixes):
+    found = [path for _, path in find_recordings(data).records if path.suffix in suffixes]
+    assert found
+    return [path for path in found if path.stem not in INCOMPLETE]
+
+
+def whole(channel):
+    return channel.read(0, channel.n_samples)
+
+
+def test_incomplete_records_are_refused_with_a_true_reason(data, refusal):
+    for stem, cause in INCOMPLETE.items():
+        (path,) = (path for _, path in find_recordings(data).records if path.stem == stem)
+        assert cause in refusal(path)
+        assert not (path.parent / cause).exists()
+
+
+def test_every_recording_loads_or_says_what_to_set(data, load):
+    for path in recordings(data, ".hea", ".edf", ".bdf", ".txt", ".csv"):
+        try:
+            assert np.isfinite(load(path, time_range_s=(0, 600))["signal"]).any()
+        except RecordError as error:
+            only_a_gap = path.stem == "s00001-2896-10-09-01-56"
+            assert ("no valid sample" if only_a_gap else "Set input.channels") in str(error)
+
+
+def test_wfdb_records_have_the_values_that_wfdb_gives(data):
+    for path in recordings(data, ".hea"):
+        channels = open_recording(path, Input()).channels
+        if path.stem == "s00001-2896-10-09-01-56":  # one gap, which wfdb cannot read
+            assert all(np.isnan(whole(channel)).all() for channel in channels)
+            continue
+        record = wfdb.rdrecord(str(path.with_suffix("")), smooth_frames=False)
+        theirs = zip(channels, record.e_p_signal, record.samps_per_frame, strict=True)
+        for channel, values, per_frame in theirs:
+            assert channel.fs_hz == pytest.approx(record.fs * per_frame)
+            # Where a header states no gain, wfdb takes 200 and beatstack keeps the counts.
+            ours, values = whole(channel), values * (1 if channel.units else 200)
+            assert np.allclose(ours, values, 1e-9, 0, equal_nan=True), (path, channel.name)
+            low, high = channel.n_samples // 3, min(channel.n_samples // 3 + 101, channel.n_samples)
+            np.testing.assert_array_equal(
+                channel.read(low, high), ours[low:high], err_msg=str(path)
+            )
+
+
+def test_wfdb_annotations_are_those_that_wfdb_gives(data):
+    files = [*data.glob("mitdb/20?.atr"), *data.glob("ludb/1.ii")]
+    files += [data / "wfdb_formats" / name for name in ("03700181.gqrsh", "1003.atr", "12726.anI")]
+    for file in files:
+        theirs = wfdb.rdann(str(file.with_suffix("")), file.suffix[1:])
+        frame_hz = wfdb.rdheader(str(file.with_suffix(""))).fs
+        times, labels = zip(*read_annotations(file, frame_hz, []), strict=True)
+        np.testing.assert_allclose(times, theirs.sample / theirs.fs)
+        assert list(labels) == theirs.symbol
+
+
+def test_edf_and_bdf_have_the_values_that_edfio_gives(data):
+    for path in recordings(data, ".edf", ".bdf"):
+        theirs = (edfio.read_bdf if path.suffix == ".bdf" else edfio.read_edf)(path)
+        ours = open_recording(path, Input())
+        for channel, signal in zip(ours.channels, theirs.signals, strict=True):
+            assert (channel.name, channel.fs_hz) == (signal.label, signal.sampling_frequency)
+            assert np.allclose(whole(channel), signal.data, 1e-9, 1e-9), (path, channel.name)
+        onsets = [note.onset for note in theirs.annotations]
+        np.testing.assert_allclose(sorted(time for time, _ in ours.events), onsets, atol=1e-6)
+
+
+def test_text_has_the_values_that_numpy_gives(data):
+    for path in recordings(data, ".txt", ".csv"):
+        rows = [line for line in path.read_text().splitlines() if line[0].isdigit()]
+        theirs = np.loadtxt(rows, delimiter="," if path.suffix == ".csv" else None, ndmin=2)
+        channels = open_recording(path, Input()).channels
+        ours = np.array([whole(channel) for channel in channels]).T
+        np.testing.assert_array_equal(ours[~np.isnan(ours[:, 0])], theirs[:, -len(channels) :])
+
+
+def test_plux_text_and_edf_of_one_minute_agree(data, load):
+    text, edf = (load(data / f"devices/opensignals_plux/supine_1min.{x}") for x in ("txt", "edf"))
+    assert text.attrs["fs_hz"] == edf.attrs["fs_hz"] == 1000
+    inside = edf["signal"].values[0] < 1.4699  # the EDF cuts 18 samples off at its maximum
+    counts, millivolts = text["signal"].values[0, inside], edf["signal"].values[0, inside]
+    assert inside.mean() > 0.999
+    line = np.polyval(np.polyfit(counts.astype(float), millivolts, 1), counts)
+    assert np.abs(line - millivolts).max() < 2.94 / 32767  # one step of the EDF
+
+
+def test_labchart_blocks_are_separate_stretches(data, load):
+    flow = load(data / "devices/labchart/labchart_file.example.txt", waveform="respiration")
+    starts = np.flatnonzero(np.diff(np.isfinite(flow["signal"].values[0]) * 1, prepend=0) == 1)
+    # The clock times in the six preambles, less the first.
+    np.testing.assert_allclose(starts / 100, [0, 1377.43, 2865.34, 3535.08, 5330.11, 5499.96])
+
+
+def test_the_oddball_eeg_has_its_rate_and_targets(data, load):
+    (path,) = data.glob("evoked/*/*.csv")
+    eeg, raw = load(path, waveform="evoked"), np.loadtxt(path, delimiter=",", skiprows=1)
+    assert list(eeg["channel"].values) == ["TP9", "AF7", "AF8", "TP10"]
+    targets = eeg["event_time"].values[eeg["event_label"].values == "2"]
+    np.testing.assert_allclose(targets, raw[raw[:, -1] == 2, 0] - raw[0, 0], atol=0.002)
+
+
+def test_each_channel_keeps_its_own_rate(data, load, refusal):
+    assert load(data / "wfdb_formats/03700181").attrs["fs_hz"] == 500
+    driver = data / "drivedb/drive17b"
+    assert "too slow" in load(driver).attrs["no_reference"]
+    assert "too slow" in refusal(driver, reference="EMG")
+    assert "15.5 Hz" in describe(driver, Input())

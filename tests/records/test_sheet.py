@@ -1,0 +1,71 @@
+import pytest
+
+from beatstack.errors import UsageError
+from beatstack.records.sheet import read_sheet
+
+ROWS = [
+    ["record", "path", "Rate (Hz)", "channels", "time range", "phases", "group", "exclude", "age"],
+    ["04015", "a/é 1.csv", "512.5", "I|II", "10-70", "rest=0-60|row=60-90.5", "007", "", "34"],
+    ["00735", "physionet:db/1.0/x", "", "", "", "", "NA", "moved", "=1+1"],
+]
+
+
+@pytest.fixture
+def sheet(tmp_path):
+    def read(text, codec="utf-8"):
+        (tmp_path / "sheet.csv").write_bytes(text.encode(codec))
+        return read_sheet(tmp_path / "sheet.csv")
+
+    return read
+
+
+@pytest.mark.parametrize("codec", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("delimiter", [",", ";", "\t"])
+def test_a_sheet_reads_the_same_however_it_is_saved(delimiter, codec, sheet, tmp_path):
+    lines = ["My study", "", *(delimiter.join(row) for row in ROWS), delimiter * 8]
+    text = "\r\n".join(lines).replace(".5", ",5" if delimiter == ";" else ".5")
+    first, second = sheet(text, codec)
+    assert (first.record, first.path, first.group) == ("04015", f"{tmp_path}/a/é 1.csv", "007")
+    assert first.input == {
+        "sampling_rate": 512.5,
+        "channels": ["I", "II"],
+        "time_range_s": (10, 70),
+    }
+    assert (first.phases, first.exclude) == ({"rest": (0, 60), "row": (60, 90.5)}, "")
+    assert (second.record, second.path, second.input) == ("00735", "physionet:db/1.0/x", {})
+    assert (second.exclude, second.group, second.columns["age"]) == ("moved", "NA", "=1+1")
+
+
+def test_a_flag_and_a_reason_make_an_exclusion(sheet):
+    rows = sheet("file,exclude,reason\na.edf,yes,noisy\nb.csv.gz,no,\nc,TRUE,\n")
+    reasons = {row.record: row.exclude for row in rows}
+    assert reasons == {"a": "noisy", "b": "", "c": "excluded in the sample sheet"}
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("name,age\na,3", "no header with a column `record` or `path`"),
+        ("record,path", "lists no record"),
+        ("record\na\nA", "line 3: record A is on line 2 too"),
+        ("record\n../a", "cannot name a result file"),
+        ("record,group\n,a", "neither a record nor a path"),
+        ("record,sampling_rat\na,5", "misspelt sampling_rate"),
+        ("record,rate,fs\na,5,5", "two columns stand for sampling_rate"),
+        ("record,rate\na,fast", "line 2: sampling_rate is 'fast'"),
+        ("record;rate\na;1.000", "decimal or a thousands mark"),
+        ("record,time_range\na,70-10", "rising seconds"),
+        ("record,phases\na,rest", "rest=0-60"),
+        ("record,channels\na,I,II", "no heading"),
+        ('record,group\na,"x\nb,y\n', "quote"),
+    ],
+)
+def test_a_faulty_sheet_names_the_cause(text, cause, sheet):
+    with pytest.raises(UsageError) as caught:
+        sheet(text)
+    assert cause in str(caught.value)
+
+
+def test_an_unnamed_code_page_is_not_guessed(sheet):
+    with pytest.raises(UsageError, match="UTF-8"):
+        sheet("record,group\na,контроль", "cp1251")
