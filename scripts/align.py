@@ -4,61 +4,87 @@ import numpy as np
 import xarray as xr
 
 from beatstack.errors import RecordError
-from beatstack.methods.beat_alignment import FLAGS, align_beats
+from beatstack.methods import alignment_warnings as warn
+from beatstack.methods.alignment_checks import locked_mains
+from beatstack.methods.beat_alignment import FLAGS, align_beats, cut_beats
+from beatstack.methods.jitter import CUTOFF, FEWEST
 from beatstack.pipeline.datasets import leads_of, positions, samples
 from beatstack.pipeline.settings import Align
 from beatstack.records.store import coded, labelled
+
+OVERSAMPLING = 8  # times the low-pass edge; a higher rate adds only work
+NO_JITTER = f"The jitter estimate needs {FEWEST} beats, and a waveform that shows in three bands."
 
 
 def align(
     settings: Align, beats: xr.Dataset, filtered: xr.Dataset, denoised: xr.Dataset | None = None
 ) -> xr.Dataset:
-    leads, fs_hz = leads_of(filtered, denoised), beats.attrs["fs_hz"]
-    kept = beats["kept"].values.astype(bool)
-    if kept.sum() < 2:
-        raise RecordError(f"{kept.sum()} of {len(kept)} beats are kept, which is too few to align")
-    result = align_beats(
-        leads.values,
-        positions(beats["time"].values[kept], leads, fs_hz),
-        settings.methods,
-        samples(settings.window_ms, fs_hz),
-        settings.max_shift_ms * fs_hz / 1000,
-        settings.woody_subsample,
-    )
-    if reason := result.skipped.get(settings.primary):
-        raise RecordError(f"{settings.primary} cannot align this record: {reason}")
-    delay = np.full((len(settings.methods), len(kept)), np.nan)
+    leads, fs_hz, band_hz = leads_of(filtered, denoised), beats.fs_hz, filtered.attrs["band_hz"]
+    methods, primary, kept = settings.methods, settings.primary, _kept(beats)
+    places = positions(beats["time"].values[kept], leads, fs_hz)
+    span, core = samples(beats.attrs["window_ms"], fs_hz), samples(settings.window_ms, fs_hz)
+    thinned = band_hz[1] and settings.woody_subsample  # whole samples mean the record's own
+    step = max(1, int(fs_hz / (OVERSAMPLING * band_hz[1]))) if thinned else 1
+    max_shift = settings.max_shift_ms / 1000 * fs_hz
+    ensemble = cut_beats(leads.values, places, span, core, max_shift, step)
+    result = align_beats(ensemble, methods, settings.woody_subsample)
+
+    events = filtered["event_time"].values if "event_time" in filtered else np.empty(0)
+    by_events = bool(np.isin(places, positions(events, leads, fs_hz)).all())
+    locked_hz = locked_mains(leads.values, fs_hz, places, result.delay, span, core)
+    weak = warn.about_waveform(ensemble, result, by_events=by_events, sharp=beats.waveform == "ecg")
+    warnings = [
+        *(weak or warn.about_filter(ensemble, result, fs_hz, band_hz)),
+        *warn.about_primary(primary, result.flag[methods.index(primary)], result.skipped),
+        *warn.about_mains(methods, locked_hz, primary),
+        *(f"{method} is skipped: {reason}" for method, reason in result.skipped.items()),
+    ]
+
+    delay = np.full((len(methods), len(kept)), np.nan)
     flag = np.full(delay.shape, FLAGS.index("not kept"))
     delay[:, kept], flag[:, kept] = result.delay / fs_hz, result.flag
     jitter = result.jitter / fs_hz
-    bandwidth = 0.1325 / jitter
+    bandwidth = CUTOFF / jitter
     by_method = {
         method: {
             "delay_sd_ms": 1000 * np.nanstd(delay[row]) if (flag[row] == 0).any() else np.nan,
             "jitter_ms": 1000 * jitter[row],
             "bandwidth_hz": bandwidth[row],
         }
-        for row, method in enumerate(settings.methods)
+        for row, method in enumerate(methods)
     }
     variables = {
         "delay": labelled("method beat", delay, "s", "delay from the fiducial point"),
         "flag": coded("method beat", flag, FLAGS, "why a method gives no delay"),
-        "jitter": labelled("method", jitter, "s", "remaining jitter, from data held out"),
+        "jitter": labelled("method", jitter, "s", "remaining jitter, from bands held out"),
         "bandwidth": labelled("method", bandwidth, "Hz", "bandwidth that the jitter leaves"),
     }
     coords = {
         "time": beats.variables["time"],
-        "method": labelled("method", settings.methods, "1", "alignment method"),
+        "method": labelled("method", methods, "1", "alignment method"),
     }
-    figures = {"primary_method": settings.primary, "snr_estimate": np.nan, "by_method": by_method}
+    figures = {"primary_method": primary, "snr_estimate": result.snr, "by_method": by_method}
     attrs = {
         "window_ms": beats.attrs["window_ms"],
         "core_ms": settings.window_ms,
-        "primary_method": settings.primary,
-        "band_hz": filtered.attrs["band_hz"],
+        "primary_method": primary,
+        "band_hz": band_hz,
         "notch_hz": filtered.attrs["notch_hz"],
         "skipped_methods": result.skipped,
-        "warnings": [f"{method} is skipped: {why}" for method, why in result.skipped.items()],
+        "warnings": warnings,
+        "note": NO_JITTER if np.isnan(jitter).all() else "",
         "figures": figures,
     }
     return xr.Dataset(variables, coords, attrs)
+
+
+def _kept(beats: xr.Dataset) -> np.ndarray:
+    kept = beats["kept"].values.astype(bool)
+    if kept.sum() < 2:
+        names = beats["reason"].attrs["flag_meanings"].split()
+        counts = np.bincount(beats["reason"].values[~kept])
+        why = ", ".join(f"{names[code]} {n}" for code, n in enumerate(counts) if n)
+        raise RecordError(
+            f"alignment needs two beats, and {kept.sum()} of {len(kept)} are kept (left out: {why})"
+        )
+    return kept

@@ -1,54 +1,139 @@
-"""Align the beats of a signal by several methods."""
+"""Align the beats of a signal by several methods, and estimate the jitter that each leaves."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from beatstack.errors import RecordError
+from beatstack.methods import jitter
 from beatstack.methods.alignment.dispatch import align
-from beatstack.methods.ensemble import cut
+from beatstack.methods.alignment.integrals import slope_snr, snr_of
+from beatstack.methods.alignment.problem import EnsembleTooLarge
+from beatstack.methods.ensemble import MARGIN
+from beatstack.methods.shapes import spread
 
 FLAGS = ("aligned", "not kept", "gap", "no estimate", "out of range", "skipped")
+GUIDE = "weighted_ml"  # aligns the beats wherever a waveform, not a comparison, is wanted
+
+_SAMPLE = 256  # beats from which the jitter and the SNR are estimated
+_FEWEST_SAMPLES = 4
+_CHUNK = 2048
+
+
+@dataclass(frozen=True)
+class Beats:
+    """An ensemble, cut for alignment. Its samples lie `step` samples of the signal apart."""
+
+    values: np.ndarray  # finite (beats, leads, samples), with the baseline at zero
+    core: tuple[int, int]  # the part to align on
+    max_shift: float
+    step: int
+    whole: np.ndarray  # for each position given, whether its beat is among `values`
+
+    def delays(self, method: str, subsample: bool = True) -> tuple[np.ndarray, np.ndarray]:
+        """Delays about their median, and whether each reaches the largest shift allowed."""
+        found = align(
+            self.values, method, max_shift=self.max_shift, window=self.core, subsample=subsample
+        )
+        timed = np.sort(found[np.isfinite(found)])
+        centred = found - (timed[len(timed) // 2] if len(timed) else 0)
+        # A search that ends at its limit, away from the other beats, has found no peak.
+        stopped = (np.abs(found) >= self.max_shift - 1e-6) & (np.abs(centred) > self.max_shift / 2)
+        return centred, stopped | (np.abs(centred) > self.max_shift)
 
 
 @dataclass(frozen=True)
 class Alignment:
-    delay: np.ndarray  # (method, beat), samples
+    """In samples of the signal, for each position given."""
+
+    delay: np.ndarray  # (method, beat)
     flag: np.ndarray  # (method, beat), an index into FLAGS
-    jitter: np.ndarray  # (method,), samples
-    skipped: dict[str, str]
+    jitter: np.ndarray  # (method,)
+    skipped: dict[str, str]  # the reason, by method
+    snr: float  # a power ratio, by Laguna et al. 1994
+    guided: np.ndarray  # an evenly spread sample of the beats, aligned by GUIDE
 
 
-def align_beats(
+def cut_beats(
     signal: np.ndarray,
     positions: np.ndarray,
-    methods: Sequence[str],
+    span: tuple[int, int],
     core: tuple[int, int],
     max_shift: float,
-    subsample: bool,
-) -> Alignment:
-    margin = int(np.ceil(max_shift)) + (core[1] - core[0]) // 2
-    beats = cut(signal, positions, core[0] - margin, core[1] + margin)
-    whole = np.isfinite(beats[:, :, 0])
-    live = whole.mean(axis=0) > 0.5
-    used = whole[:, live].all(axis=1) & live.any()
-    if used.sum() < 2:
-        raise RecordError("under two beats are kept, which is too few to align")
-    beats = beats[used][:, live]
-    beats -= np.median(beats, axis=2, keepdims=True)
-    window = (margin, margin + core[1] - core[0])
-    delay = np.full((len(methods), len(positions)), np.nan)
-    flag = np.full(delay.shape, FLAGS.index("gap"))
-    skipped = {}
+    step: int = 1,
+) -> Beats:
+    """The `core` about each whole position, with as much margin as helps and `span` allows.
+
+    A lead that is missing from half of the beats is left out, and so is a beat with a gap in
+    another. `step` thins a signal whose band is far below its rate.
+    """
+    start, stop = round(core[0] / step), round(core[1] / step)
+    if stop - start < _FEWEST_SAMPLES:
+        raise RecordError(f"align.window_ms holds under {_FEWEST_SAMPLES} samples; widen it")
+    if max_shift >= core[1] - core[0]:
+        raise RecordError("align.max_shift_ms must be less than the length of align.window_ms")
+    margin = int(np.ceil(2 * max_shift / step)) + (stop - start) // 4 + 1
+    first = max(start - margin, min(start, -((MARGIN - span[0]) // step)))
+    last = min(stop + margin, max(stop, (span[1] + MARGIN) // step))
+    lags = step * np.arange(first, last)
+    values = np.empty((len(positions), len(signal), len(lags)), dtype=np.float32)
+    for n in range(0, len(positions), _CHUNK):
+        places = positions[n : n + _CHUNK, None] + lags
+        values[n : n + _CHUNK] = signal.take(places, axis=1, mode="clip").swapaxes(0, 1)
+    # The baseline is the level about the core's two ends.
+    ends = np.abs(np.arange(first, last)[:, None] - [start, stop - 1]).min(axis=1)
+    flanks = (ends <= (stop - start) / 10).astype(np.float32)
+    present = np.isfinite(values).all(axis=2)
+    live = present.mean(axis=0) > 0.5
+    whole = present[:, live].all(axis=1) & live.any()
+    if whole.sum() < 2:
+        raise RecordError("under two of the kept beats are free of gaps, which is too few to align")
+    if not present.all():
+        values = values[np.ix_(whole, live)]
+    values -= (values @ flanks / flanks.sum())[..., None]
+    return Beats(values, (start - first, stop - first), max_shift / step, step, whole)
+
+
+def align_beats(beats: Beats, methods: Sequence[str], subsample: bool = True) -> Alignment:
+    delay = np.full((len(methods), len(beats.whole)), np.nan)
+    flag = np.full(delay.shape, FLAGS.index("gap"), dtype=np.int8)
+    guide, skipped = beats.delays(GUIDE), {}
     for row, method in enumerate(methods):
         try:
-            found = align(beats, method, max_shift=max_shift, window=window, subsample=subsample)
-        except ValueError as error:
-            skipped[method], flag[row] = str(error), FLAGS.index("skipped")
+            found, far = guide if method == GUIDE else beats.delays(method, subsample)
+        except EnsembleTooLarge as reason:
+            skipped[method], flag[row] = str(reason), FLAGS.index("skipped")
             continue
-        good = np.abs(found) <= 2 * max_shift
-        if good.any():
-            delay[row, used] = np.where(good, found - np.median(found[good]), np.nan)
-        flag[row, used] = np.where(good, 0, FLAGS.index("out of range"))
-    return Alignment(delay, flag, np.full(len(methods), np.nan), skipped)
+        delay[row, beats.whole] = np.where(far, np.nan, found) * beats.step
+        codes = FLAGS.index("no estimate"), FLAGS.index("out of range")
+        flag[row, beats.whole] = np.select([np.isnan(found), far], codes)
+
+    chosen = spread(len(beats.values), _SAMPLE)
+    sample, delays = replace(beats, values=beats.values[chosen]), np.nan_to_num(guide[0][chosen])
+    timed = np.isfinite(delay[:, beats.whole][:, chosen])
+    jitters = _jitters(sample, delays, dict(zip(methods, timed, strict=True)), subsample)
+    slopes = slope_snr(sample.values, max_shift=beats.max_shift, window=beats.core)[0]
+    snr = snr_of(np.nanmedian(slopes)) if np.isfinite(slopes).any() else np.nan
+    guided = jitter.undelayed(sample.values, delays)[0]
+    return Alignment(delay, flag, jitters * beats.step, skipped, float(snr), guided)
+
+
+def _jitters(
+    sample: Beats, guide: np.ndarray, timed: dict[str, np.ndarray], subsample: bool
+) -> np.ndarray:
+    """Each method's jitter, over the beats to which it gave a delay."""
+    result = np.full(len(timed), np.nan)
+    if len(guide) < jitter.FEWEST:
+        return result
+
+    def pilot(values: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(replace(sample, values=values).delays(GUIDE)[0])
+
+    values, referees = jitter.hold_out(sample.values, guide, pilot)
+    seen = replace(sample, values=values)
+    for row, (method, counted) in enumerate(timed.items()):
+        if counted.sum() >= jitter.FEWEST and np.isfinite(referees).all():
+            found, far = seen.delays(method, subsample)
+            result[row] = jitter.jitter(np.where(counted & ~far, found, np.nan), referees)
+    return result

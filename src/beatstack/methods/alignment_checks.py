@@ -1,0 +1,108 @@
+"""Whether an aligned ensemble shows a waveform at all, or only noise, the mains or the filter."""
+
+import numpy as np
+from scipy.fft import irfft, rfft
+from scipy.ndimage import uniform_filter1d
+
+from beatstack.methods.ensemble import cut
+from beatstack.methods.shapes import spread
+
+MAINS_HZ = (50, 60)
+
+_FLIPS = 999
+_MOST_TRIALS = 4096
+_MOST_BEATS = 256
+_LINE = 3  # times the power beside it, for a tone to count as one
+_LOCKED = 0.4  # of a tone's amplitude that survives averaging
+_SKIRT = (1.75, 0.75)  # times the high-pass and low-pass edges: where the filter's gain is 0.9
+
+
+def prominence(aligned: np.ndarray) -> float:
+    """The waveform's height in one beat, in SDs of the noise, at the matched filter's output.
+
+    `aligned` is (beats, channels, samples). Each beat is matched to the mean of the others. Peaks
+    picked from noise also share a shape, but none is more than a few SDs high.
+    """
+    count, _, length = aligned.shape
+    taper = _hann(length)
+    values = rfft((aligned - (aligned @ taper / taper.sum())[..., None]) * taper.astype(float))
+    mean = values.mean(axis=0)
+    others = (count * mean - values) / (count - 1)
+    power = np.abs(values - others) ** 2
+    noise = uniform_filter1d(power.mean(axis=0), 3)
+    filters = others.conj() / (noise + 1e-6 * np.abs(mean).max(axis=1, keepdims=True) ** 2 + 1e-300)
+    height = irfft((filters * values).sum(axis=1), length)[:, 0]
+    # The same filter, slid over the residual, shows what noise alone gives.
+    scatter = irfft((filters * (values - others)).sum(axis=1), length).std(axis=1)
+    return float(np.median(height / (scatter / np.sqrt(np.mean(taper**2)) + 1e-300)))
+
+
+def chance_of_mean(trials: np.ndarray) -> float:
+    """The p-value of a mean as large, if the trials were noise timed by something else.
+
+    Such noise is as likely upside down, so the trials' signs are flipped at random.
+    """
+    trials = trials[spread(len(trials), _MOST_TRIALS)].astype(float)
+    trials -= trials.mean(axis=2, keepdims=True)
+    # Each trial and lead is weighted by its inverse power, which no flip changes.
+    power = trials.var(axis=2, keepdims=True)
+    typical = np.median(power, axis=0)
+    flat = (trials * np.sqrt(typical) / (np.maximum(power, typical) + 1e-300)).reshape(
+        len(trials), -1
+    )
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_FLIPS, len(flat)))
+    beaten = np.sum((signs @ flat) ** 2, axis=1) >= np.sum(flat.sum(axis=0) ** 2) * (1 - 1e-9)
+    return (1 + beaten.sum()) / (1 + _FLIPS)
+
+
+def locked_mains(
+    signal: np.ndarray,
+    fs_hz: float,
+    positions: np.ndarray,
+    delays: np.ndarray,
+    span: tuple[int, int],
+    core: tuple[int, int],
+) -> np.ndarray:
+    """For each row of `delays`, the mains frequency that it brings into phase, or 0.
+
+    The heart keeps no time with the mains, so a tone should cancel in the average. It is measured
+    on the longer side of the core, where the beat has little power of its own at that frequency.
+    """
+    locked = np.zeros(len(delays), dtype=int)
+    start, stop = max((span[0], core[0]), (core[1], span[1]), key=lambda part: part[1] - part[0])
+    if stop - start < 5 * fs_hz / MAINS_HZ[0]:
+        return locked
+    chosen = spread(len(positions), _MOST_BEATS)
+    stretches = np.nan_to_num(cut(signal, positions[chosen], start, stop)).astype(float)
+    lags = np.arange(stop - start - 1)
+    stretches = np.diff(stretches) * _hann(len(lags))
+    for hz in (hz for hz in MAINS_HZ if hz < fs_hz / 2):
+        # The tone, and beside it the first frequencies that the taper tells apart from it.
+        angles = 2 * np.pi * (hz / fs_hz + np.array([0, -2.5, 2.5]) / len(lags))
+        waves = stretches @ np.exp(-1j * np.outer(lags, angles))  # (beats, channels, 3)
+        power = np.median(np.abs(waves) ** 2, axis=0)
+        clarity = power[:, 0] / (power[:, 1:].mean(axis=1) + 1e-300)
+        if clarity.max() < _LINE:
+            continue
+        phases = np.angle(waves[:, clarity.argmax(), 0]) + angles[0] * delays[:, chosen]
+        count = np.isfinite(phases).sum(axis=1).clip(1)
+        share = np.abs(np.nansum(np.exp(1j * phases), axis=1)) / count
+        # Rayleigh's test: random phases reach count × share² = 7 once in a thousand.
+        locked[(share > _LOCKED) & (count * share**2 > 7)] = hz
+    return locked
+
+
+def share_on_skirts(
+    cores: np.ndarray, fs_hz: float, highpass_hz: float | None, lowpass_hz: float | None
+) -> float:
+    """The share of the mean's squared slope, which times it, at frequencies that the filter cuts."""
+    slope = np.diff(cores.mean(axis=0, dtype=float))
+    size = 8 * slope.shape[1]
+    power = np.sum(np.abs(rfft(slope * np.sqrt(_hann(slope.shape[1])), size)) ** 2, axis=0)
+    hz = np.fft.rfftfreq(size, 1 / fs_hz)
+    flat = (hz >= _SKIRT[0] * (highpass_hz or 0)) & (hz <= _SKIRT[1] * (lowpass_hz or np.inf))
+    return float(power[~flat].sum() / (power.sum() + 1e-300))
+
+
+def _hann(length: int) -> np.ndarray:
+    return np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2

@@ -1,0 +1,98 @@
+"""The jitter that an alignment method leaves, judged in bands that the method did not see.
+
+Any method can raise its own criterion by aligning noise. So the method runs again on the low band
+of each beat, and two higher bands time the same beat apart from it. Noise in separate bands is
+independent, so with d the method's delay and r₁, r₂ those of the two bands,
+
+    jitter² = cov(d - r₁, d - r₂)
+
+whatever the errors of r₁ and r₂: the three-cornered hat. Bands serve one lead as well as twelve,
+whose noise is not independent. The low band holds two thirds of the timing information, so the
+estimate errs on the high side, by about a third for an efficient method.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.fft import dct, idct, irfft, next_fast_len
+from scipy.ndimage import uniform_filter1d
+
+from beatstack.methods.alignment.ml_noise import wiener_gain
+from beatstack.methods.alignment.ml_posterior import advance, spectra
+
+FEWEST = 20  # beats that give an estimate
+CUTOFF = np.sqrt(np.log(2)) / (2 * np.pi)  # 0.1325: Gaussian jitter σ is 3 dB down at CUTOFF / σ
+
+_SHARES = (2 / 3, 5 / 6)  # of the timing information, below each held-out band
+_FADE = 3  # bins over which the low band ends, so that it does not ring
+_CLEAR = 4  # standard errors by which a band's waveform must show
+
+
+def hold_out(
+    beats: np.ndarray, delays: np.ndarray, estimate: Callable[[np.ndarray], np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """What a method may see of (beats, channels, samples), and r₁ and r₂ as (2, beats).
+
+    `delays` only serve to find the bands, the waveform and the noise. `estimate` finds delays in
+    the low band. A band that shows no waveform has NaN for delays.
+    """
+    aligned, derivative = undelayed(beats, delays)
+    _, slopes, filters = _matched(aligned, derivative)
+    information = np.cumsum(np.mean(filters * slopes, axis=0).sum(axis=0).clip(0))
+    low, high = np.searchsorted(information, np.multiply(_SHARES, information[-1]))
+    high = max(high, low + 2)
+
+    # The upper bands are refilled, or a method that their noise or mains troubles would look better
+    # than it is: with the previous beat's noise, and the mean waveform where the low band puts it.
+    template = aligned.mean(axis=0, keepdims=True)
+    noise = np.roll(beats - undelayed(template, -delays)[0], 1, axis=0)
+    fade = np.clip((np.arange(beats.shape[2]) - low + _FADE) / (_FADE + 1), 0, 1) * np.pi / 2
+    passed, stopped = np.cos(fade).astype(np.float32), np.sin(fade).astype(np.float32)
+    seen = idct(dct(beats) * passed + dct(noise) * stopped)
+    pilot = estimate(seen)
+    pilot += np.median(delays - pilot)
+    seen += idct(dct(undelayed(template, -pilot)[0]) * (1 - passed))
+
+    # One least-squares step from the pilot in each band. Its gain is measured on the beats as the
+    # pilot leaves them, so that the pilot's own errors are not hidden.
+    values, slopes, filters = _matched(*undelayed(beats, pilot))
+    outputs, gains = filters * (values - values.mean(axis=0)), filters * slopes
+    referees = np.full((2, len(beats)), np.nan)
+    # A bin is left between bands, as the taper smears each into its neighbours.
+    for row, band in enumerate((slice(low + 1, high + 1), slice(high + 2, None))):
+        gain = gains[..., band].sum(axis=(1, 2))
+        if gain.mean() > _CLEAR * gain.std() / np.sqrt(len(gain)):
+            referees[row] = pilot - outputs[..., band].sum(axis=(1, 2)) / gain.mean()
+    return seen, referees
+
+
+def jitter(delays: np.ndarray, referees: np.ndarray) -> float:
+    """The SD of the errors of `delays`, in their unit; never less than the data can resolve."""
+    errors = delays - referees
+    errors = errors[:, np.isfinite(errors).all(axis=0)]
+    count = errors.shape[1]
+    if count < FEWEST:
+        return float("nan")
+    products = np.prod(errors - errors.mean(axis=1, keepdims=True), axis=0) * count / (count - 1)
+    return float(np.sqrt(max(products.mean(), products.std(ddof=1) / np.sqrt(count))))
+
+
+def undelayed(beats: np.ndarray, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The beats moved back by their delays, and their derivatives."""
+    length = beats.shape[2]
+    size = next_fast_len(length + 8, real=True)
+    moved = spectra(beats, size) * advance(delays, size)
+    ramp = (2j * np.pi * np.fft.rfftfreq(size)).astype(np.complex64)
+    return irfft(moved, size)[..., :length], irfft(moved * ramp, size)[..., :length]
+
+
+def _matched(beats: np.ndarray, derivative: np.ndarray) -> tuple[np.ndarray, ...]:
+    """Transforms of the beats and their slopes, and for each the others' mean slope over noise."""
+    count, _, length = beats.shape
+    taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
+    values, slopes = dct(beats * taper, norm="ortho"), dct(derivative * taper, norm="ortho")
+    mean = slopes.mean(axis=0)
+    noise = uniform_filter1d(values.var(axis=0, dtype=float), 5)
+    noise += 1e-6 * beats.var(axis=2).mean(axis=0)[:, None] + 1e-300
+    gain = wiener_gain(mean.astype(float) ** 2, slopes.var(axis=0, dtype=float) / (count - 1), 3)
+    return values, slopes, (mean - slopes / count) * (gain / noise).astype(np.float32)
