@@ -24,7 +24,7 @@ ESTIMATES = (*METHODS, ROUNDED, SUBSAMPLE, KNOWN)
 
 
 def run(
-    *, seed: int, runs: int = 100, waveform: Trace | None = None, noise: Trace | None = None
+    *, seed: int, runs: int = 60, waveform: Trace | None = None, noise: Trace | None = None
 ) -> Study:
     """`runs` ensembles of each size for each lowest SNR."""
     if runs < 2:

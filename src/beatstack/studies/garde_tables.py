@@ -50,7 +50,9 @@ def _claims(variance: xr.DataArray) -> Iterator[Comparison]:
     for name, db in product(("eigen", ROUNDED, "eigen_simplex"), LOWEST_DB):
         ours = _quotient(variance.loc[TRIALS, db], name, "woody")
         note = ""
-        if ours.low > 1:
+        if ours.low > 1 and _quotient(variance.loc[TRIALS, db], "eigen", "woody").value < 1:
+            note = "The loss is in the search, since eigen beats Woody on the same ensembles."
+        elif ours.low > 1:
             note = (
                 "The paper has Woody's method worsen faster as the SNR drops. Here the eigenvector "
                 "follows the noisiest trial, once that trial's noise rivals the signal of all."

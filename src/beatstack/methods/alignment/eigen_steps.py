@@ -7,6 +7,7 @@ trial's own weight as well as its shift. All the work is done on `Lags.gram`.
 import numpy as np
 from numba import njit
 
+_ALL_STARTS = 100
 _BETTER = 1 + 1e-10  # rounding must not choose between equals
 
 
@@ -15,10 +16,11 @@ def search(gram: np.ndarray) -> np.ndarray:
     trials, count = gram.shape[:2]
     middle = count // 2
     energy = np.einsum("ikik->ik", gram) + 1e-12 * gram.max()
-    # No shift, and then the best match with each trial in turn
-    matches = (gram[:, middle] ** 2 / energy).argmax(axis=2)
-    starts = np.vstack([np.full(trials, middle), matches])
     offsets = np.array(sorted(range(1 - count, count), key=abs))[:, None]
+    # No shift, and then the best match with each trial in turn, at each of its shifts if cheap
+    anchors = middle + offsets[: count if trials * count <= _ALL_STARTS else 1, 0]
+    matches = (gram.swapaxes(0, 1)[anchors] ** 2 / energy).argmax(axis=3)
+    starts = np.vstack([np.full(trials, middle), *matches])
     best, record = starts[0], 0.0
     while True:
         before = record
