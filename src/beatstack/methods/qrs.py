@@ -29,14 +29,15 @@ MIN_RATE_HZ = 80.0
 LONGEST_PAUSE_S = 3.0  # a longer stretch without beats is unusable
 
 _RATE_HZ = 120.0  # at least, after decimation
-_SMALLEST = 0.2  # of the usual QRS: the threshold in a clean stretch
+_SMALLEST = 0.18  # of the usual QRS: the threshold in a clean stretch
 _ABOVE_FLOOR = 1.15  # times the floor: the threshold in a noisy one
 _SHADOW = 0.45  # of a larger peak: the threshold beside it...
 _SHADOW_S = (0.25, 0.4)  # ...for this long before and after it
 _SHARPNESS = 1.5  # evidence for being e times the threshold, times the floor
 _SHAPE_WEIGHT = 3.0
-_CHANCE_FIT = 0.5  # what a peak of noise reaches
-_CLEAR = 4.5  # times the floor: a height that runs of noise peaks do not keep up
+_NOISE_FIT = 0.45  # what peaks of noise reach on average
+_LEAST_FIT = 0.6  # to count in a peak's favour
+_CLEAR = 4.0  # times the floor: a height that runs of noise peaks do not keep up
 _PEAK_S = 0.06  # how far the R peak may lie from the envelope's
 
 
@@ -92,17 +93,34 @@ def _beats(bands: np.ndarray, merged: envelopes.Merged, rate_hz: float) -> np.nd
     )
     # To be larger than the usual QRS is no further evidence: artefacts are.
     by_size = _SHARPNESS / (floor + envelopes.LEAST_FLOOR) * np.log(height.clip(max=1) / threshold)
-    first = rhythm.best_series(times_s, by_size)
+    first = rhythm.best_series(times_s, by_size - 1)  # cautious, as it teaches the templates
 
     fit = templates.likeness(bands, rate_hz, peaks, first, floor)
     # An ectopic beat fits no template, so a misfit counts only as far as there is noise.
-    by_shape = np.nan_to_num(np.clip(_SHAPE_WEIGHT * (fit - _CHANCE_FIT), -10 * floor, 4))
+    by_shape = np.nan_to_num(np.clip(_SHAPE_WEIGHT * (fit - _LEAST_FIT), -10 * floor, 4))
     beats = rhythm.best_series(times_s, by_size + by_shape)
 
     contrast = height[beats] / np.maximum(floor[beats], 1e-3)
-    credit = np.fmax(np.log(contrast / _CLEAR), fit[beats] - _CHANCE_FIT / 2)
+    duration_s = len(merged.height) / rate_hz
+    return peaks[beats[_not_noise(times_s[beats], contrast, fit[beats], duration_s)]]
+
+
+def _not_noise(
+    times_s: np.ndarray, contrast: np.ndarray, fit: np.ndarray, duration_s: float
+) -> np.ndarray:
+    """Whether each beat lies in a run that stands clear of the floor, or fits a template."""
+    # Gaussian noise fits best by chance, but its peaks stay under twice its floor.
+    alike = _SHAPE_WEIGHT * (fit - _NOISE_FIT + np.log(contrast / 2).clip(max=0))
+    credit = np.fmax(np.log(contrast / _CLEAR), alike)
     credit = np.minimum(credit, 5 * (contrast - _ABOVE_FLOOR))  # a steady tone is like itself
-    return peaks[beats[rhythm.credible(times_s[beats], credit, len(merged.height) / rate_hz)]]
+    kept = np.flatnonzero(rhythm.credible(times_s, credit, duration_s))
+    # Beside an unusable stretch, a run must begin and end with a beat that is beyond doubt.
+    sure = kept[((fit > templates.REAL) | (contrast > 1.5 * _CLEAR))[kept]]
+    run = np.cumsum(np.diff(times_s[kept], prepend=0, append=duration_s) > LONGEST_PAUSE_S)
+    anchors = np.concatenate([[0], run[np.searchsorted(kept, sure)], run[-1:]])
+    before = anchors[np.searchsorted(sure, kept, "right")]
+    after = anchors[np.searchsorted(sure, kept, "left") + 1]
+    return kept[(before == run[:-1]) & (after == run[:-1])]
 
 
 def _r_peaks(lead: np.ndarray, near: np.ndarray, reach: int) -> np.ndarray:

@@ -2,7 +2,7 @@
 
 The fit of a window x to a template t is ln(‖x‖² / ‖x - t‖²): the log likelihood ratio of "t plus
 noise" to "noise alone" when the noise's power is unknown. It is taken for each lead and band and
-summed, so one that is swamped by noise adds about 0. The template keeps its size, so an artefact
+summed, so one that is swamped by noise adds about 0. The template nearly keeps its size, so an artefact
 gains nothing by being large.
 """
 
@@ -12,6 +12,8 @@ from scipy.ndimage import median_filter
 
 from beatstack.methods.shapes import spread
 
+REAL = 1.2  # a fit that noise seldom reaches
+
 _HALF_S = 0.125  # of a window
 _REACH_S = 0.04  # how far it may shift
 _EPOCH_S = 600.0  # templates are learnt afresh this often, as posture changes shapes
@@ -19,8 +21,8 @@ _CLASSES = 4
 _VOTERS = 128
 _SEEDS = 10
 _RAREST = 0.04  # of the voters
-_REAL = 1.2  # a fit that a template learnt from noise does not reach
 _ECHO_COST = 0.7  # as noise is more often like its neighbour than like a template
+_GAIN = 1.3  # the factor by which a beat may be larger or smaller than its template
 _VARIATION = 0.02  # of a template's energy: what like beats differ by without noise
 
 
@@ -47,7 +49,7 @@ def likeness(
         # A run of a new shape, such as a tachycardia, is vouched for by each beat's forerunner.
         echo = epoch.fit(peaks[own], epoch.windows(np.roll(peaks[own], 1)))[0]
         echo = np.minimum(echo, median_filter(echo, 5, mode="mirror")) - _ECHO_COST
-        fits[own] = np.where(echo > _REAL - _ECHO_COST, np.fmax(fits[own], echo), fits[own])
+        fits[own] = np.where(echo > REAL - _ECHO_COST, np.fmax(fits[own], echo), fits[own])
     return fits
 
 
@@ -60,9 +62,6 @@ class _Epoch:
         self.origin = start - spare
         padding = max(0, spare - start), max(0, stop + spare - bands.shape[1])
         self.rows = np.pad(bands[:, max(0, self.origin) : stop + spare], ((0, 0), padding))
-        # The upper band is twice as wide, and leads are far from independent.
-        leads = len(bands) // 2
-        self.weights = np.repeat([1 / 3, 2 / 3], leads) / np.sqrt(leads)
 
     def windows(self, at: np.ndarray) -> np.ndarray:
         index = at[:, None] - self.origin + np.arange(-self.half, self.half + 1)
@@ -72,7 +71,7 @@ class _Epoch:
         """The best fit near each place, and where it is, to one template or to one for each."""
         fits, shifts = np.full(len(at), -np.inf), np.zeros(len(at), dtype=np.int64)
         starts = at - self.origin - self.half
-        _fit(self.rows, starts, templates, self.weights, self.reach, fits, shifts)
+        _fit(self.rows, starts, templates, self.reach, fits, shifts)
         return fits, at + shifts
 
 
@@ -87,38 +86,51 @@ def _learn(epoch: _Epoch, voters: np.ndarray) -> list[np.ndarray]:
         if not (fits > 0).any():
             break
         fits, at = epoch.fit(voters, epoch.windows(at[fits > 0]).mean(axis=0, keepdims=True))
-        usual = usual or float(np.quantile(fits, 0.75))
+        usual = usual or float(np.quantile(fits, 0.85))
         members = fits > usual / 2
-        if usual < _REAL or members.sum() < fewest:
+        # A few beats fit their own mean even if they are noise.
+        if members.sum() < fewest or usual < REAL + 2 / members.sum():
             break
         learnt.append(epoch.windows(at[members]).mean(axis=0, keepdims=True))
         voters = voters[~members]
     return learnt
 
 
-@njit(cache=True, fastmath={"reassoc"})
+@njit(cache=True, fastmath={"reassoc"}, error_model="numpy")
 def _fit(
     rows: np.ndarray,
     starts: np.ndarray,
     templates: np.ndarray,
-    weights: np.ndarray,
     reach: int,
     fits: np.ndarray,
     shifts: np.ndarray,
 ) -> None:
+    leads, size = len(rows) // 2, templates.shape[2]
+    odds = np.empty(2 * reach + 1)
+    total = np.empty(2 * reach + 1)
     for i in range(len(starts)):
         template = templates[i % len(templates)]
-        for shift in range(-reach, reach + 1):
-            total = 0.0
-            for row in range(len(rows)):
-                x, t = rows[row, starts[i] + shift :], template[row]
-                alone = rest = own = np.float32(0)
-                for n in range(len(t)):
-                    alone += x[n] * x[n]
-                    rest += (x[n] - t[n]) * (x[n] - t[n])
+        total[:] = 0
+        for lead in range(leads):
+            odds[:] = 1
+            for row in (lead, leads + lead):
+                t = template[row]
+                own = np.float32(1e-20)
+                for n in range(size):
                     own += t[n] * t[n]
-                least = _VARIATION * own + 1e-20
-                # Bounded below, so that one lead that has come off cannot overrule the others.
-                total += weights[row] * max(np.log((alone + least) / (rest + least)), -1.0)
-            if total > fits[i]:
-                fits[i], shifts[i] = total, shift
+                for shift in range(len(odds)):
+                    x = rows[row, starts[i] - reach + shift :]
+                    alone, shared = np.float32(_VARIATION) * own, np.float32(0)
+                    for n in range(size):
+                        alone += x[n] * x[n]
+                        shared += x[n] * t[n]
+                    gain = min(max(shared / own, 1 / _GAIN), _GAIN)
+                    # Bounded below, so that a lead that has come off cannot overrule the others.
+                    ratio = max(alone / (alone - gain * (2 * shared - gain * own)), 0.37)
+                    odds[shift] *= ratio if row == lead else ratio * ratio  # twice as wide a band
+            for shift in range(len(odds)):
+                total[shift] += np.log(odds[shift])
+        for shift in range(len(odds)):
+            fit = total[shift] / (3 * np.sqrt(leads))  # leads are far from independent
+            if fit > fits[i]:
+                fits[i], shifts[i] = fit, shift - reach
