@@ -55,7 +55,8 @@ def scores(
             yield "denoised", cut(cleaned, places, start, stop)[:, 0]
         yield from _estimates(adaptive, lead, slice(start - outer[0], stop - outer[0]), len(times))
 
-    results = {name: sindex.score(beats, members, before[members]) for name, beats in signals()}
+    score = sindex.scorer(before, members)
+    results = {name: score(beats) for name, beats in signals()}
     inside = {phase: _within(times, span) for phase, span in phases.items()}
     warnings += [f"the phase {phase} holds no beat" for phase in inside if not inside[phase].any()]
     figures = {}

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import coherence
 
 from beatstack import nlms
-from beatstack.methods import cancellation, simulate
+from beatstack.methods import cancellation, crosstalk, simulate
 from beatstack.methods.cancellation import cancel
 from beatstack.studies import mixtures
 from beatstack.studies.result import Trace
@@ -54,9 +54,9 @@ def test_an_unrelated_reference_costs_under_a_fifth_of_a_db_and_is_named(mixture
 
 
 @pytest.mark.parametrize("snr_db", [-2.5, 25])
-@pytest.mark.parametrize("crosstalk", [0.3, -0.3, 1.0])
-def test_crosstalk_that_would_change_the_qrs_leaves_it_within_5_percent(mixture, snr_db, crosstalk):
-    noisy, reference = mixed(mixture, snr_db, crosstalk=crosstalk)
+@pytest.mark.parametrize("share", [0.3, -0.3, 1.0])
+def test_crosstalk_that_would_change_the_qrs_leaves_it_within_5_percent(mixture, snr_db, share):
+    noisy, reference = mixed(mixture, snr_db, crosstalk=share)
     assert abs(mixture.qrs_percent(nlms(noisy, reference))) > 15
     assert abs(mixture.qrs_percent(mixtures.clean_up(noisy, reference))) < 5
 
@@ -98,6 +98,15 @@ def test_an_ecg_with_no_beats_to_check_by_is_left_as_it_was(simulated):
     result = cancel(noisy, reference, FS_HZ, [])
     assert_array_equal(result.cleaned[0], noisy)
     assert "left uncleaned" in result.warnings[0]
+
+
+def test_bursts_of_noise_are_not_taken_for_beats_in_any_piece(simulated, monkeypatch):
+    monkeypatch.setattr(crosstalk, "_PIECE_S", 50.0)
+    noisy, reference = mixed(simulated, -10, **PERFECT)
+    found = crosstalk.find_beats(noisy[None], reference[None], FS_HZ)
+    distance = np.abs(found[:, None] - simulated.beats)
+    assert (distance.min(axis=0) < 50).mean() > 0.98
+    assert (distance.min(axis=1) > 50).sum() <= 3  # the mixture lists none near its ends
 
 
 def test_the_first_seconds_are_cleaned_too(simulated):

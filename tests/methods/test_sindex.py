@@ -94,7 +94,7 @@ def test_the_template_takes_quiet_beats_of_the_usual_shape():
 
 def test_a_beat_of_the_template_is_not_scored_against_itself():
     beats, members = noise(6, 600), np.arange(2)
-    assert sindex.score(beats, members, beats[members]).modified.max() < 0.02
+    assert sindex.scorer(beats, members)(beats).modified.max() < 0.02
 
 
 def test_embedding_gives_delayed_copies():

@@ -11,6 +11,8 @@ Muscle noise is not locked to the heart, so the reference's average over beats i
    subtracted average, it holds more heart than noise, and is silenced there.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal.windows import tukey
@@ -30,6 +32,7 @@ _MAX_LENT = 0.5  # share of a cleaned beat that may come from the subtracted ave
 _EXCESS = 2.5  # power in the QRS over power between, which silences the reference
 _FAINT = 0.25  # power between, over the subtracted average's, which does so too
 _EXCESS_BEATS = 31  # over which those powers are taken
+_PIECE_S = 1800.0  # searched for beats at a time
 _CHUNK = 1 << 18  # samples
 
 
@@ -39,12 +42,15 @@ def find_beats(leads: np.ndarray, references: np.ndarray, fs_hz: float) -> np.nd
     A burst of noise that is taken for a beat is in the reference too, and would pass for
     crosstalk. NLMS removes such bursts; where it cancels the QRS instead, the raw lead has it.
     """
-    both = np.vstack([leads, leads], dtype=np.float32)
-    centred, never = [row - _mean(row) for row in references], np.zeros(both.shape[1], bool)
-    for lead in both[len(leads) :]:
-        clean_in_place(lead, centred, never, rehearse=True)
-    del centred
-    return detect_qrs(both, fs_hz)
+    edges = np.linspace(0, leads.shape[1], int(leads.shape[1] / fs_hz / _PIECE_S) + 2).astype(int)
+    found = []
+    for start, stop in pairwise(edges):
+        both = np.vstack([leads[:, start:stop]] * 2, dtype=np.float32)
+        centred = [row - _mean(row) for row in references[:, start:stop]]
+        for lead in both[len(leads) :]:
+            clean_in_place(lead, centred, np.zeros(lead.size, bool), rehearse=True)
+        found.append(start + detect_qrs(both, fs_hz))
+    return np.concatenate(found)
 
 
 def of_one_polarity(lead: np.ndarray, fs_hz: float, beats: np.ndarray) -> np.ndarray:

@@ -21,6 +21,7 @@ from numbers import Integral
 from typing import Literal
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
 
 Basis = Literal["impulse", "fourier", "hermite"]
@@ -64,7 +65,7 @@ def estimate(
     ):
         raise ValueError("previous must come from the same channels, samples and basis")
 
-    whole = np.isfinite(np.einsum("bcs->bc", beats))
+    whole = np.isfinite(np.einsum("bcs->bc", beats), order="C")
     if not whole.all():
         beats = np.where(whole[..., None], beats, np.float32(0))
     count = whole.sum(axis=0) + (previous.count if previous else 0)
@@ -72,7 +73,7 @@ def estimate(
     weights[0] = previous.weights[-1] if previous else 0
     if impulse:
         np.multiply(beats, np.float32(2 * mu), out=weights[1:])
-        _recur(weights, np.float32(1 - 2 * mu), whole)
+        _recur(weights, np.full((1, 1), 1 - 2 * mu, np.float32), whole)
         final = weights[-1] / (1 - (1 - 2 * mu) ** np.maximum(count, 1))[:, None]
         residual = beats - weights[:-1]
     else:
@@ -132,11 +133,21 @@ def _beat_update(basis: Basis, size: int, samples: int, mu: float) -> tuple[np.n
     return gain, decay
 
 
-def _recur(weights: np.ndarray, decay: np.ndarray | np.float32, whole: np.ndarray) -> None:
-    """Add to each beat's G d, in place, A times the weights before it."""
-    product = np.dot if decay.ndim else np.multiply
-    gaps = np.logical_not(whole.all(axis=1)).tolist()
-    for before, after, gap, usable in zip(weights[:-1], weights[1:], gaps, whole, strict=True):
-        after += product(before, decay)
-        if gap:
-            after[~usable] = before[~usable]
+@njit(cache=True)
+def _recur(weights: np.ndarray, decay: np.ndarray, whole: np.ndarray) -> None:
+    """Add to each beat's G d, in place, A times the weights before it. A (1, 1) is a scalar."""
+    size = weights.shape[2]
+    for beat in range(len(whole)):
+        for channel in range(whole.shape[1]):
+            before, after = weights[beat, channel], weights[beat + 1, channel]
+            if not whole[beat, channel]:
+                for j in range(size):
+                    after[j] = before[j]
+            elif len(decay) == 1:
+                for j in range(size):
+                    after[j] += before[j] * decay[0, 0]
+            else:
+                for i in range(size):
+                    weight, row = before[i], decay[i]
+                    for j in range(size):
+                        after[j] += weight * row[j]

@@ -14,6 +14,7 @@ with the plane of t and Ht. So no beat needs a transform.
 The modified index ignores gain and phase, and hence polarity too.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,15 +56,10 @@ def s_indices(
             f"a beat and its template must be (samples,), of one length from {MIN_SAMPLES} up, "
             f"not {beats.shape[1:]} and {template.shape}"
         )
-    indices = np.full((2, len(beats)), np.nan)
     if not _usable(template):
-        return Scores(indices[0], indices[1], 0)
-    if lag is None:
-        lag = max(min(first_zero(template), (template.size - 1) // 2 // max(dimension - 1, 1)), 1)
-    targets = _targets(template, dimension, lag)
-    for start in range(0, len(beats), _CHUNK):
-        indices[:, start : start + _CHUNK] = _indices(beats[start : start + _CHUNK], targets, lag)
-    return Scores(indices[0], indices[1], lag)
+        return _unscored(beats)
+    lag = _lag(template, dimension) if lag is None else lag
+    return _scores(beats, _targets(template, dimension, lag), lag)
 
 
 def quietest(beats: np.ndarray, eligible: np.ndarray | None = None, count: int = 16) -> np.ndarray:
@@ -89,20 +85,40 @@ def quietest(beats: np.ndarray, eligible: np.ndarray | None = None, count: int =
     return np.sort(pool[alike[np.argsort(roughness[alike], kind="stable")[:count]]])
 
 
-def score(beats: np.ndarray, members: np.ndarray, originals: np.ndarray) -> Scores:
-    """Both indices of `beats` against the mean of `originals`, a member's own beat left out.
+def scorer(source: np.ndarray, members: np.ndarray) -> Callable[[np.ndarray], Scores]:
+    """A function that scores beats against the mean of `source[members]`, a member's own left out.
 
-    `originals` are the beats `members` before cleaning, so that one template judges every signal
-    and a cleaning that bends all beats alike loses by it. Under two give NaN throughout.
+    It takes the beats of `source`, cleaned in any way. So one template judges every signal, and a
+    cleaning that bends all beats alike loses by it. Under two members give NaN throughout.
     """
-    if len(members) < 2:
-        return s_indices(beats, np.full(beats.shape[1], np.nan))
-    total = originals.sum(axis=0, dtype=float)
-    scores = s_indices(beats, total)
-    if scores.lag:
-        own = _indices(beats[members], _targets(total - originals, 2, scores.lag), scores.lag)
+    total = source[members].sum(axis=0, dtype=float)
+    if len(members) < 2 or not _usable(total):
+        return _unscored
+    lag = _lag(total, 2)
+    targets = _targets(np.vstack([total, total - source[members]]), 2, lag)
+
+    def score(beats: np.ndarray) -> Scores:
+        scores = _scores(beats, targets[0], lag)
+        own = _indices(beats[members], targets[1:], lag)
         scores.modified[members], scores.carmeli[members] = own
-    return scores
+        return scores
+
+    return score
+
+
+def _lag(template: np.ndarray, dimension: int) -> int:
+    return max(min(first_zero(template), (template.size - 1) // 2 // max(dimension - 1, 1)), 1)
+
+
+def _unscored(beats: np.ndarray) -> Scores:
+    return Scores(np.full(len(beats), np.nan), np.full(len(beats), np.nan), 0)
+
+
+def _scores(beats: np.ndarray, targets: np.ndarray, lag: int) -> Scores:
+    indices = np.empty((2, len(beats)))
+    for start in range(0, len(beats), _CHUNK):
+        indices[:, start : start + _CHUNK] = _indices(beats[start : start + _CHUNK], targets, lag)
+    return Scores(indices[0], indices[1], lag)
 
 
 def _usable(beats: np.ndarray) -> np.ndarray:

@@ -62,7 +62,8 @@ def run(
         "20%, and a tenth of the ECG as crosstalk. A published value agrees if it lies within the "
         "95% range of a single run of ours, rounding included, and a claim if our mean bears it "
         "out. The paper does not give its noise, so its claims can be tested but its digits "
-        "hardly. The NLMS tables hold this project's own checks."
+        "hardly. NLMS runs as in the denoise stage, guard included, and the NLMS tables hold "
+        "this project's own checks."
     )
     return Study(
         "The S index and EMG-referenced NLMS",
@@ -86,9 +87,9 @@ def _rowing(runs: int, rng: np.random.Generator) -> xr.Dataset:
         ]
         spans = (rower.phases[name] for name in PUBLISHED_S)
         phases = [(start <= times_s) & (times_s < stop) for start, stop in spans]
-        members = sindex.quietest(signals[0], phases[0])
+        score = sindex.scorer(signals[0], sindex.quietest(signals[0], phases[0]))
         for row, beats in zip(run_means, signals, strict=True):
-            scores = sindex.score(beats, members, signals[0][members]).modified
+            scores = score(beats).modified
             row[:] = [scores[phase].mean() for phase in phases]
     return xr.Dataset(
         {"s_rowing": labelled("run stage protocol", means, "1", "mean modified S index")},

@@ -21,7 +21,7 @@ TABLE_1_MS = {
     ("nlms", "PQ"): (10.9, 7.5, 6.7),
     ("projection", "QT"): (36.6, 33.5, 31.3),
     ("nlms", "QT"): (12.1, 10.0, 6.6),
-    ("projection", "RR"): (5.1, 6.3, 5.6),  # printed as 5.1·10⁻³ and so on, which we read as s
+    ("projection", "RR"): (5.1, 6.3, 5.6),
     ("nlms", "RR"): (5.1, 6.3, 5.4),
 }
 TABLE_2 = {
@@ -30,6 +30,10 @@ TABLE_2 = {
     "nlms": (0.91, 0.90, 0.95),
 }
 _UNKNOWN = "The paper does not give its noise, its wave detector or its projection's settings."
+_RR = (
+    "The paper prints 5.1·10⁻³ ms and the like, which we read as s. Its RR errors hardly move "
+    "with SNR or method, so they are likely its detector's own."
+)
 _UNKNOWN_BEATS = "S of a clean ECG shows how much its beats vary, which the paper does not give."
 
 
@@ -43,15 +47,14 @@ def measure(
         mixture = mixtures.draw(rng, ecg, noise)
         true_ms = _intervals_ms(mixture.clean, mixture.beats)
         true_beats = cut(mixture.clean, mixture.beats, -300, 300)[:, 0]
-        members = sindex.quietest(true_beats)
+        score = sindex.scorer(true_beats, sindex.quietest(true_beats))
         for i, snr_db in enumerate(SNRS_DB):
             added, reference = simulate.couple(mixture.source(snr_db), mixture.clean, rng)
             noisy = mixture.clean + added
             cleaned = mixtures.clean_up(noisy, reference), project(noisy, FS_HZ)
             for j, signal in enumerate((mixture.clean, noisy, *cleaned)):
                 beats = cut(signal, mixture.beats, -300, 300)[:, 0]
-                scores = sindex.score(beats, members, true_beats[members])
-                s_index[run, i, j] = scores.modified.mean()
+                s_index[run, i, j] = score(beats).modified.mean()
                 missed = _intervals_ms(signal, mixture.beats) - true_ms
                 errors[run, i, j] = np.sqrt(np.mean(missed**2, axis=1))
                 gain[run, i, j] = mixture.gain_db(noisy, signal) if j else np.nan
@@ -115,10 +118,11 @@ def comparisons(data: xr.Dataset, source: str) -> list[Comparison]:
     one, two, nlms = (f"{name}, {source}" for name in ("Table 1", "Table 2", "NLMS"))
     rows = []
     for (signal, interval), values in TABLE_1_MS.items():
+        why = _RR if interval == "RR" else _UNKNOWN
         for snr, value in zip(SNRS_DB, values, strict=True):
             runs = data.interval_error.sel(snr=snr, signal=signal, interval=interval)
             condition = f"{interval}, {signal}, {snr:g} dB"
-            rows.append(against_paper(one, condition, runs, value, 0.1, _UNKNOWN))
+            rows.append(against_paper(one, condition, runs, value, 0.1, why))
     for interval, snr in product(("PQ", "QT"), SNRS_DB):
         errors = data.interval_error.sel(snr=snr, interval=interval)
         lead = errors.sel(signal="projection") - errors.sel(signal="nlms")
