@@ -17,6 +17,7 @@ _SMOOTHING_S = 0.07  # each of two moving means
 _BLOCK_S = 0.25  # levels and floors are held for this long
 _PEAK_BLOCKS = 7  # hold a beat down to 35 a minute
 _FLOOR_BLOCKS = 9
+_LASTING_BLOCKS = 17
 _LEVEL_BLOCKS = 49
 _MEMORY_BLOCKS = 481
 _FADING = 0.3  # of the last and next minute's level: the least that a pause can lower it to
@@ -48,7 +49,8 @@ def merge(bands: np.ndarray, rate_hz: float) -> Merged:
     level = np.maximum(_median(peak, _LEVEL_BLOCKS), _FADING * _median(peak, _MEMORY_BLOCKS))
     level = np.maximum(level, _FAINTEST * np.quantile(peak, 0.75, axis=1, keepdims=True) + 1e-7)
     floor = uniform_filter1d(_median(blocks.mean(axis=2), _FLOOR_BLOCKS), 3) / level
-    weight = np.maximum(np.minimum(peak / level, 1) - floor, 1e-3) / (floor + LEAST_FLOOR)
+    lasting = np.minimum(peak, _median(peak, _LASTING_BLOCKS))  # one spike is no sign of quality
+    weight = np.maximum(np.minimum(lasting / level, 1) - floor, 1e-3) / (floor + LEAST_FLOOR)
     weight /= weight.sum(axis=0)
     height = np.einsum("rb,rbn->bn", weight / level, blocks).ravel()[:length]
     return Merged(height, np.sum(weight * floor, axis=0), block, weight.mean(axis=1))

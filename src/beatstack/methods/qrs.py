@@ -31,13 +31,14 @@ LONGEST_PAUSE_S = 3.0  # a longer stretch without beats is unusable
 _RATE_HZ = 120.0  # at least, after decimation
 _SMALLEST = 0.18  # of the usual QRS: the threshold in a clean stretch
 _ABOVE_FLOOR = 1.15  # times the floor: the threshold in a noisy one
-_SHADOW = 0.45  # of a larger peak: the threshold beside it...
+_SHADOW = 0.42  # of a larger peak: the threshold beside it...
 _SHADOW_S = (0.25, 0.4)  # ...for this long before and after it
-_SHARPNESS = 1.5  # evidence for being e times the threshold, times the floor
-_SHAPE_WEIGHT = 3.0
+_SHARPNESS = 1.6  # evidence for being e times the threshold, times the floor
+_SHAPE_WEIGHT = 4.0  # evidence for each unit of fit
 _NOISE_FIT = 0.45  # what peaks of noise reach on average
 _LEAST_FIT = 0.6  # to count in a peak's favour
-_CLEAR = 4.0  # times the floor: a height that runs of noise peaks do not keep up
+_CLEAR = 4.3  # times the floor: a height that runs of noise peaks do not keep up
+_STEADY = 0.08  # a change of interval that noise seldom keeps within
 _PEAK_S = 0.06  # how far the R peak may lie from the envelope's
 
 
@@ -97,7 +98,7 @@ def _beats(bands: np.ndarray, merged: envelopes.Merged, rate_hz: float) -> np.nd
 
     fit = templates.likeness(bands, rate_hz, peaks, first, floor)
     # An ectopic beat fits no template, so a misfit counts only as far as there is noise.
-    by_shape = np.nan_to_num(np.clip(_SHAPE_WEIGHT * (fit - _LEAST_FIT), -10 * floor, 4))
+    by_shape = np.nan_to_num(np.clip(_SHAPE_WEIGHT * (fit - _LEAST_FIT), -9 * floor, 4))
     beats = rhythm.best_series(times_s, by_size + by_shape)
 
     contrast = height[beats] / np.maximum(floor[beats], 1e-3)
@@ -110,17 +111,17 @@ def _not_noise(
 ) -> np.ndarray:
     """Whether each beat lies in a run that stands clear of the floor, or fits a template."""
     # Gaussian noise fits best by chance, but its peaks stay under twice its floor.
-    alike = _SHAPE_WEIGHT * (fit - _NOISE_FIT + np.log(contrast / 2).clip(max=0))
-    credit = np.fmax(np.log(contrast / _CLEAR), alike)
+    alike = 3 * (fit - _NOISE_FIT + np.log(contrast / 2).clip(max=0))
+    steady = np.abs(np.diff(np.log(np.diff(times_s, prepend=np.nan, append=np.nan)))) < _STEADY
+    credit = np.fmax(np.log(contrast / _CLEAR) + steady / 2, alike)
     credit = np.minimum(credit, 5 * (contrast - _ABOVE_FLOOR))  # a steady tone is like itself
     kept = np.flatnonzero(rhythm.credible(times_s, credit, duration_s))
-    # Beside an unusable stretch, a run must begin and end with a beat that is beyond doubt.
-    sure = kept[((fit > templates.REAL) | (contrast > 1.5 * _CLEAR))[kept]]
-    run = np.cumsum(np.diff(times_s[kept], prepend=0, append=duration_s) > LONGEST_PAUSE_S)
-    anchors = np.concatenate([[0], run[np.searchsorted(kept, sure)], run[-1:]])
-    before = anchors[np.searchsorted(sure, kept, "right")]
-    after = anchors[np.searchsorted(sure, kept, "left") + 1]
-    return kept[(before == run[:-1]) & (after == run[:-1])]
+    # At the rim of an unusable stretch, one or two peaks of noise may have slipped in.
+    sure = (fit > templates.REAL) | (contrast > 1.5 * _CLEAR)
+    for _ in range(3):
+        pause = np.diff(times_s[kept], prepend=0, append=duration_s) > LONGEST_PAUSE_S
+        kept = kept[sure[kept] | ~(pause[:-1] | pause[1:])]
+    return kept
 
 
 def _r_peaks(lead: np.ndarray, near: np.ndarray, reach: int) -> np.ndarray:
