@@ -63,7 +63,7 @@ def _claims(variance: xr.DataArray) -> Iterator[Comparison]:
         yield Comparison("Claim: better than Woody", *about, *ours, agrees=not note, note=note)
     ours = _quotient(variance.loc[TINY, 15], "eigen_simplex", "eigen_brute")
     same = ours.low <= 1 <= ours.high
-    note = "" if same else "Brute force keeps to whole samples, as the true delays do."
+    note = "" if same else "Nelder-Mead is a local search over real shifts, unlike brute force."
     about = "error variance of eigen_simplex over eigen_brute's", f"{TINY} trials, from 15 dB", "1"
     yield Comparison("Claim: simplex equals brute force", *about, *ours, 1.0, None, same, note)
 
