@@ -1,9 +1,10 @@
 """Merge the envelopes of several leads and bands, each weighted by its local quality.
 
 An envelope e is an RMS over about 90 ms. Its level S is the usual height of a QRS complex, and its
-floor F is its median over two seconds, as a share of S. The merged envelope is Σ w e / S, with
-weights w in proportion to the local peak's excess over the floor, divided by the floor. So a lead
-that is noisy, flat or off counts for little, and only for as long as it is so.
+floor F is its median over two seconds, as a share of S. The merged envelope is
+(Σ w √(e / S))², where the roots favour what all leads show over a spike in one. The weights w are
+in proportion to the local peak's excess over the floor, divided by the floor. So a lead that is
+noisy, flat or off counts for little, and only for as long as it is so.
 """
 
 from dataclasses import dataclass
@@ -52,7 +53,8 @@ def merge(bands: np.ndarray, rate_hz: float) -> Merged:
     lasting = np.minimum(peak, _median(peak, _LASTING_BLOCKS))  # one spike is no sign of quality
     weight = np.maximum(np.minimum(lasting / level, 1) - floor, 1e-3) / (floor + LEAST_FLOOR)
     weight /= weight.sum(axis=0)
-    height = np.einsum("rb,rbn->bn", weight / level, blocks).ravel()[:length]
+    roots = np.einsum("rb,rbn->bn", weight / np.sqrt(level), np.sqrt(blocks, out=blocks))
+    height = roots.ravel()[:length] ** 2
     return Merged(height, np.sum(weight * floor, axis=0), block, weight.mean(axis=1))
 
 

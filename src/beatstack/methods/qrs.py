@@ -29,11 +29,11 @@ MIN_RATE_HZ = 80.0
 LONGEST_PAUSE_S = 3.0  # a longer stretch without beats is unusable
 
 _RATE_HZ = 120.0  # at least, after decimation
-_SMALLEST = 0.18  # of the usual QRS: the threshold in a clean stretch
+_SMALLEST = 0.16  # of the usual QRS: the threshold in a clean stretch
 _ABOVE_FLOOR = 1.15  # times the floor: the threshold in a noisy one
-_SHADOW = 0.42  # of a larger peak: the threshold beside it...
+_SHADOW = 0.4  # of a larger peak: the threshold beside it...
 _SHADOW_S = (0.25, 0.4)  # ...for this long before and after it
-_SHARPNESS = 1.6  # evidence for being e times the threshold, times the floor
+_SHARPNESS = 1.9  # evidence for being e times the threshold, times the floor
 _SHAPE_WEIGHT = 4.0  # evidence for each unit of fit
 _NOISE_FIT = 0.45  # what peaks of noise reach on average
 _LEAST_FIT = 0.6  # to count in a peak's favour

@@ -14,6 +14,7 @@ MAX_CLASSES = 8
 _SEEDS = 24  # beats tried as the seed of a class
 _VOTERS = 192  # beats that choose among the seeds
 _SIZE_RATIO = 2.0  # a beat this much larger or smaller than a template has another shape
+_BETWEEN = 0.5  # the share of a class's beats that may follow a beat of the class that it joins
 _NOISE_SPREAD = 3.0  # times the typical mismatch, which noise alone may reach
 
 
@@ -59,7 +60,26 @@ def classify(windows: np.ndarray, reach: int, min_correlation: float) -> Shapes:
     correlation, shift, alike = (np.hstack(parts) for parts in zip(*fits, strict=True))
     fit = np.where(alike, correlation, -np.inf)
     label = np.where(fit.max(axis=1) >= min_correlation, fit.argmax(axis=1), -1)
-    return Shapes(label, correlation, shift, min_correlation)
+    return Shapes(_join(label, fit, min_correlation), correlation, shift, min_correlation)
+
+
+def _join(label: np.ndarray, fit: np.ndarray, min_correlation: float) -> np.ndarray:
+    """Join each class to a commoner one that it is like, if it takes that one's place for a time.
+
+    Posture and breathing change a shape in runs, while ectopic and fusion beats come in between.
+    """
+    order = np.argsort(-np.bincount(label + 1, minlength=fit.shape[1] + 1)[1:], kind="stable")
+    for rank, minor in enumerate(order):
+        for major in order[:rank]:
+            members = np.flatnonzero(label == minor)
+            if (
+                len(members)
+                and np.any(label == major)
+                and np.mean(fit[members, major] >= min_correlation) > 0.5
+                and np.mean(label[members - 1] == major) < _BETWEEN
+            ):
+                label[members] = major
+    return label
 
 
 def spread(count: int, most: int) -> np.ndarray:
