@@ -197,11 +197,13 @@ def test_biosemi_triggers_are_the_lower_16_bits_of_status(ecg, tmp_path, load):
 
 
 MATLAB = {
-    "struct": lambda x: {"run": {"data": x.T, "srate": 500.0, "labels": np.array(["I", "II"], object)}},
+    "struct": lambda x: {
+        "run": {"data": x.T, "srate": 500.0, "labels": np.array(["I", "II"], object)}
+    },
     "vectors and time": lambda x: {"I": x[0], "II": x[1], "t": np.arange(4000) / 500},
     "BIOPAC": lambda x: {"data": x.T, "isi": 2, "isi_units": "ms", "labels": ["I", "II"]},
     "rows": lambda x: {"val": x, "fs": np.uint16(500), "channel_names": ["I", "II"]},
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("name", MATLAB)

@@ -54,6 +54,7 @@ def test_a_flag_and_a_reason_make_an_exclusion(sheet):
         ("record,rate,fs\na,5,5", "two columns stand for sampling_rate"),
         ("record,rate\na,fast", "line 2: sampling_rate is 'fast'"),
         ("record;rate\na;1.000", "decimal or a thousands mark"),
+        ("record;stop_s\na;1.200", "decimal or a thousands mark"),
         ("record,time_range\na,70-10", "rising seconds"),
         ("record,phases\na,rest", "rest=0-60"),
         ("record,channels\na,I,II", "no heading"),

@@ -106,6 +106,21 @@ def test_a_word_among_numbers_is_refused_until_it_is_declared(row, ecg, load, re
     assert np.flatnonzero(np.isnan(lead(load(text, missing="ERR")))).tolist() == [row]
 
 
+@pytest.mark.parametrize("cell", ["#DIV/0!", "about 5", "0.5-"])
+@pytest.mark.parametrize("row", [0, 1, 2000])
+@pytest.mark.parametrize("header", ["ecg", "I,II"])
+def test_a_faulty_first_cell_passes_for_no_comment_or_preamble(header, row, cell, ecg, refusal):
+    columns = [[*ecg[:row], cell, *ecg[row + 1 :]], ecg][: header.count(",") + 1]
+    assert f"line {row + 2} has" in refusal(table(header, *columns), sampling_rate=500)
+
+
+@pytest.mark.parametrize("start", ["0;0", ";"])
+def test_a_flat_or_empty_start_does_not_hide_the_decimal_mark(start, ecg, load):
+    rows = "".join(f"{v};{v}\n" for v in ecg).replace(".", ",")
+    dataset = load("I;II\n" + f"{start}\n" * 3000 + rows, sampling_rate=500)
+    np.testing.assert_allclose(lead(dataset)[3000:], ecg, atol=1e-6)
+
+
 def test_a_number_for_lost_samples_can_be_declared(ecg, load):
     text = table("ecg", [*ecg[:9], "-9999.0", *ecg[10:]])
     assert np.isnan(lead(load(text, sampling_rate=500, missing=-9999))).nonzero()[0].tolist() == [9]
@@ -145,9 +160,19 @@ AMBIGUOUS = [
     (table("# Sampling rate: 1.000 Hz\necg", WAVE), {"sampling_rate": 1000}, 1000, WAVE),
     (table("t (s),ecg,time (s)", N / 500, WAVE, N / 50), {"time_column": "t"}, 500, WAVE),
     (table("# fs=250", WAVE, [5] * 400)[9:], {"decimal": ",", "sampling_rate": 9}, 9, WAVE + 0.5),
-    (table("# fs=250\necg", [f"{v:,}".replace(",", ".") for v in WAVE]), {"decimal": ","}, 250, WAVE),
-    (table("t;ecg", [f"{2 * n};{v + 900:,}" for n, v in enumerate(WAVE)]), {"decimal": "."}, 500, WAVE + 900),
-]  # fmt: skip
+    (
+        table("# fs=250\necg", [f"{v:,}".replace(",", ".") for v in WAVE]),
+        {"decimal": ","},
+        250,
+        WAVE,
+    ),
+    (
+        table("t;ecg", [f"{2 * n};{v + 900:,}" for n, v in enumerate(WAVE)]),
+        {"decimal": "."},
+        500,
+        WAVE + 900,
+    ),
+]
 
 
 @pytest.mark.parametrize(("text", "mend", "fs_hz", "values"), AMBIGUOUS, ids=lambda x: str(x)[:20])

@@ -44,9 +44,15 @@ FORMS = {
         "Messung 3;;\n;;\nZeit [s];EKG [mV];Bemerkung\n",
         lambda n, t, v: comma(f"{t};{v};"),
     ),
-    "quoted decimal commas": ('"t","ECG/mV"\n', lambda n, t, v: comma(f'"{t}" "{v}"').replace(" ", ",")),
+    "quoted decimal commas": (
+        '"t","ECG/mV"\n',
+        lambda n, t, v: comma(f'"{t}" "{v}"').replace(" ", ","),
+    ),
     "thousands marks": ("t (ms);ECG (µV)\n", lambda n, t, v: f"{2 * n:,.1f};{v * 1000:,.1f}"),
-    "aligned by blanks": ("  Time (s)   Lead II (mV)\n  ------  ----\n", lambda n, t, v: f"{t:9.3f}{v:9.3f}"),
+    "aligned by blanks": (
+        "  Time (s)   Lead II (mV)\n  ------  ----\n",
+        lambda n, t, v: f"{t:9.3f}{v:9.3f}",
+    ),
     "numpy": ("# time ecg_mV\n", lambda n, t, v: f"{t:.18e} {v:.18e}"),
     "pandas index": (",time,ecg_mv\n", lambda n, t, v: f"{n},{t},{v}"),
     "R row names": ('"time","ecg_mv"\n', lambda n, t, v: f'"{n + 1}",{t},{v}'),
@@ -55,30 +61,62 @@ FORMS = {
     "Unicode minus": ("time\tecg_mv\n", lambda n, t, v: f"{t}\t{v}".replace("-", "−")),
     "blank rows": ("\ntime,ecg_mv\n\n", lambda n, t, v: f"{t},{v}" + "\n\n," * (n % 700 == 9)),
     "comments": ("time,ecg_mv\n", lambda n, t, v: f"{t},{v}" + "\n# lead moved" * (n == 9)),
-    "page headings": ("time,ecg_mv\n", lambda n, t, v: f"{t},{v}" + "\ntime,ecg_mv" * (n % 900 == 9)),
+    "page headings": (
+        "time,ecg_mv\n",
+        lambda n, t, v: f"{t},{v}" + "\ntime,ecg_mv" * (n % 900 == 9),
+    ),
     "Unix seconds": ("timestamp,ecg_mv\n", lambda n, t, v: f"{1.7e9 + t:.3f},{v}"),
     "Unix milliseconds": ("timestamp,ecg_mv\n", lambda n, t, v: f"{1700000000000 + 2 * n},{v}"),
     "clock": ("Uhrzeit;ecg_mv\n", lambda n, t, v: comma(f"{clock(t, '%H:%M:%S.%f')};{v}")),
     "ISO clock": ("when,ecg_mv\n", lambda n, t, v: f"{clock(t, '%Y-%m-%dT%H:%M:%S.%f')}+01:00,{v}"),
-    "American clock": ("time,ecg_mv\n", lambda n, t, v: f"{clock(t, '%m/%d/%Y %I:%M:%S.%f')} {clock(t, '%p...')},{v}"),
-    "date and clock": ("Date\tTime\tecg_mv\n", lambda n, t, v: f"{clock(t, '%d.%m.%Y%t%H:%M:%S.%f')}\t{v}"),
-    "rdsamp": ("'Elapsed time','MLII'\n'hh:mm:ss.mmm','mV'\n", lambda n, t, v: f"'0:{t:06.3f}',{v}"),
-    "rate in kHz": ("Patient: Jane Doe\nSampling frequency: 0.5 kHz\nECG [mV]\n", lambda n, t, v: f"{v}"),
-    "rate in a cell": ("Heart rate;72\nAbtastrate (Hz);500\nNr;EKG mV\n", lambda n, t, v: comma(f"{n};{v}")),
-    "BioSPPy": ("# Sampling Rate (Hz):= 500.00\n# Labels:= ECG\n# Units:= mV\n", lambda n, t, v: f"{v}"),
+    "American clock": (
+        "time,ecg_mv\n",
+        lambda n, t, v: f"{clock(t, '%m/%d/%Y %I:%M:%S.%f')} {clock(t, '%p...')},{v}",
+    ),
+    "date and clock": (
+        "Date\tTime\tecg_mv\n",
+        lambda n, t, v: f"{clock(t, '%d.%m.%Y%t%H:%M:%S.%f')}\t{v}",
+    ),
+    "rdsamp": (
+        "'Elapsed time','MLII'\n'hh:mm:ss.mmm','mV'\n",
+        lambda n, t, v: f"'0:{t:06.3f}',{v}",
+    ),
+    "rate in kHz": (
+        "Patient: Jane Doe\nSampling frequency: 0.5 kHz\nECG [mV]\n",
+        lambda n, t, v: f"{v}",
+    ),
+    "rate in a cell": (
+        "Heart rate;72\nAbtastrate (Hz);500\nNr;EKG mV\n",
+        lambda n, t, v: comma(f"{n};{v}"),
+    ),
+    "BioSPPy": (
+        "# Sampling Rate (Hz):= 500.00\n# Labels:= ECG\n# Units:= mV\n",
+        lambda n, t, v: f"{v}",
+    ),
     "LabChart": (LABCHART, lambda n, t, v: f"{t + 3}\t{v}\t1.5" + "\t#* go " * (n == 50)),
     "LabChart without time": (comma(LABCHART), lambda n, t, v: comma(f"{v}\t1.5")),
-    "BIOPAC": (f"{BIOPAC}min\tCH1\tCH2\t\n\t4000\t4000\t\n", lambda n, t, v: f"{t / 60:g}\t{v}\t3\t"),
-    "BIOPAC CSV": (f"{BIOPAC}sec,CH1,CH2,\n,4000 samples,4000 samples,\n", lambda n, t, v: f"{t},{v},3,"),
-    "Apple Watch": (f"{WATCH}Sample Rate,500 hertz\n\nLead,Lead I\nUnit,µV\n\n", lambda n, t, v: f"{v * 1000:.3f}"),
+    "BIOPAC": (
+        f"{BIOPAC}min\tCH1\tCH2\t\n\t4000\t4000\t\n",
+        lambda n, t, v: f"{t / 60:g}\t{v}\t3\t",
+    ),
+    "BIOPAC CSV": (
+        f"{BIOPAC}sec,CH1,CH2,\n,4000 samples,4000 samples,\n",
+        lambda n, t, v: f"{t},{v},3,",
+    ),
+    "Apple Watch": (
+        f"{WATCH}Sample Rate,500 hertz\n\nLead,Lead I\nUnit,µV\n\n",
+        lambda n, t, v: f"{v * 1000:.3f}",
+    ),
     "German Apple Watch": (
         f'{WATCH}Messrate,"500,000 Hertz"\n\nAbleitung,Ableitung I\nEinheit,µV\n\n',
         lambda n, t, v: comma(f"{v * 1000:.3f}"),
     ),
     "Polar Sensor Logger": (
         "Phone timestamp;sensor timestamp [ns];timestamp [ms];ecg [uV]\n",
-        lambda n, t, v: f"{clock(t + n // 73 % 3 / 50, '%Y-%m-%dT%H:%M:%S.%f')};"
-        f"{599616000000000000 + 2000000 * n};{2.0 * n};{v * 1000:.0f}",
+        lambda n, t, v: (
+            f"{clock(t + n // 73 % 3 / 50, '%Y-%m-%dT%H:%M:%S.%f')};"
+            f"{599616000000000000 + 2000000 * n};{2.0 * n};{v * 1000:.0f}"
+        ),
     ),
     "Polar ECGLogger": (
         "time,ecg (mV),hr,rr\n",
@@ -90,16 +128,25 @@ FORMS = {
         lambda n, t, v: f"{1.5e12 + 2 * n:.13E}\t128.0\t{v}\t",
     ),
     "LabVIEW": (
-        "LabVIEW Measurement\t\nDelta_X\t0,002\nX0\t0,0\n***End_of_Header***\t\nX_Value\tECG mV\tComment\n",
+        "LabVIEW Measurement\t\nDelta_X\t0,002\nX0\t0,0\n***End_of_Header***\t\n"
+        "X_Value\tECG mV\tComment\n",
         lambda n, t, v: comma(f"{t:.6f}\t{v:.6f}"),
     ),
-}  # fmt: skip
+}
 # These state no unit; some need one more setting, which their refusal names.
 BARE = {
     "one column": ("", lambda n, t, v: f"{v}", {"sampling_rate": 500}),
     "one column, decimal commas": ("", lambda n, t, v: comma(f"{v}"), {"sampling_rate": 500}),
     "one column headed sample": ("sample\n", lambda n, t, v: f"{v}", {"sampling_rate": 500}),
     "a name above one column": ("Jane Doe\n", lambda n, t, v: f"{v}", {"sampling_rate": 500}),
+    "a name above two columns": ("Doe, Jane\n", lambda n, t, v: f"{t},{v}", {}),
+    "other rates": (
+        "Rate: 72\nFrequency: 0.05-150 Hz\n",
+        lambda n, t, v: f"{v}",
+        {"sampling_rate": 500},
+    ),
+    "details above two columns": ("Age,54\nSeen by,Doe\n", lambda n, t, v: f"{t},{v}", {}),
+    "lead V": ("t,ECG V\n", lambda n, t, v: f"{t},{v}", {}),
     "no header": ("", lambda n, t, v: f"{t},{v}", {}),
     "pandas without names": ("0,1\n", lambda n, t, v: f"{t},{v}", {}),
     "a counter": ("", lambda n, t, v: f"{n}\t{v}\t0", {"sampling_rate": 500}),
@@ -112,10 +159,12 @@ BARE = {
     "OpenBCI": (
         "%OpenBCI Raw EXG Data\n%Number of channels = 2\n%Sample Rate = 500 Hz\n"
         "Sample Index, EXG Channel 0, EXG Channel 1, Accel Channel 0, Timestamp\n",
-        lambda n, t, v: f"{n % 256}, {v}, {-v}, 0.0, {1.7e9 + n // 120 * 0.24 + n % 120 * 1e-5:.6f}",
+        lambda n, t, v: (
+            f"{n % 256}, {v}, {-v}, 0.0, {1.7e9 + n // 120 * 0.24 + n % 120 * 1e-5:.6f}"
+        ),
         {"channels": "EXG Channel 0"},
     ),
-}  # fmt: skip
+}
 
 
 def written(form, ecg):

@@ -54,8 +54,8 @@ def read_matlab(path: Path, options: Input) -> Recording:
             columns += _columns(name, array)
     rates = [rate for value in about(_RATE) for rate in _numbers(value)]
     # BIOPAC gives the interval between samples.
-    for interval, unit in zip(about("isi"), map(_texts, about("isi_units")), strict=False):
-        rates += [1 / (step * s) for step in _numbers(interval) if (s := seconds("".join(unit)))]
+    for interval, texts in zip(about("isi"), map(_texts, about("isi_units")), strict=False):
+        rates += [1 / (step * s) for step in _numbers(interval) if (s := seconds("".join(texts)))]
     recording = Recording("MATLAB", notes=[f"Read from {', '.join(chosen)}."])
     from_columns(recording, columns, rates, options)
     return recording

@@ -67,12 +67,7 @@ def _blocks(pieces: Iterator[str], options: Input) -> Iterator[Table]:
     text, line, dialect = "", 1, None
     openers = ["Interval="]
     while text := text + (next(pieces, "") if len(text) < PIECE // 4 else ""):
-        head = text[: PIECE // 4].split("\n", _HEAD_LINES)
-        head = head[:-1] or [text.partition("\n")[0]]
-        # The head ends with its block, but no opener counts before the first number.
-        first = next((n for n, x in enumerate(head) if re.match(r"\W*\d+\b(?! \w)", x)), len(head))
-        later = (n for n in range(first + 1, len(head)) if head[n].startswith(tuple(openers)))
-        head = head[: next(later, None)]
+        head = _head(text, tuple(openers))
         dialect = dialect or find_dialect(head, options)
         layout = find_layout(head, dialect)
         openers = list(dict.fromkeys(openers + layout.openers * (line == 1)))
@@ -92,6 +87,16 @@ def _blocks(pieces: Iterator[str], options: Input) -> Iterator[Table]:
             table.add(text[:end], last=False)
             text = text[end:] + more
         yield table
+
+
+def _head(text: str, openers: tuple[str, ...]) -> list[str]:
+    """The first lines of the block with which `text` begins."""
+    lines = text[: PIECE // 4].split("\n", _HEAD_LINES)[:-1] or [text.partition("\n")[0]]
+    if len({re.split(r"[\t;|]", line)[-1] for line in lines[-50:]}) == 1 and "." not in lines[-1]:
+        lines = text[: PIECE // 4].split("\n")[:-1] or lines  # a flat start shows too little
+    numbered = (n for n, line in enumerate(lines) if re.match(r"\W*\d+\b(?! \w)", line))
+    below = range(next(numbered, len(lines)) + 1, len(lines))
+    return lines[: next((n for n in below if lines[n].startswith(openers)), None)]
 
 
 def _joined(tables: list[Table]) -> list[Column]:

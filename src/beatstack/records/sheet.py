@@ -167,7 +167,7 @@ def _overrides(given: dict[str, str]) -> dict[str, Any]:
     values: dict[str, Any] = {
         name: cell
         for name, cell in given.items()
-        if name in Input.model_fields and cell.lower() not in ("na", "n/a", "#n/a", "-")
+        if name in Input.model_fields and cell.lower() not in ("na", "n/a", "#n/a", "nan", "-")
     }
     for name in values.keys() & {"channels", "reference", "missing"}:
         values[name] = [part.strip() for part in re.split("[;,|]", values[name]) if part.strip()]
@@ -191,7 +191,13 @@ def _overrides(given: dict[str, str]) -> dict[str, Any]:
 
 
 def _span(text: str, column: str) -> tuple[float, float]:
-    match = re.fullmatch(rf"[\[(]?({_TIME}) *(?:-|–|to|\.\.|, | ) *({_TIME}) *s?[\])]?", text)
+    if unclear := re.search(r"(?<![\d.,\[(])[1-9]\d?(,\d{3}|\.\d\d0)(?![\d.,])", text):
+        raise ValueError(
+            f"{unclear[0]} in {column} may have a decimal or a thousands mark. Drop it"
+        )
+    match = re.fullmatch(
+        rf"[\[(]?({_TIME})(?: *s)? *(?:-|–|to|\.\.|, | ) *({_TIME}) *s?[\])]?", text
+    )
     match = match or re.fullmatch(r"\[([\d.]+),([\d.]+)[\])]", text)
     start, stop = (float(time.replace(",", ".")) for time in match.groups()) if match else (0, 0)
     if start >= stop:

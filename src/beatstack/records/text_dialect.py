@@ -108,6 +108,8 @@ def _two_columns(pairs: list[tuple[str, str]], above: list[str], decimal: str | 
     wholes = [int(whole.replace("−", "-")) for whole, _ in pairs]
     if len(wholes) > 2 and all(a < b for a, b in pairwise(wholes)):
         return True
+    if any(re.match(r"0\d", whole) for whole, _ in pairs):
+        return True
     if any(w in ("-0", "−0") or re.match(r"0\d", fraction or "") for w, fraction in pairs):
         return False
     if above:

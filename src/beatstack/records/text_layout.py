@@ -15,6 +15,9 @@ from beatstack.records.text_preamble import Stated, is_statement, rates_in, read
 from beatstack.records.units import is_unit, split_label
 
 NUMBER, TIME, WORD = "number", "time", "word"
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
+# Meant as a number, so that it is reported where it stands: (0.5), 0.5- or 0.5 mV.
+_MEANT = re.compile(r"\(\d+[.,]?\d*\)|\d+[.,]?\d*-|-?\d+[.,]\d+ ?[mµu]?[sV]|#[A-Z/0]+[!?]")
 
 
 @dataclass
@@ -36,10 +39,12 @@ def find_layout(lines: list[str], dialect: Dialect) -> Layout:
     stated = read_preamble([lines[at] for at in above], dialect, len(types))
     openers = [re.split(r"\d", lines[at])[0] for at in above[:1]]
     if not stated.device:
-        header = _read_header([lines[at] for at in above], types, dialect, stated)
-        openers += header
-        if header:  # empty cells right below it are lost samples
-            first = above[-1] + 1
+        if header := _read_header([lines[at] for at in above], types, dialect, stated):
+            openers.append(header)
+            # Empty or faulty rows right below the header belong to the table.
+            below = [at for at in above[-4:] if at > max(n for n in above if lines[n] == header)]
+            faulty = [at for at in below if _is_faulty_row(lines[at], len(types), dialect)]
+            first = min(faulty, default=above[-1] + 1)
     elif stated.device == "BIOPAC" and lines[first].startswith(dialect.delimiter):
         first += 1  # the number of samples of each channel
     width = max(len(types), len(stated.names))
@@ -54,13 +59,16 @@ def find_layout(lines: list[str], dialect: Dialect) -> Layout:
 
 
 def is_comment(line: str, dialect: Dialect) -> bool:
-    return line.lstrip(' "').startswith(COMMENT) and dialect.number(dialect.cells(line)[0]) is None
+    if not line.lstrip(' "').startswith(COMMENT):
+        return False
+    cell = dialect.cells(line)[0]
+    return dialect.number(cell) is None and not _SPREADSHEET_ERROR.fullmatch(cell)
 
 
 def _type(cell: str, dialect: Dialect) -> str:
     value = dialect.number(cell)
     if value is None:
-        return TIME if CLOCK.fullmatch(cell) else WORD
+        return TIME if CLOCK.fullmatch(cell) else NUMBER if _MEANT.fullmatch(cell) else WORD
     return "" if math.isnan(value) else NUMBER
 
 
@@ -112,7 +120,7 @@ def _is_heading(kinds: list[str]) -> bool:
     return WORD in kinds and kinds[0] == ""
 
 
-def _read_header(above: list[str], types: list[str], dialect: Dialect, stated: Stated) -> list[str]:
+def _read_header(above: list[str], types: list[str], dialect: Dialect, stated: Stated) -> str:
     """Put the names and units of the rows just above the table into `stated`; return its line."""
     width = len(types)
     headers: list[tuple[int, list[str], str]] = []
@@ -127,7 +135,7 @@ def _read_header(above: list[str], types: list[str], dialect: Dialect, stated: S
         named = sum(bool(kind_of_name(split_label(cell)[0])) for cell in filled)
         if not headers and 2 * in_units > len(filled) and named < len(filled) + (len(above) > 1):
             stated.units = [cell.strip("()[]") for cell in cells]
-        elif len(cells) >= width and (width > 1 or _names_a_column(line, cells, len(above))):
+        elif len(cells) >= width and _heads_columns(line, cells, len(above), dialect):
             headers.append((named, cells, line))
         elif len(cells) == width - 1 and line.startswith('"'):  # R leaves row names unheaded
             headers.append((named, ["", *cells], line))
@@ -137,13 +145,22 @@ def _read_header(above: list[str], types: list[str], dialect: Dialect, stated: S
                 "column, or set input.delimiter and input.decimal."
             )
     if not headers:
-        return above[-1:] if any(stated.units) else []
+        return above[-1] if any(stated.units) else ""
     _, cells, line = max(headers, key=lambda header: header[0])
     labels = [split_label(cell) for cell in cells]
     stated.names = [name for name, _ in labels]
     both = zip_longest((unit for _, unit in labels), stated.units[: len(labels)], fillvalue="")
     stated.units = [own or other for own, other in both]
-    return [line]
+    return line
+
+
+def _is_faulty_row(line: str, width: int, dialect: Dialect) -> bool:
+    cells = dialect.cells(line)
+    if is_comment(line, dialect) or is_statement(line) or len(cells) != width:
+        return False
+    if width == 1:
+        return bool(re.search(r"\w", line)) and not is_unit(cells[0])
+    return any(_type(cell, dialect) == NUMBER and cell != "1" for cell in cells)
 
 
 def _headings(line: str, width: int, dialect: Dialect) -> list[str]:
@@ -154,10 +171,14 @@ def _headings(line: str, width: int, dialect: Dialect) -> list[str]:
     return apart if len(apart) == width else re.findall(r"\S+(?: [(\[][^)\]]*[)\]])?", line)
 
 
-def _names_a_column(line: str, cells: list[str], n_above: int) -> bool:
-    """Over a lone column any line could be its heading, the patient's name included."""
-    name, units = split_label(cells[0])
-    words = len(name.split())
+def _heads_columns(line: str, cells: list[str], n_above: int, dialect: Dialect) -> bool:
+    """Over one column or two, any line could pass for the header, the patient's name included."""
+    labels = [split_label(cell) for cell in cells]
+    known = any(kind_of_name(name) or units for name, units in labels)
+    if len(cells) > 1:
+        two_words = len(cells) == 2 and re.fullmatch(r"\D+( \d+)?", " ".join(cells))
+        return known or not two_words or (n_above == 1 and " " not in line + dialect.delimiter)
+    words = len(labels[0][0].split())
     if PERSONAL.search(line) or re.search("[:=]", line) or words > 3:
         return False
-    return bool(kind_of_name(name) or units) or (words == n_above == 1 and line[0] not in "#%")
+    return known or (words == n_above == 1 and line[0] not in "#%")

@@ -15,12 +15,14 @@ from beatstack.records.units import is_unit, seconds, split_label
 _VALUE = r"\d+(?:[ '’]\d{3}\b)*(?:[.,]\d+)?(?:e[-+]?\d+)?"
 _UNIT = r"[ _]*[(\[]?(?:in )?(k?hz|[mµμu]?s\w*)?\b[)\]]?"
 _RATE = re.compile(
-    r"(?:\b(?:sampl(?:e|ing)s?[ _-]?(?:rate|freq(?:uency)?)|f_?s|srate|sfreq|sampled at|abtastrate"
-    r"|abtastfrequenz|messrate|[ée]chantillonnage|muestreo|campionamento)|^\W*(?:rate|frequency))"
+    r"\b(?:sampl(?:e|ing)s?[ _-]?(?:rate|freq(?:uency)?)|f_?s|srate|sfreq|sampled at|abtastrate"
+    r"|abtastfrequenz|messrate|[ée]chantillonnage|muestreo|campionamento)"
     rf"{_UNIT}[^\w.-]*({_VALUE}) *(k?hz)?"
 )
 _SPELLED_RATE = re.compile(
-    rf"({_VALUE}) *(?:hertz|samples ?(?:/|per) ?s|sps)|^\W*({_VALUE}) ?hz\W*$"
+    rf"({_VALUE}) *(?:hertz|samples ?(?:/|per) ?s|sps)"
+    # Without the word sampling, a low figure may be a heart rate, the mains or a filter's edge.
+    r"|^\W*(?:(?:rate|frequency)\W*)?([1-9]\d\d+(?:\.\d+)?) ?hz\W*$"
 )
 _STEP = re.compile(
     r"(?:\bsampl(?:e|ing)[ _-]?(?:interval|period)|^\W*(?:interval|dt|delta_x))"

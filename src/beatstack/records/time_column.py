@@ -40,7 +40,7 @@ def rate_from_time(
             continue
         if unit_s := unit_s or _unit(name, first, steps.step, known_hz, said):
             rate = roundest(1 / (steps.step * unit_s), steps.error)
-            found.append((round(steps.stray / steps.step, 1), name, rate, steps, said))
+            found.append((round(steps.stray / steps.step, 2), name, rate, steps, said))
         else:
             faults.append(
                 f"its time column, {name}, rises by {steps.step:.4g} a row in a unit that it does "
@@ -66,7 +66,7 @@ def rate_from_time(
         )
     nominal = next(filter(agrees, (stated_hz, options.sampling_rate)), None)
     warnings += said
-    if stray > 1.1:
+    if stray > 0.98:
         warnings.append(
             f"The times in {name} are coarse or uneven, by {1000 * stray / rate:.3g} ms. Rows are "
             f"taken as evenly spaced at {nominal or rate:g} Hz; input.sampling_rate refines that."

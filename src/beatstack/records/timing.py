@@ -11,6 +11,7 @@ import numpy as np
 from beatstack.errors import RecordError
 
 _WINDOW = 2000  # rows: longer than a packet or a tick of a coarse clock
+_MOST = 1 << 22  # rows that are enough to show the usual step
 _DRIFT = 2e-4  # between two quartz clocks
 
 
@@ -30,7 +31,7 @@ def even_steps(stamps: np.ndarray, restarts: list[int], bursts: bool) -> Steps:
     """
     stamps = _filled(stamps)
     steps = np.diff(stamps)
-    tick = _median(steps[steps > 0])
+    tick = _median(steps[:_MOST][steps[:_MOST] > 0])
     size = int(np.clip(steps.size // 16, 1, _WINDOW))
     longest = steps[: steps.size // size * size].reshape(-1, size).max(axis=1, initial=0)
     usual = max(_median(longest[longest > 0]), tick)
@@ -45,18 +46,25 @@ def even_steps(stamps: np.ndarray, restarts: list[int], bursts: bool) -> Steps:
         gaps = _lasting(stamps, np.flatnonzero(steps > 1.8 * usual) + 1, usual)
     again = np.flatnonzero(back) + 1
     rows = np.unique(np.concatenate([[0], again, gaps]))
-    if regular and (doubles := gaps[steps[gaps - 1] < 2.1 * tick]).size > 2:
+    doubles = gaps[steps[gaps - 1] < 2.1 * tick]
+    del steps
+    if regular and doubles.size > 2:
         # Rounding to about the step also doubles a step now and then, but at even intervals.
         fewer = np.union1d(np.setdiff1d(rows, doubles), again)
         rows = fewer if _fit(stamps, fewer)[1] < 1.05 * tick else rows
-    del steps
     step, stray, offsets = _fit(stamps, rows)
     span = step * np.diff(rows, append=stamps.size).max()
     if step <= 0 or stray > 4 * usual + _DRIFT * span or rows.size > stamps.size / 10 + 1:
         raise RecordError("does not rise in even steps")
     lost = np.maximum(np.round(np.diff(offsets, prepend=offsets[0]) / step), 0)
     lost[np.isin(rows, again)] = -1
-    return Steps(step, max(stray / span, 1e-9), stray, rows, np.minimum(lost, 2**50).astype(int))
+    return Steps(
+        step,
+        max(stray / span * (1 if regular else 2), 1e-9),
+        stray,
+        rows,
+        np.minimum(lost, 2**50).astype(int),
+    )
 
 
 def roundest(rate: float, error: float) -> float:
@@ -102,10 +110,13 @@ def _fit(stamps: np.ndarray, rows: np.ndarray) -> tuple[float, float, np.ndarray
     lengths = np.diff(rows, append=stamps.size)
     middles, means = rows + (lengths - 1) / 2, np.add.reduceat(stamps, rows) / lengths
     index = np.arange(stamps.size, dtype=float)
-    index -= np.repeat(middles, lengths)
+    stretches = np.split(index, rows[1:])  # views, since a day of stamps is large
+    for stretch, middle in zip(stretches, middles, strict=True):
+        stretch -= middle
     # einsum, since the order of a threaded BLAS sum depends on the cores.
     step = float(np.einsum("i,i", index, stamps) / (np.einsum("i,i", index, index) or 1))
     index *= step
-    index += np.repeat(means, lengths)
+    for stretch, mean in zip(stretches, means, strict=True):
+        stretch += mean
     index -= stamps
     return step, float(np.ptp(index)), means - step * middles

@@ -54,7 +54,7 @@ def split_label(label: str) -> tuple[str, str]:
     if match and is_unit(match[2]):
         return match[1], match[2]
     match = re.fullmatch(r"(.+?)(?: in |[ _/,.]+)([^ _/,.]+)", label)
-    lead_v = re.fullmatch(r"(?i)(e[ck]g[ _]*)?lead[ _]v", label)  # is no voltage
+    lead_v = re.fullmatch(r"(?i)(e[ck]g[ _]*)?lead[ _]v|e[ck]g v", label)  # is no voltage
     if match and not lead_v and (standard(match[2])[0] == "mV" or seconds(match[2])):
         return match[1], match[2]
     return label, ""
