@@ -95,7 +95,7 @@ def locked_mains(
 def share_on_skirts(
     cores: np.ndarray, fs_hz: float, highpass_hz: float | None, lowpass_hz: float | None
 ) -> float:
-    """The share of the mean's squared slope, which times it, at frequencies that the filter cuts."""
+    """The share of the mean's squared slope, which times it, that lies where the filter cuts."""
     slope = np.diff(cores.mean(axis=0, dtype=float))
     size = 8 * slope.shape[1]
     power = np.sum(np.abs(rfft(slope * np.sqrt(_hann(slope.shape[1])), size)) ** 2, axis=0)

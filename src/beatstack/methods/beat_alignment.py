@@ -84,7 +84,7 @@ def cut_beats(
     # The baseline is the level about the core's two ends.
     ends = np.abs(np.arange(first, last)[:, None] - [start, stop - 1]).min(axis=1)
     flanks = (ends <= (stop - start) / 10).astype(np.float32)
-    present = np.isfinite(values).all(axis=2)
+    present = np.isfinite(values.sum(axis=2))
     live = present.mean(axis=0) > 0.5
     whole = present[:, live].all(axis=1) & live.any()
     if whole.sum() < 2:

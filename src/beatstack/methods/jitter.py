@@ -25,6 +25,7 @@ CUTOFF = np.sqrt(np.log(2)) / (2 * np.pi)  # 0.1325: Gaussian jitter σ is 3 dB 
 
 _SHARES = (2 / 3, 5 / 6)  # of the timing information, below each held-out band
 _FADE = 3  # bins over which the low band ends, so that it does not ring
+_FINEST = 1e-3  # samples: what interpolation can resolve
 _CLEAR = 4  # standard errors by which a band's waveform must show
 
 
@@ -40,7 +41,8 @@ def hold_out(
     _, slopes, filters = _matched(aligned, derivative)
     information = np.cumsum(np.mean(filters * slopes, axis=0).sum(axis=0).clip(0))
     low, high = np.searchsorted(information, np.multiply(_SHARES, information[-1]))
-    high = max(high, low + 2)
+    low += _FADE - 1  # the fade takes the last bins from the low band
+    high = max(high + 1, low + 2)
 
     # The upper bands are refilled, or a method that their noise or mains troubles would look better
     # than it is: with the previous beat's noise, and the mean waveform where the low band puts it.
@@ -67,14 +69,14 @@ def hold_out(
 
 
 def jitter(delays: np.ndarray, referees: np.ndarray) -> float:
-    """The SD of the errors of `delays`, in their unit; never less than the data can resolve."""
+    """The SD of the errors of `delays`, in samples; never less than the data can resolve."""
     errors = delays - referees
     errors = errors[:, np.isfinite(errors).all(axis=0)]
     count = errors.shape[1]
     if count < FEWEST:
         return float("nan")
     products = np.prod(errors - errors.mean(axis=1, keepdims=True), axis=0) * count / (count - 1)
-    return float(np.sqrt(max(products.mean(), products.std(ddof=1) / np.sqrt(count))))
+    return float(np.sqrt(max(products.mean(), products.std(ddof=1) / np.sqrt(count), _FINEST**2)))
 
 
 def undelayed(beats: np.ndarray, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -101,10 +101,10 @@ def _bands(size: int) -> np.ndarray:
 
 
 def wiener_gain(power: np.ndarray, noise: np.ndarray, cell: float) -> np.ndarray:
-    """The share to keep of each bin of a spectrum of `power`, of which `noise` is expected by chance.
+    """The share to keep of each bin of a spectrum of `power`, of which chance explains `noise`.
 
-    Both are (channels, bins), and `cell` bins make one independent value. They are pooled over about
-    two thirds of an octave, and a band counts only by what it has above two standard errors.
+    Both are (channels, bins), and `cell` bins make one independent value. They are pooled over
+    about two thirds of an octave, and a band counts only by what it has above two standard errors.
     """
     bins = np.arange(power.shape[1])
     half = np.maximum(bins / 4, 2 * cell).astype(int)

@@ -1,8 +1,7 @@
 """Whitened, noise-weighted maximum likelihood alignment, over all leads and below a sample.
 
-Trial i in lead c is the lead's waveform, delayed by dᵢ, on a baseline and in Gaussian noise whose
-level v(i, c) is the trial's own. With y the whitened trial and s the whitened template, summing over
-the window,
+Trial i in lead c is the lead's waveform, delayed by dᵢ, on a baseline and in Gaussian noise of its
+own level v. With y the whitened trial and s the whitened template, summing over the window,
 
     log p(dᵢ) = log prior(dᵢ) - Σ_c Σ_t (y(i, c, t) - s(c, t - dᵢ))² / 2 v(i, c)
 
@@ -14,12 +13,17 @@ towards the other trials' delays where it is not. The rest is learnt from the en
 - the prior, a Gaussian with the delays' own spread and a flat tail.
 """
 
+from dataclasses import replace
+from typing import NamedTuple
+
 import numpy as np
 from scipy.fft import irfft, next_fast_len
 
+from beatstack.methods.alignment.landmarks import matched_filter
 from beatstack.methods.alignment.ml_noise import Whitener, fit_whitener, strongest_mix, wiener_gain
 from beatstack.methods.alignment.ml_posterior import Search, advance, spectra
 from beatstack.methods.alignment.problem import Problem
+from beatstack.methods.alignment.woody import woody
 from beatstack.methods.shapes import spread
 
 _LEARN_FROM = 256  # trials, at most
@@ -28,6 +32,14 @@ _MAX_LEADS = 3  # more are mixed down to this many, as the heart is nearly a dip
 _ROUNDS = 12
 _MAX_ORDER = 48
 _FLOOR = 1e-5  # of the trials' power: the least noise that is believed in any band
+_CHANCE = 3  # χ² a trial that a search gains from noise alone
+
+
+class _Fit(NamedTuple):
+    delays: np.ndarray
+    whiten: Whitener
+    search: Search
+    template: np.ndarray  # the spectrum of s
 
 
 def weighted_ml(problem: Problem) -> np.ndarray:
@@ -47,7 +59,7 @@ def weighted_ml(problem: Problem) -> np.ndarray:
         return np.zeros(len(trials))
 
     def centred(rows: np.ndarray) -> np.ndarray:
-        part = trials[rows][:, live]
+        part = trials[rows][:, live].astype(float)
         return part - part.mean(axis=2, keepdims=True)
 
     sample = centred(members)
@@ -59,10 +71,12 @@ def weighted_ml(problem: Problem) -> np.ndarray:
     def scaled(rows: np.ndarray) -> np.ndarray:
         return (mix @ centred(rows)).astype(np.float32)
 
+    learnt = Problem(scaled(members), (start, stop), limit)
+    fit = _learn(learnt, reach, order, np.zeros(len(members)))
+    if (better := _better_start(learnt, fit)) is not None:
+        fit = _learn(learnt, reach, order, better)
     delays = np.empty(len(trials))
-    delays[members], whiten, search, template = _learn(
-        scaled(members), (start, stop), limit, reach, order
-    )
+    delays[members], whiten, search, template = fit
     others = np.delete(np.arange(len(trials)), members)
     for rows in np.array_split(others, len(others) // _CHUNK + 1) if len(others) else []:
         white = spectra(whiten(scaled(rows)), search.size)
@@ -71,15 +85,13 @@ def weighted_ml(problem: Problem) -> np.ndarray:
     return _confine(delays, limit)
 
 
-def _learn(
-    trials: np.ndarray, window: tuple[int, int], limit: float, reach: int, order: int
-) -> tuple[np.ndarray, Whitener, Search, np.ndarray]:
-    """The trials' delays, and the model that gave them: its last part is the spectrum of s."""
+def _learn(problem: Problem, reach: int, order: int, delays: np.ndarray) -> _Fit:
+    trials, window, limit = problem.ensemble, problem.window, problem.max_shift
     count, _, length = trials.shape
     size = next_fast_len(length + max(4, reach - min(window[0], length - window[1])), real=True)
     inset = min(int(np.ceil(limit)), length // 8)  # a shifted template is not known at the ends
     raw = spectra(trials, size)
-    delays, variance = np.zeros(count), limit**2 / 3
+    variance = limit**2 / 3
     weights = np.full((*trials.shape[:2], 1), 1 / count, dtype=np.float32)
     for turn in range(_ROUNDS):
         # Whitening comes before any shift, or the trials would lock on to a mains tone.
@@ -111,7 +123,32 @@ def _learn(
         variance = np.mean(delays**2 + found.variance)
         if turn and step.var() < 0.1 * found.variance.mean() + 1e-5:
             break
-    return delays, whiten, search, gain * mean
+    return _Fit(delays, whiten, search, gain * mean)
+
+
+def _better_start(problem: Problem, fit: _Fit) -> np.ndarray | None:
+    """Delays by plain correlation, if they leave clearly less residual than `fit`.
+
+    Trials that lie further apart than their waveform is wide have no mean to start from.
+    """
+    trials, search = problem.ensemble, fit.search
+    if search.prior_variance * np.diff(trials).var() < 0.1:
+        return None
+    to_first = replace(problem, reference=trials[:1], max_shift=search.reach - 1)
+    starts = [d - (d.max() + d.min()) / 2 for d in (woody(problem), matched_filter(to_first))]
+    views = [(fit.whiten(trials), _CHANCE / (search.window.stop - search.window.start))]
+    if fit.delays.var() < search.prior_variance / 10:
+        # A fit that learnt nothing may have taken the waveform for noise, and whitened it away.
+        views.append((trials[..., fit.whiten.order :], np.log(2)))
+    for view, needed in views:
+        moved = spectra(view, search.size) * np.array(
+            [advance(delays, search.size) for delays in (fit.delays, *starts)]
+        )
+        residual = irfft(moved, search.size)[..., search.window].var(axis=1).mean(axis=2)
+        now, *instead = np.log(residual + 1e-20).sum(axis=1)
+        if now - min(instead) > needed:
+            return starts[np.argmin(instead)]
+    return None
 
 
 def _confine(delays: np.ndarray, limit: float) -> np.ndarray:
