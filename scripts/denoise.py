@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from beatstack.errors import NotApplicable
+from beatstack.errors import NotApplicable, RecordError
 from beatstack.pipeline.datasets import leads_of
 from beatstack.pipeline.settings import Denoise
 from beatstack.records.store import labelled
@@ -12,14 +12,18 @@ from beatstack.records.store import labelled
 def denoise(settings: Denoise, filtered: xr.Dataset) -> xr.Dataset:
     leads = leads_of(filtered)
     references = filtered["signal"].isel(channel=slice(len(leads), None))
-    if len(references) and settings.method != "projection":
-        return _nlms(settings, leads, references, filtered)
-    if settings.method == "nlms":
+    by_nlms = len(references) and settings.method != "projection"
+    if not by_nlms and settings.method == "nlms":
         why = filtered.attrs.get("no_reference") or "the record has no reference channel"
         raise NotApplicable(why)
-    if filtered.attrs["waveform"] != "ecg":
+    if not by_nlms and filtered.attrs["waveform"] != "ecg":
         raise NotApplicable("projection's windows are made for an ECG")
-    return _projection(leads, filtered.attrs["fs_hz"])
+    try:
+        if by_nlms:
+            return _nlms(settings, leads, references, filtered)
+        return _projection(leads, filtered.attrs["fs_hz"])
+    except ValueError as error:  # the settings are checked, so this is a rate too low for an ECG
+        raise RecordError(f"{error}; check input.sampling_rate and waveform") from error
 
 
 def _nlms(

@@ -98,6 +98,13 @@ def test_a_flat_reference_leaves_the_lead_as_it_is_and_says_so(run, samples):
     assert "flat" in result.attrs["warnings"][0]
 
 
+@pytest.mark.parametrize("method", ["nlms", "projection"])
+def test_a_rate_too_low_for_an_ecg_is_named(run, method):
+    signal = filtered(ROWER.ecg[::100], reference=ROWER.emg[::100], fs_hz=10.0)
+    with pytest.raises(RecordError, match=r"10(\.0)? Hz"):
+        run("denoise", Denoise(method=method), signal)
+
+
 def test_weights_are_the_exponential_average_of_the_kept_beats_across_chunks(run):
     lead, index = ROWER.ecg, np.rint(1000 * ROWER.beat_times_s).astype(int)
     signal = filtered(np.full(lead.size, np.nan), lead, start_s=100.0)
