@@ -39,7 +39,8 @@ def read_text(path: Path, options: Input) -> Recording:
         f"Read as {codec or 'cp1252'}, with delimiter {_SHOWN.get(dialect.delimiter, 'none')} and "
         f"decimal {_SHOWN[dialect.decimal]}, from line {layout.start + 1}."
     )
-    if not codec and re.search(r"[^\x00-\x7fµ°]{2}|\ufffd", " ".join(stated.names + stated.units)):
+    above = start.split("\n", layout.start)[:-1]
+    if not codec and re.search(r"[^\x00-\x7fµ°]{2}|\ufffd", " ".join(above[-2:])):
         recording.warnings.append("Its code page is taken as cp1252. If not, set input.encoding.")
     firsts = np.cumsum([0] + [table.n_rows for table in tables])[:-1].tolist()
     blocks = [(row, table.layout.stated.clock_s) for row, table in zip(firsts, tables, strict=True)]
@@ -49,8 +50,7 @@ def read_text(path: Path, options: Input) -> Recording:
         for row, remark in table.remarks
     ]
     timed = from_columns(recording, _joined(tables), stated.rates_hz, options, blocks, remarks)
-    identity = [x for x in start.split("\n", layout.start)[:-1] if PERSONAL.search(x)]
-    recording.events = without_free_text(recording.events, " ".join(identity))
+    recording.events = without_free_text(recording.events, " ".join(filter(PERSONAL.search, above)))
     blank = sum(table.n_blank for table in tables)
     if not timed and 0 < blank < sum(table.n_rows for table in tables) - 1:  # else double-spaced
         recording.warnings.append(

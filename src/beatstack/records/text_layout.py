@@ -176,7 +176,7 @@ def _heads_columns(line: str, cells: list[str], n_above: int, dialect: Dialect) 
     labels = [split_label(cell) for cell in cells]
     known = any(kind_of_name(name) or units for name, units in labels)
     if len(cells) > 1:
-        two_words = len(cells) == 2 and re.fullmatch(r"\D+( \d+)?", " ".join(cells))
+        two_words = len(cells) == 2 and re.fullmatch(r"[^\d(\[]+( \d+)?", " ".join(cells))
         return known or not two_words or (n_above == 1 and " " not in line + dialect.delimiter)
     words = len(labels[0][0].split())
     if PERSONAL.search(line) or re.search("[:=]", line) or words > 3:

@@ -2,6 +2,7 @@
 
 import math
 import re
+from array import array
 from contextlib import suppress
 
 import numpy as np
@@ -21,7 +22,7 @@ class Table:
         self.remarks: list[tuple[int, str]] = []  # by row
         self.n_blank = self.n_footer = 0
         self._blank_is_lost = blank_is_lost
-        self._parts: list[list[np.ndarray]] = [[] for _ in layout.types]
+        self._held = [array("d") for _ in layout.types]  # these grow in place
         self._codes: list[dict[str, int]] = [{} for _ in layout.types]
         self._clocks = [Clock() for _ in layout.types]
         self._faults = [""] * len(layout.types)
@@ -38,9 +39,7 @@ class Table:
 
     def columns(self) -> list[Column]:
         stated, columns = self.layout.stated, []
-        for at, parts in enumerate(self._parts):
-            values = np.concatenate(parts) if parts else np.empty(0)
-            parts.clear()
+        for at, values in enumerate(map(np.frombuffer, self._held)):
             column = Column(stated.names[at], stated.units[at], values, fault=self._faults[at])
             column.kind, column.alias = stated.kinds.get(at, ""), stated.aliases.get(at, "")
             if self.layout.types[at] == TIME:
@@ -103,7 +102,7 @@ class Table:
                 levels, places = np.unique(column, return_inverse=True)
                 cells = [f"{level:.15g}".replace(".", dialect.decimal) for level in levels]
                 column = self._values(at, cells, [])[places]
-            self._parts[at].append(column.copy())
+            self._held[at].frombytes(column.tobytes())
         self.n_rows += len(lines)
         return True
 
@@ -122,8 +121,8 @@ class Table:
                 self._fit(row, self.n_rows + len(numbers), number)
             cells += row
             numbers.append(number)
-        for at, parts in enumerate(self._parts):
-            parts.append(self._values(at, cells[at::width], numbers))
+        for at, held in enumerate(self._held):
+            held.frombytes(self._values(at, cells[at::width], numbers).tobytes())
         self.n_rows += len(numbers)
 
     def _fit(self, row: list[str], index: int, line: int) -> None:
