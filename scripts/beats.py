@@ -6,14 +6,16 @@ import numpy as np
 import xarray as xr
 
 from beatstack.errors import RecordError
-from beatstack.methods import matching, qrs
-from beatstack.methods.breaths import detect_breaths
+from beatstack.methods import breaths, matching, qrs
 from beatstack.methods.selection import REASONS, select_beats
+from beatstack.methods.stretches import bridge, dead_leads
 from beatstack.pipeline.datasets import leads_of, origin_s, positions, seconds
 from beatstack.pipeline.settings import Beats
 from beatstack.records.store import coded, labelled
 
 FEW_KEPT = 0.5
+MUCH_UNUSABLE = 0.05  # of the record
+MIN_RATE_HZ = {"qrs": qrs.MIN_RATE_HZ, "sleepecg": qrs.MIN_RATE_HZ, "breaths": breaths.MIN_RATE_HZ}
 
 
 def beats(settings: Beats, filtered: xr.Dataset, denoised: xr.Dataset | None = None) -> xr.Dataset:
@@ -43,6 +45,8 @@ def beats(settings: Beats, filtered: xr.Dataset, denoised: xr.Dataset | None = N
     warnings = list(chosen.warnings)
     if kept.mean() < FEW_KEPT:
         warnings.append(f"only {kept.sum()} of {len(found)} beats are kept")
+    if (lost := np.diff(unusable).sum() / leads.shape[1]) > MUCH_UNUSABLE:
+        warnings.append(f"no beat can be made out in {lost:.0%} of the record")
     if settings.detector != "events" and filtered.attrs.get("event_source") == "wfdb":
         symbols = list(filtered["event_label"].values)
         if matching.is_beat(symbols).any() and filtered.attrs["waveform"] == "ecg":
@@ -71,17 +75,22 @@ def _detect(
     settings: Beats, leads: xr.DataArray, filtered: xr.Dataset
 ) -> tuple[np.ndarray, np.ndarray]:
     fs_hz, no_stretch = filtered.attrs["fs_hz"], np.empty((0, 2), dtype=np.int64)
+    if fs_hz < (least_hz := MIN_RATE_HZ.get(settings.detector, 0)):
+        raise RecordError(
+            f"the {settings.detector} detector needs a rate of {least_hz:g} Hz or more, and this "
+            f"record has {fs_hz:g} Hz. Check input.channels, input.sampling_rate and waveform"
+        )
     if settings.detector == "qrs":
         detection = qrs.detect(leads.values, fs_hz)
         return detection.positions, detection.unusable
     if settings.detector == "breaths":
-        return detect_breaths(leads.values, fs_hz), no_stretch
+        return breaths.detect_breaths(leads.values, fs_hz), no_stretch
     if settings.detector == "events":
         return np.unique(positions(_event_times(settings, filtered), leads, fs_hz)), no_stretch
     from sleepecg import detect_heartbeats
 
-    lead = np.nan_to_num(leads.values[0].astype(float))  # beats at a gap are left out later
-    return detect_heartbeats(lead, fs_hz) if np.ptp(lead) else np.empty(0, int), no_stretch
+    lead = bridge(leads.values[dead_leads(leads.values).argmin()], fs_hz)  # the first live one
+    return detect_heartbeats(lead.astype(float), fs_hz), no_stretch
 
 
 def _event_times(settings: Beats, filtered: xr.Dataset) -> np.ndarray:

@@ -5,7 +5,7 @@ import xarray as xr
 
 from beatstack.errors import RecordError
 from beatstack.methods.filters import band_limit
-from beatstack.methods.stretches import clipped, dead_leads
+from beatstack.methods.stretches import clipped, dead_leads, flat
 from beatstack.pipeline.datasets import leads_of, origin_s
 from beatstack.pipeline.presets import PRESETS
 from beatstack.pipeline.settings import Filter
@@ -27,16 +27,21 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
                 f"filter.{name} is {edge_hz:g} Hz, but at {fs_hz:g} Hz this record ends at its "
                 f"Nyquist frequency, {fs_hz / 2:g} Hz. Lower the setting, or set it to off"
             )
-    dead = dead_leads(leads.values)
+    recorded = signals["signal"].values
+    if signals.attrs["waveform"] == "ecg":
+        recorded = _without_flat_stretches(recorded, len(leads), fs_hz)
+    dead = dead_leads(recorded[: len(leads)])
     if dead.all():
         raise RecordError(f"the signal is flat in {', '.join(leads['channel'].values)}")
     # References pass the same filter, which keeps their relation to the noise in the leads.
-    values = band_limit(signals["signal"].values, fs_hz, **edges)
+    values = band_limit(recorded, fs_hz, **edges)
     values[np.flatnonzero(dead)] = np.nan
-    plateaus_s = origin_s(leads) + clipped(leads.values, fs_hz) / fs_hz
+    plateaus_s = origin_s(leads) + clipped(recorded[: len(leads)], fs_hz) / fs_hz
     variables = {
         "signal": signals["signal"].copy(data=values).assign_attrs(long_name="filtered signal"),
-        "clipped": labelled("plateau bound", plateaus_s, "s", "start and stop of clipped stretches"),
+        "clipped": labelled(
+            "plateau bound", plateaus_s, "s", "start and stop of clipped stretches"
+        ),
     }
     events = {name: signals.variables[name] for name in map(str, signals) if "event" in name}
     attrs = {name: signals.attrs[name] for name in CARRIED if name in signals.attrs}
@@ -51,3 +56,13 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
         ],
     }
     return xr.Dataset(variables | events, attrs=attrs)
+
+
+def _without_flat_stretches(values: np.ndarray, n_leads: int, fs_hz: float) -> np.ndarray:
+    """Gaps where an electrode is off. Filtered, the step at each end would look like a beat."""
+    stretches = [(n, *bounds) for n in range(n_leads) for bounds in flat(values[n], fs_hz)]
+    if stretches:
+        values = values.copy()
+    for lead, start, stop in stretches:
+        values[lead, start:stop] = np.nan
+    return values

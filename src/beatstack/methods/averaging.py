@@ -4,7 +4,9 @@ With beats xᵢ and weights wᵢ that sum to one, the average is Σ wᵢ xᵢ, a
 at each lag as Σ wᵢ² (xᵢ - average)² / (1 - wᵢ). For equal weights that is the usual s² / n.
 
 - `weighted` takes wᵢ inverse to each beat's noise power, lead by lead (Sörnmo and Laguna 2005).
-  The power is measured outside the core, so that a misaligned QRS is not taken for noise.
+  The power is that of the residual's first difference outside the core, so that neither a changing
+  T wave nor a misaligned QRS is taken for noise. Small differences in power are ignored: they favour
+  the beats whose noise is like that left in the mean, and so double a remnant of the mains.
 - `median` takes its standard error from the order statistics about the middle (McKean and Schrader
   1984), which assumes no distribution.
 
@@ -18,12 +20,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import eigvalsh
 
-from beatstack.errors import RecordError
 from beatstack.methods.ensemble import cut
 
 Kind = Literal["mean", "weighted", "median"]
 
 _HEAVIEST = 4  # times the median weight, so that a beat in a flat stretch cannot take over
+_ALIKE = 1.5  # noise powers within this factor of the median count as equal to it
 _CHUNK = 2048
 
 
@@ -50,7 +52,8 @@ def average_beats(
     """Average the samples at each position + [start, stop); `core` counts from the position too.
 
     A beat is left out of all leads if its position is NaN, or if its window meets a gap or an end
-    of the record. A lead with no whole beat costs no beats, and has NaN for results.
+    of the record. A lead with no whole beat costs no beats, and has NaN for results; so has
+    every lead if no beat is left.
     """
     if kind not in get_args(Kind):
         raise ValueError(f"kind must be one of {', '.join(get_args(Kind))}, not {kind!r}")
@@ -63,8 +66,8 @@ def average_beats(
     whole = ~np.isnan(beats[:, :, 0])
     live = whole.any(axis=0)
     used = whole[:, live].all(axis=1)
-    if not (live.any() and used.any()):
-        raise RecordError("no beat to average: each is left out, or meets a gap or an end")
+    used &= live.any()
+    live &= used.any()
 
     inside = slice(core[0] - start, core[1] - start)
     outside = np.ones(stop - start, dtype=np.float32)
@@ -93,9 +96,11 @@ def _mean(beats: np.ndarray, noise_lags: np.ndarray | None) -> tuple[np.ndarray,
     first = weights @ beats
     beats -= first
     if noise_lags is not None:
-        power = np.square(beats) @ noise_lags
+        power = np.square(steps := np.diff(beats), out=steps) @ noise_lags[1:]
         if (typical := np.median(power)) > 0:
-            weights = 1 / np.maximum(power / typical, 1 / _HEAVIEST)
+            power /= typical
+            power[(power > 1 / _ALIKE) & (power < _ALIKE)] = 1
+            weights = 1 / np.maximum(power, 1 / _HEAVIEST)
             weights /= weights.sum()
     rest = weights @ beats
     beats -= rest

@@ -14,6 +14,7 @@ from beatstack.methods.filters import band_limit, decimate
 from beatstack.methods.stretches import as_leads, dead_leads, runs, touches
 
 BAND_HZ = (0.05, 1.5)  # 3 to 90 breaths a minute
+MIN_RATE_HZ = 4.0
 
 _RATE_HZ = 25.0  # at least, after decimation
 _LOCAL_S = 30.0
@@ -25,8 +26,10 @@ _CONTRAST = 2.0  # RMS in the band over the RMS above it; white noise has under 
 def detect_breaths(signal: ArrayLike, fs_hz: float) -> np.ndarray:
     """The sample index of each breath in (samples,), or in the first live lead of several."""
     leads = as_leads(signal, fs_hz)
-    if fs_hz < 4:
-        raise ValueError(f"finding breaths needs a rate of 4 Hz or more, not {fs_hz:g} Hz")
+    if fs_hz < MIN_RATE_HZ:
+        raise ValueError(
+            f"finding breaths needs a rate of {MIN_RATE_HZ:g} Hz or more, not {fs_hz:g} Hz"
+        )
     step = max(1, int(fs_hz // _RATE_HZ))
     rate_hz = fs_hz / step
     live = np.flatnonzero(~dead_leads(leads))

@@ -10,6 +10,10 @@ within the complex. The measures are read from the vector magnitude √(x² + y�
 - LAS40, the time for which its end stays below 40 µV
 - noise, the RMS of 40 ms of the ST segment
 
+Two departures keep the ends steady. The threshold is at least 1 µV, since below that the end of the
+QRS follows the noise level. A mains tone left in the average is fitted after the QRS and subtracted,
+which, unlike a notch, does not ring.
+
 The limits are those usually quoted from Breithardt et al. (1991).
 """
 
@@ -38,6 +42,10 @@ _PR_SEGMENT_S = (-0.15, -0.02)
 _PR_NOISE_S = 0.02
 _STEP_S = 0.005
 _QUIET_S = 0.01  # a lull this long parts the QRS from whatever else crosses the threshold
+_DISTINCT = 2.5  # times the threshold: activity that counts even after such a lull
+_LEAST_THRESHOLD_UV = 1.0
+_MAINS_HZ = (50, 60)
+_MAINS_FIT_S = (0.14, 0.35)  # after any late potential, and before the next P wave
 _LOW_UV = 40.0
 _LEAD_NAMES = (("vx", "vy", "vz"), ("x", "y", "z"))
 
@@ -106,7 +114,8 @@ def measure(
     if not np.ptp(leads, axis=1).all():
         raise NotApplicable("one of the X, Y and Z leads is flat")
 
-    magnitude = np.linalg.norm(simson_filter(leads, fs_hz, centre), axis=0)
+    fitted = slice(*(centre + samples(s) for s in _MAINS_FIT_S))
+    magnitude = np.linalg.norm(_filtered_without_mains(leads, fs_hz, centre, fitted), axis=0)
     after = _quietest(magnitude, *(centre + samples(s) for s in _ST_SEGMENT_S), samples(_NOISE_S))
     before = _quietest(
         magnitude, *(centre + samples(s) for s in _PR_SEGMENT_S), samples(_PR_NOISE_S)
@@ -119,8 +128,14 @@ def measure(
 
     level = uniform_filter1d(magnitude, samples(_STEP_S) | 1)
     quiet = samples(_QUIET_S)
-    offset = centre + _reach(level[centre : after.stop], magnitude[after], quiet)
-    onset = centre - _reach(level[before.start : centre][::-1], magnitude[before], quiet)
+    threshold = _threshold(magnitude[after])
+    last = centre + max(
+        np.flatnonzero(level[centre : after.start] > _DISTINCT * threshold), default=0
+    )
+    offset = int(last) + _reach(level[last : after.stop], threshold, quiet)
+    onset = centre - _reach(
+        level[before.start : centre][::-1], _threshold(magnitude[before]), quiet
+    )
     if offset - onset < samples(_NOISE_S):
         return LatePotentials(*known, withheld="no QRS complex stands out of the noise")
 
@@ -132,14 +147,32 @@ def measure(
     return LatePotentials(*known, "", onset, offset, duration_ms, rms40_uv, las40_ms, sum(met))
 
 
+def _filtered_without_mains(
+    leads: np.ndarray, fs_hz: float, meeting: int, fitted: slice
+) -> np.ndarray:
+    """Simson's filter, less any mains tone that makes up a third of the power in `fitted`."""
+    filtered = simson_filter(leads, fs_hz, meeting)
+    for mains_hz in _MAINS_HZ:
+        phase = 2 * np.pi * mains_hz / fs_hz * np.arange(leads.shape[1])
+        waves = simson_filter(np.array([np.cos(phase), np.sin(phase)]), fs_hz, meeting)
+        tone = np.linalg.lstsq(waves[:, fitted].T, filtered[:, fitted].T)[0].T @ waves
+        if 3 * np.sum(tone[:, fitted] ** 2) > np.sum(filtered[:, fitted] ** 2):
+            return filtered - tone
+    return filtered
+
+
 def _quietest(magnitude: np.ndarray, start: int, stop: int, size: int) -> slice:
     first = start + int(np.convolve(magnitude[start:stop] ** 2, np.ones(size), "valid").argmin())
     return slice(first, first + size)
 
 
-def _reach(outward: np.ndarray, noise: np.ndarray, quiet: int) -> int:
-    """The samples from the fiducial point to the first lasting return to the noise."""
-    lulls = runs(outward <= noise.mean() + 3 * noise.std())
+def _threshold(noise: np.ndarray) -> float:
+    return max(float(noise.mean() + 3 * noise.std()), _LEAST_THRESHOLD_UV)
+
+
+def _reach(outward: np.ndarray, threshold: float, quiet: int) -> int:
+    """The samples up to the first lasting return to the noise."""
+    lulls = runs(outward <= threshold)
     lasting = lulls[lulls[:, 1] - lulls[:, 0] >= quiet]
     return int(lasting[0, 0]) if len(lasting) else len(outward)
 
