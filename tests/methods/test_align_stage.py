@@ -69,10 +69,13 @@ def test_beats_are_timed_below_a_sample_at_any_rate(fs_hz):
     ("leads", "noise", "mains"), [(1, 0.02, 0), (1, 0.1, 0), (3, 0.1, 0), (1, 0.02, 0.1)]
 )
 def test_estimated_jitter_is_the_true_one_or_somewhat_more(leads, noise, mains):
-    signals, times = heart(250, leads=leads, noise=noise, mains=mains)
-    result = aligned(*prepared(signals), methods=FEW)
-    ratio = result["jitter"].values / true_jitter(result, times)
-    assert (ratio > 0.8).all() and (ratio < 1.9).all(), ratio
+    ratios = []
+    for seed in range(5):
+        signals, times = heart(250, leads=leads, noise=noise, mains=mains, seed=seed)
+        result = aligned(*prepared(signals), methods=FEW)
+        ratios.append(result["jitter"].values / true_jitter(result, times))
+    typical = np.median(ratios, axis=0)
+    assert (typical > 0.8).all() and (typical < 1.9).all(), typical
     assert_allclose(result["bandwidth"], 132.5 / (1000 * result["jitter"]), rtol=1e-3)
 
 
@@ -86,7 +89,7 @@ def test_the_hat_finds_a_known_jitter_behind_noisier_referees():
 
 def test_a_short_record_has_delays_but_no_jitter_and_says_why():
     result = aligned(*prepared(heart(8)[0]))
-    assert np.isfinite(result["delay"].sel(method="weighted_ml")).all()
+    assert np.isfinite(result["delay"].sel({"method": "weighted_ml"})).all()
     assert np.isnan(result["jitter"]).all() and "20 beats" in result.attrs["note"]
 
 
@@ -192,7 +195,9 @@ def test_real_airflow_is_aligned_without_a_warning(data):
     signals = load_signals(next(data.glob("devices/labchart/*.txt")), Input(), "respiration")
     result = aligned(*prepared(signals, "respiration"))
     assert result.attrs["warnings"] == []
-    assert result["jitter"].sel(method="weighted_ml") < result["jitter"].sel(method="fiducial")
+    assert result["jitter"].sel({"method": "weighted_ml"}) < result["jitter"].sel(
+        {"method": "fiducial"}
+    )
 
 
 def test_a_mains_tone_that_drives_the_alignment_is_named_and_the_notch_mends_it():
@@ -201,7 +206,7 @@ def test_a_mains_tone_that_drives_the_alignment_is_named_and_the_notch_mends_it(
     (warning,) = [text for text in results[0].attrs["warnings"] if "mains" in text]
     assert "50 Hz" in warning and "woody" in warning
     assert results[1].attrs["warnings"] == []
-    before, after = (true_jitter(result.sel(method=["woody"]), times) for result in results)
+    before, after = (true_jitter(result.sel({"method": ["woody"]}), times) for result in results)
     assert before > 5 * after
 
 

@@ -8,7 +8,7 @@ independent, so with d the method's delay and r₁, r₂ those of the two bands,
 
 whatever the errors of r₁ and r₂: the three-cornered hat. Bands serve one lead as well as twelve,
 whose noise is not independent. The low band holds two thirds of the timing information, so the
-estimate errs on the high side, by about a third for an efficient method.
+estimate errs on the high side, by about a quarter for an efficient method.
 """
 
 from collections.abc import Callable
@@ -41,13 +41,13 @@ def hold_out(
     _, slopes, filters = _matched(aligned, derivative)
     information = np.cumsum(np.mean(filters * slopes, axis=0).sum(axis=0).clip(0))
     low, high = np.searchsorted(information, np.multiply(_SHARES, information[-1]))
-    low += _FADE - 1  # the fade takes the last bins from the low band
-    high = max(high + 1, low + 2)
+    low += 1  # the fade takes the last bins from the low band
+    high = max(high + 1, low + 4)
 
     # The upper bands are refilled, or a method that their noise or mains troubles would look better
     # than it is: with the previous beat's noise, and the mean waveform where the low band puts it.
     template = aligned.mean(axis=0, keepdims=True)
-    noise = np.roll(beats - undelayed(template, -delays)[0], 1, axis=0)
+    noise = undelayed(np.roll(aligned - template, 1, axis=0), -delays)[0]
     fade = np.clip((np.arange(beats.shape[2]) - low + _FADE) / (_FADE + 1), 0, 1) * np.pi / 2
     passed, stopped = np.cos(fade).astype(np.float32), np.sin(fade).astype(np.float32)
     seen = idct(dct(beats) * passed + dct(noise) * stopped)
@@ -60,8 +60,8 @@ def hold_out(
     values, slopes, filters = _matched(*undelayed(beats, pilot))
     outputs, gains = filters * (values - values.mean(axis=0)), filters * slopes
     referees = np.full((2, len(beats)), np.nan)
-    # A bin is left between bands, as the taper smears each into its neighbours.
-    for row, band in enumerate((slice(low + 1, high + 1), slice(high + 2, None))):
+    # The taper ties each bin's noise to that two bins away, so two are left between bands.
+    for row, band in enumerate((slice(low + 2, high), slice(high + 2, None))):
         gain = gains[..., band].sum(axis=(1, 2))
         if gain.mean() > _CLEAR * gain.std() / np.sqrt(len(gain)):
             referees[row] = pilot - outputs[..., band].sum(axis=(1, 2)) / gain.mean()
@@ -91,7 +91,7 @@ def undelayed(beats: np.ndarray, delays: np.ndarray) -> tuple[np.ndarray, np.nda
 def _matched(beats: np.ndarray, derivative: np.ndarray) -> tuple[np.ndarray, ...]:
     """Transforms of the beats and their slopes, and for each the others' mean slope over noise."""
     count, _, length = beats.shape
-    taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length) ** 2
+    taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length)
     values, slopes = dct(beats * taper, norm="ortho"), dct(derivative * taper, norm="ortho")
     mean = slopes.mean(axis=0)
     noise = uniform_filter1d(values.var(axis=0, dtype=float), 5)

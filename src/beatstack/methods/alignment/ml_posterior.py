@@ -12,7 +12,8 @@ from scipy.fft import irfft, rfft
 
 from beatstack.methods.alignment.ml_noise import own_colour
 
-_HEAVIEST = 10  # times the median trial's weight
+_HEAVIEST = 10  # times the weight at the upper quartile, so that a flat trial cannot take over
+_LEAST_LEVEL = 1e-4  # of whitened noise, whose median level is 1
 _TAIL = 0.01  # of the prior
 _STEP = 0.5  # samples between the delays tried
 
@@ -55,7 +56,8 @@ class Search:
         misfit, rows = self._misfit(white, templates), np.arange(len(white))
         levels = misfit[rows, :, misfit.sum(axis=1).argmin(axis=1)]
         levels /= self.window.stop - self.window.start
-        levels = np.maximum(levels, np.maximum(np.median(levels, axis=0), 1) / _HEAVIEST)
+        quiet = np.sort(levels, axis=0)[len(levels) // 4]
+        levels = np.maximum(levels, np.maximum(quiet / _HEAVIEST, _LEAST_LEVEL))
         spread = self.prior_variance + _STEP**2
         prior = np.exp(-(lags**2) / (2 * spread)) / np.sqrt(2 * np.pi * spread)
         log_p = np.log(prior + _TAIL / np.ptp(lags)) - (0.5 / levels[:, None] @ misfit)[:, 0]
