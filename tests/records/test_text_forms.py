@@ -146,6 +146,7 @@ BARE = {
         {"sampling_rate": 500},
     ),
     "details above two columns": ("Age,54\nSeen by,Doe\n", lambda n, t, v: f"{t},{v}", {}),
+    "dashes for units": ("II\n-\n", lambda n, t, v: f"{v}", {"sampling_rate": 500}),
     "lead V": ("t,ECG V\n", lambda n, t, v: f"{t},{v}", {}),
     "no header": ("", lambda n, t, v: f"{t},{v}", {}),
     "pandas without names": ("0,1\n", lambda n, t, v: f"{t},{v}", {}),

@@ -111,8 +111,10 @@ def _first_row(lines: list[str], rows: list[int], types: list[str], dialect: Dia
         raise RecordError("its rows differ too much to be a table. Set input.delimiter.")
     cells, below = (dialect.cells(lines[rows[min(n, len(rows) - 1)]]) for n in (first, first + 1))
     numbered = cells[not cells[0] :] == [str(n) for n in range(len(cells) - (not cells[0]))]
-    if numbered and len(cells) > 1 and (not cells[0] or not below[-1].lstrip("-").isdigit()):
-        first = min(first + 1, len(rows) - 1)  # pandas heads unnamed columns 0, 1, 2
+    # pandas heads unnamed columns 0, 1, 2, and a row of units may hold only dashes.
+    numbered &= len(cells) > 1 and (not cells[0] or not below[-1].lstrip("-").isdigit())
+    if numbered or set(cells) == {"-"} != set(below):
+        first = min(first + 1, len(rows) - 1)
     return rows[first]
 
 
