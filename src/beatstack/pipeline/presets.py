@@ -27,14 +27,15 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "scores": {"window_ms": (0, 600)},
     },
     "respiration": {
-        "filter": {"highpass_hz": 0.05, "lowpass_hz": 3.0},
+        "filter": {"highpass_hz": 0.05, "lowpass_hz": 10.0},
         "beats": {
             "detector": "breaths",
             "window_ms": (-2000, 3000),
             "shape_window_ms": (-1000, 1500),
-            "by_shape": True,
+            # Breaths vary by degrees, and their rise is a better mark than their flat top.
+            "by_shape": False,
         },
-        "align": {"window_ms": (-1000, 1500), "max_shift_ms": 300, "primary": "weighted_ml"},
+        "align": {"window_ms": (-1000, 1500), "max_shift_ms": 500, "primary": "weighted_ml"},
         "scores": {"window_ms": (-1500, 2500)},
     },
 }
