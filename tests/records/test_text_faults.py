@@ -193,6 +193,7 @@ GOOD = table("time,I,II", N / 500, WAVE, [f"{v / 7:.3f}" for v in WAVE])
 REFUSED = {
     "it is empty": "",
     "no table of numbers": "time,ecg\n",
+    "no table of numbers is found": "'''\n",
     "binary data": bytes(range(256)) * 9,
     "line 401 breaks off": GOOD[:-3],
     "truncated: line 401": GOOD[:-10],

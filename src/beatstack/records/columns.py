@@ -87,6 +87,7 @@ def _classify(column: Column, number: int, width: int, options: Input) -> None:
     """Name a column, blank its lost samples, and tell from its values what its name leaves open."""
     column.name, column.alias = column.name or f"column {number}", column.alias or str(number)
     by_name = kind_of_name(column.name)
+    column.values[np.isinf(column.values)] = np.nan
     steps = np.diff(column.values[:100_000])
     steps = steps[np.isfinite(steps)]
     if column.codes:
@@ -139,11 +140,11 @@ def _one_rate(stated_hz: list[float], options: Input, timed: bool) -> float | No
 def _skipped_counts(columns: list[Column], options: Input) -> dict[int, int]:
     """Samples lost before a row, as a counter shows them; -1 where it starts again."""
     for column in (c for c in columns if c.kind == "counter" and not options.time_column):
-        steps = np.nan_to_num(np.diff(column.values), nan=1, posinf=1, neginf=1)
-        period = np.nanmax(column.values) + 1
+        steps = np.nan_to_num(np.diff(column.values), nan=1)
+        period = np.nanmax(column.values, initial=0) + 1
         if period in (16, 128, 256, 65536):
             steps %= period
-        if np.mean(steps == 1) > 0.9:
+        if (steps == 1).sum() > 0.9 * steps.size:
             rows = np.flatnonzero((steps > 1) | (steps < 0))
             # A counter that runs from 1 to 100 again and again loses nothing.
             wraps = (steps[rows] < 0) & (column.values[rows] == period - 1)

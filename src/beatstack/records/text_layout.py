@@ -31,7 +31,7 @@ class Layout:
 
 def find_layout(lines: list[str], dialect: Dialect) -> Layout:
     """`lines` are the first of a block: the preamble, the header and some of the table."""
-    filled = [at for at, line in enumerate(lines) if re.search(r"[^\s,;|\"]", line)]
+    filled = [at for at, line in enumerate(lines) if re.search(r"[^\s,;|\"']", line)]
     rows = [at for at in filled if not is_comment(lines[at], dialect)]
     types = _column_types([lines[at] for at in rows], dialect)
     first = _first_row(lines, rows, types, dialect)
