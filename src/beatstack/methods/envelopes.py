@@ -21,6 +21,8 @@ _FLOOR_BLOCKS = 9
 _LASTING_BLOCKS = 17
 _LEVEL_BLOCKS = 49
 _MEMORY_BLOCKS = 481
+_CHANCE = 1.3  # times the floor: a peak that any noise has
+_SILENT = 1e-3  # of the level: a lead that is off
 _FADING = 0.3  # of the last and next minute's level: the least that a pause can lower it to
 _FAINTEST = 0.02  # of the record's level: below this is a converter's flicker
 
@@ -30,7 +32,7 @@ class Merged:
     height: np.ndarray  # (samples,), about 1 at a usual QRS complex
     floor: np.ndarray  # (blocks,), on the same scale
     block: int  # samples
-    weight: np.ndarray  # (rows,), each row's mean share
+    weight: np.ndarray  # (rows, blocks), each row's share
 
     def floor_at(self, samples: np.ndarray) -> np.ndarray:
         return self.floor[samples // self.block]
@@ -46,16 +48,20 @@ def merge(bands: np.ndarray, rate_hz: float) -> Merged:
         uniform_filter1d(envelope, width, output=envelope, origin=origin)
     blocks = np.sqrt(np.abs(envelope, out=envelope), out=envelope).reshape(len(bands), -1, block)
 
-    peak = maximum_filter1d(blocks.max(axis=2), _PEAK_BLOCKS)
+    top = blocks.max(axis=2)
+    peak = maximum_filter1d(top, _PEAK_BLOCKS)
     level = np.maximum(_median(peak, _LEVEL_BLOCKS), _FADING * _median(peak, _MEMORY_BLOCKS))
-    level = np.maximum(level, _FAINTEST * np.quantile(peak, 0.75, axis=1, keepdims=True) + 1e-7)
+    level = np.maximum(level, _FAINTEST * np.quantile(peak, 0.9, axis=1, keepdims=True) + 1e-7)
     floor = uniform_filter1d(_median(blocks.mean(axis=2), _FLOOR_BLOCKS), 3) / level
     lasting = np.minimum(peak, _median(peak, _LASTING_BLOCKS))  # one spike is no sign of quality
-    weight = np.maximum(np.minimum(lasting / level, 1) - floor, 1e-3) / (floor + LEAST_FLOOR)
+    weight = np.maximum(np.minimum(lasting / level, 1) - _CHANCE * floor, 1e-3) / (
+        floor + LEAST_FLOOR
+    )
+    weight[top < _SILENT * level] *= 1e-3
     weight /= weight.sum(axis=0)
     roots = np.einsum("rb,rbn->bn", weight / np.sqrt(level), np.sqrt(blocks, out=blocks))
     height = roots.ravel()[:length] ** 2
-    return Merged(height, np.sum(weight * floor, axis=0), block, weight.mean(axis=1))
+    return Merged(height, np.sum(weight * floor, axis=0), block, weight)
 
 
 def _median(rows: np.ndarray, size: int) -> np.ndarray:

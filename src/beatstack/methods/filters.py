@@ -12,7 +12,10 @@ from scipy.signal import butter, iirnotch, sosfilt, tf2sos
 
 from beatstack.methods.stretches import as_leads, runs
 
+MAINS_HZ = (50, 60)
+
 _NOTCH_Q = 30
+_FADE_S = 0.5
 _SETTLING = 7  # time constants of padding, after which a start-up transient is under 0.1%
 _TONE_CYCLES = 25  # of the mains, fitted at each end of a stretch
 _CHUNK = 1 << 16
@@ -76,6 +79,16 @@ def decimate(leads: np.ndarray, factor: int) -> np.ndarray:
             out[1:] += rising[:-1]
             out[:1] += lead[:1] * ramp.sum()
     return coarse
+
+
+def fade_mains(leads: np.ndarray, fs_hz: float) -> None:
+    """Fade any mains tone out towards both ends, in place, so that its end is no step to a filter."""
+    size = min(round(_FADE_S * fs_hz), leads.shape[1] // 2)
+    phase = 2 * np.pi * np.outer(MAINS_HZ, np.arange(size)) / fs_hz
+    waves = np.concatenate([np.cos(phase), np.sin(phase)])
+    fade = np.cos(np.linspace(0, np.pi / 2, size)) ** 2
+    for end in (leads[:, :size], leads[:, : -size - 1 : -1]):
+        end -= np.linalg.lstsq(np.diff(waves).T, np.diff(end).T, 1e-3)[0].T @ waves * fade
 
 
 @lru_cache

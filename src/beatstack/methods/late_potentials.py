@@ -26,6 +26,7 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import butter, sosfilt
 
 from beatstack.errors import NotApplicable
+from beatstack.methods.filters import MAINS_HZ
 from beatstack.methods.stretches import runs
 
 BAND_HZ = (40.0, 250.0)
@@ -44,7 +45,6 @@ _STEP_S = 0.005
 _QUIET_S = 0.01  # a lull this long parts the QRS from whatever else crosses the threshold
 _DISTINCT = 2.5  # times the threshold: activity that counts even after such a lull
 _LEAST_THRESHOLD_UV = 1.0
-_MAINS_HZ = (50, 60)
 _MAINS_FIT_S = (0.14, 0.35)  # after any late potential, and before the next P wave
 _LOW_UV = 40.0
 _LEAD_NAMES = (("vx", "vy", "vz"), ("x", "y", "z"))
@@ -152,7 +152,7 @@ def _filtered_without_mains(
 ) -> np.ndarray:
     """Simson's filter, less any mains tone that makes up a third of the power in `fitted`."""
     filtered = simson_filter(leads, fs_hz, meeting)
-    for mains_hz in _MAINS_HZ:
+    for mains_hz in MAINS_HZ:
         phase = 2 * np.pi * mains_hz / fs_hz * np.arange(leads.shape[1])
         waves = simson_filter(np.array([np.cos(phase), np.sin(phase)]), fs_hz, meeting)
         tone = np.linalg.lstsq(waves[:, fitted].T, filtered[:, fitted].T)[0].T @ waves

@@ -21,8 +21,8 @@ from scipy.ndimage import maximum_filter1d
 from scipy.signal import find_peaks
 
 from beatstack.methods import envelopes, rhythm, templates
-from beatstack.methods.filters import band_limit, decimate
-from beatstack.methods.stretches import as_leads, bridge
+from beatstack.methods.filters import band_limit, decimate, fade_mains
+from beatstack.methods.stretches import as_leads, bridge, lifeless
 
 BANDS_HZ = ((5, 15), (15, 35))
 MIN_RATE_HZ = 80.0
@@ -65,19 +65,24 @@ def detect(signal: ArrayLike, fs_hz: float) -> Detection:
         )
     length = leads.shape[1]
     found = np.empty(0, dtype=np.int64)
-    if length >= fs_hz / 2:
+    if length >= fs_hz / 2 and not (dead := lifeless(leads)).all():
+        leads = leads[~dead] if dead.any() else leads
         step = max(1, int(fs_hz // _RATE_HZ))
         rate_hz = fs_hz / step
         coarse = np.concatenate([decimate(bridge(lead, fs_hz)[None], step) for lead in leads])
         coarse -= coarse[:, :1]
         coarse /= np.maximum(np.ptp(coarse, axis=1, keepdims=True), np.finfo(np.float32).tiny)
+        fade_mains(coarse[:, 1:], rate_hz)
+        coarse[:, 0] = coarse[:, 1]  # decimation has only half of the first sample's neighbours
         bands = np.concatenate(
             [band_limit(coarse, rate_hz, highpass_hz=lo, lowpass_hz=hi) for lo, hi in BANDS_HZ]
         )
         merged = envelopes.merge(bands, rate_hz)
-        found = step * _beats(bands, merged, rate_hz)
-        best = merged.weight.reshape(len(BANDS_HZ), -1).sum(axis=0).argmax()
-        found = _r_peaks(bridge(leads[best], fs_hz), found, round(_PEAK_S * fs_hz))
+        peaks = _beats(bands, merged, rate_hz)
+        found, best = step * peaks, _best_lead(merged, peaks)
+        for lead in np.unique(best):
+            own = best == lead
+            found[own] = _r_peaks(bridge(leads[lead], fs_hz), found[own], round(_PEAK_S * fs_hz))
         found = found[np.isfinite(leads[:, found]).any(axis=0)]
     return Detection(found, _pauses(found, length, fs_hz))
 
@@ -124,10 +129,16 @@ def _not_noise(
     return kept
 
 
+def _best_lead(merged: envelopes.Merged, peaks: np.ndarray) -> np.ndarray:
+    """For each beat, the record's best lead, unless another is far better there."""
+    share = merged.weight.reshape(len(BANDS_HZ), -1, len(merged.floor)).sum(axis=0)
+    usual = share.mean(axis=1).argmax()
+    share[usual] *= 3
+    return share[:, peaks // merged.block].argmax(axis=0)
+
+
 def _r_peaks(lead: np.ndarray, near: np.ndarray, reach: int) -> np.ndarray:
     """The extreme sample about each position: of the lead's usual sign, unless that wave is small."""
-    if not len(near):
-        return near
     index = np.clip(near[:, None] + np.arange(-2 * reach, 2 * reach + 1), 0, len(lead) - 1)
     waves = lead[index]
     waves -= np.median(waves[:, :: max(1, reach // 8)], axis=1, keepdims=True)
@@ -135,7 +146,6 @@ def _r_peaks(lead: np.ndarray, near: np.ndarray, reach: int) -> np.ndarray:
     if np.median(waves.max(axis=1) + waves.min(axis=1)) < 0:
         waves = -waves
     lag = np.maximum(waves, -waves / 2).argmax(axis=1)
-    lag = np.where(waves.any(axis=1), lag, reach)  # this lead may be off while others are not
     return index[np.arange(len(near)), reach + lag]
 
 

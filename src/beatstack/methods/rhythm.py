@@ -73,11 +73,15 @@ def credible(times_s: np.ndarray, credit: np.ndarray, duration_s: float) -> np.n
     One beat's credit is bounded, so that a run is neither lost for an odd beat nor kept for a
     spike. To go on across a long pause costs up to as much as to stop and start again.
     """
-    pauses = np.diff(times_s, prepend=0, append=duration_s) - _LONGEST_S
-    tolls = np.clip(pauses / 4, 0, 2 * _SWITCH).tolist()
+    intervals = np.diff(times_s, prepend=0, append=duration_s)
+    tolls = np.clip((intervals - _LONGEST_S) / 4, 0, 2 * _SWITCH).tolist()
+    gains = np.clip(credit, -1, 2)
+    gains = np.minimum(
+        gains, gains * intervals[:-1].clip(1, _LONGEST_S)
+    )  # debts count by the second
     inside = outside = 0.0
     switched = []
-    for toll, gain in zip(tolls, [*np.clip(credit, -1, 2).tolist(), 0.0], strict=True):
+    for toll, gain in zip(tolls, [*gains.tolist(), 0.0], strict=True):
         enter, stay, leave = outside - _SWITCH, inside - toll, inside - _SWITCH
         switched.append((leave > outside, enter > stay))
         inside, outside = max(enter, stay) + gain, max(leave, outside)

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 _FLAT_S = 2.0  # no heart leaves a lead on one value for this long
+_FLICKER_VALUES = 3  # of a converter with nothing connected
 _CLIPPED_S = 0.008  # a real peak does not rest on one value for this long...
 _CLIPPED_STEPS = 4  # ...and then leave it by this many steps of the converter
 
@@ -58,14 +59,23 @@ def bridge(lead: np.ndarray, fs_hz: float) -> np.ndarray:
     return bridged
 
 
+def lifeless(leads: np.ndarray) -> np.ndarray:
+    """Whether each lead holds one value or none, or only flickers while another has a signal."""
+    probes = np.sort(leads[:, :: leads.shape[1] // 1000 + 1], axis=1)
+    few = np.count_nonzero(probes[:, 1:] > probes[:, :-1], axis=1) < _FLICKER_VALUES
+    found = np.zeros(len(leads), dtype=bool)
+    for index in np.flatnonzero(few):
+        values = np.unique(leads[index][np.isfinite(leads[index])])
+        found[index] = len(values) <= (1 if few.all() else _FLICKER_VALUES)
+    return found
+
+
 def dead_leads(signal: ArrayLike) -> np.ndarray:
-    """Whether each lead is missing for over half of the time that any lead records, or is flat."""
+    """Whether each lead is lifeless, or is missing for over half of the time that any records."""
     leads = as_leads(signal)
     present = np.array([np.count_nonzero(np.isfinite(lead)) for lead in leads])
-    dead = (present == 0) | (2 * present < present.max())
-    for index in np.flatnonzero(~dead):
-        dead[index] = np.fmin.reduce(leads[index]) == np.fmax.reduce(leads[index])
-    return dead
+    present[lifeless(leads)] = 0
+    return (present == 0) | (2 * present < present.max())
 
 
 def clipped(signal: ArrayLike, fs_hz: float) -> np.ndarray:

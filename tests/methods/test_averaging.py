@@ -1,0 +1,87 @@
+import numpy as np
+import pytest
+
+from beatstack.methods.averaging import average_beats
+
+KINDS = ["mean", "weighted", "median"]
+SIZE, CORE = 400, (-40, 40)
+LAG = np.arange(-SIZE // 2, SIZE // 2)
+
+
+def wave(lag):
+    return np.exp(-0.5 * (lag / 12) ** 2) * np.cos(2 * np.pi * 0.2 * lag)
+
+
+def average(beats, kind):
+    """The average of (beats, SIZE), laid end to end as one lead."""
+    places = SIZE * np.arange(len(beats)) + SIZE // 2
+    return average_beats(beats.ravel(), places, LAG[0], LAG[-1] + 1, kind=kind, core=CORE)
+
+
+def rms(values):
+    return np.sqrt(np.mean(np.square(values)))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_fractional_delays_keep_a_wave_at_a_fifth_of_the_rate(kind):
+    places = SIZE * np.arange(1, 21) + np.random.default_rng(0).random(20)
+    signal = wave(np.arange(22 * SIZE) - places[:, None]).sum(axis=0)
+    result = average_beats(signal, places, -100, 100, kind=kind, core=CORE)
+    np.testing.assert_allclose(result.average[0], wave(np.arange(-100, 100)), atol=2e-3)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("loud", [1, 5])
+def test_the_waveform_is_unbiased_and_the_stated_noise_is_its_error(kind, loud):
+    rng = np.random.default_rng(1)
+    levels = 0.2 * np.where(np.arange(100) % 3 == 0, loud, 1)[:, None]
+    results = [average(wave(LAG) + levels * rng.normal(size=(100, SIZE)), kind) for _ in range(30)]
+    averages = np.array([result.average[0] for result in results])
+    assert averages.mean(axis=0) @ wave(LAG) / np.sum(wave(LAG) ** 2) == pytest.approx(1, abs=0.01)
+    stated = rms([result.residual_noise for result in results])
+    assert stated == pytest.approx(rms(averages - wave(LAG)), rel=0.07)
+
+
+def test_weighting_reaches_the_inverse_variance_bound():
+    rng = np.random.default_rng(2)
+    levels = np.exp(rng.uniform(-0.7, 1.5, (400, 1)))
+    result = average(wave(LAG) + levels * rng.normal(size=(400, SIZE)), "weighted")
+    assert rms(result.average - wave(LAG)) == pytest.approx(np.sum(levels**-2) ** -0.5, rel=0.1)
+
+
+def test_weighting_does_not_strengthen_a_remnant_of_the_mains():
+    phases = np.random.default_rng(3).uniform(0, 2 * np.pi, (20, 100, 1))
+    hums = np.sin(2 * np.pi * 0.05 * LAG + phases)
+    left = rms([average(hum, "weighted").average for hum in hums])
+    assert left < 1.1 * rms(hums.mean(axis=1))
+
+
+def test_a_slow_wave_that_varies_from_beat_to_beat_gets_its_mean_size():
+    rng = np.random.default_rng(4)
+    sizes, slow = rng.exponential(1, (300, 1)), np.exp(-0.5 * ((LAG - 120) / 30) ** 2)
+    result = average(sizes * slow + 0.05 * rng.normal(size=(300, SIZE)), "weighted")
+    assert result.average.max() == pytest.approx(sizes.mean(), rel=0.03)
+
+
+def test_the_eigenvalue_ratio_is_that_of_a_singular_value_decomposition():
+    beats = wave(LAG) + np.random.default_rng(5).normal(0, 0.1, (30, SIZE))
+    values = np.linalg.svd(beats[:, (CORE[0] <= LAG) & (CORE[1] > LAG)], compute_uv=False) ** 2
+    ratio = average(beats, "mean").eigenvalue_ratio
+    assert ratio == pytest.approx(values[0] / values[1:].sum(), rel=1e-4)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_gap_or_an_end_costs_its_beat_and_a_dead_lead_none(kind):
+    leads = np.ones((3, 1000))
+    leads[0], leads[1, 500] = np.nan, np.nan
+    result = average_beats(leads, [20, 200, 500, 700, np.nan, 990], -50, 50, kind=kind, core=CORE)
+    assert result.count == 2
+    np.testing.assert_array_equal(result.average, np.tile([[np.nan], [1], [1]], 100))
+
+
+@pytest.mark.parametrize("places", [[], [np.nan, np.nan], [5.0]])
+def test_no_beat_gives_nan_and_a_count_of_zero(places):
+    result = average_beats(np.ones(1000), places, -50, 50, core=CORE)
+    assert result.count == 0
+    assert np.isnan(result.average).all()
+    assert np.isnan(result.residual_noise).all()

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from scipy.signal import resample_poly
+
+from beatstack.errors import NotApplicable
+from beatstack.methods import simulate
+from beatstack.methods.averaging import average_beats
+from beatstack.methods.late_potentials import measure, simson_filter, xyz_leads
+
+LAG_MS = np.arange(-300, 450)
+
+
+def burst(start_ms, stop_ms, size_uv):
+    """Three phases of 100 Hz, whose vector magnitude is `size_uv`."""
+    phase = 2 * np.pi * (0.1 * LAG_MS + np.arange(3)[:, None] / 3)
+    return size_uv * np.sqrt(2 / 3) * np.sin(phase) * ((start_ms <= LAG_MS) & (stop_ms > LAG_MS))
+
+
+def beat(noise_uv=0.3):
+    return burst(-40, 40, 150) + np.random.default_rng(0).normal(0, noise_uv, (3, len(LAG_MS)))
+
+
+def test_the_filter_rings_only_inside_the_qrs():
+    filtered = simson_filter(burst(-40, 40, 150), 1000, 300)
+    assert not filtered[:, np.abs(LAG_MS) > 40].any()
+
+
+def test_a_plain_qrs_meets_no_criterion():
+    result = measure(beat(), 1000, 300)
+    assert result.filtered_qrs_ms == pytest.approx(80, abs=4)
+    assert result.criteria_met == 0
+
+
+@pytest.mark.parametrize("fs_hz", [1000, 2000])
+def test_a_late_potential_meets_all_three(fs_hz):
+    leads = resample_poly(beat() + burst(40, 85, 12), fs_hz, 1000, axis=1)
+    result = measure(leads, fs_hz, round(0.3 * fs_hz))
+    assert result.filtered_qrs_ms == pytest.approx(125, abs=6)
+    assert result.rms40_uv == pytest.approx(12, rel=0.1)
+    assert result.las40_ms == pytest.approx(45, abs=4)
+    assert result.criteria_met == 3
+
+
+def test_a_late_potential_counts_after_a_lull():
+    assert measure(beat() + burst(90, 115, 8), 1000, 300).offset == pytest.approx(415, abs=3)
+
+
+@pytest.mark.parametrize("mains_hz", [50, 60])
+def test_a_remnant_of_the_mains_changes_no_figure(mains_hz):
+    leads = beat() + burst(40, 85, 12)
+    hum = np.outer([3, -2, 1], np.sin(2 * np.pi * mains_hz / 1000 * LAG_MS + 1))
+    plain, hummed = measure(leads, 1000, 300), measure(leads + hum, 1000, 300)
+    assert hummed.filtered_qrs_ms == plain.filtered_qrs_ms
+    assert hummed.rms40_uv == pytest.approx(plain.rms40_uv, rel=0.01)
+
+
+def test_figures_are_withheld_in_noise():
+    result = measure(beat(noise_uv=2), 1000, 300)
+    assert "must be under 1 µV" in result.withheld
+    assert np.isnan([result.filtered_qrs_ms, result.rms40_uv, result.las40_ms]).all()
+
+
+def test_figures_are_withheld_without_a_qrs():
+    assert "no QRS" in measure(beat() - burst(-40, 40, 150), 1000, 300).withheld
+
+
+@pytest.mark.parametrize(("fs_hz", "centre", "why"), [(500, 300, "1000 Hz"), (1000, 600, "0.25 s")])
+def test_a_low_rate_or_a_short_window_is_not_applicable(fs_hz, centre, why):
+    with pytest.raises(NotApplicable, match=why):
+        measure(beat(), fs_hz, centre)
+
+
+def test_frank_leads_are_recognised_by_name():
+    assert xyz_leads(["i", "vz", "VX", "vy"]) == (2, 3, 1)
+    assert xyz_leads(["ECG X", "ECG Y", "ECG Z"]) == (0, 1, 2)
+    assert xyz_leads(["acc x", "acc y", "acc z"]) is None
+
+
+def test_the_simulated_late_potential_is_recovered_and_none_is_invented():
+    def measured(record):
+        places = 1000 * record.beat_times_s
+        result = average_beats(record.leads, places, -300, 450, kind="weighted", core=(-75, 75))
+        return measure(1000 * result.average, 1000, 300)
+
+    record = simulate.xyz(1)
+    result = measured(record)
+    assert result.rms40_uv == pytest.approx(record.late_uv, rel=0.1)
+    assert result.offset - 300 == pytest.approx(record.late_ms[1], abs=4)
+    assert measured(simulate.xyz(1, late_uv=0)).criteria_met == 0
