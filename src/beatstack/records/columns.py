@@ -92,7 +92,8 @@ def _classify(column: Column, number: int, width: int, options: Input) -> None:
     steps = steps[np.isfinite(steps)]
     if column.codes:
         column.kind = "marker" if by_name == "marker" else "words"
-        if re.search("(?i)lead|chan|signal|variable", column.name) and np.mean(steps != 0) > 0.9:
+        cycles = np.count_nonzero(steps) > 0.9 * steps.size
+        if cycles and re.search("(?i)lead|chan|signal|variable", column.name):
             raise RecordError(f"its rows take turns by {column.name}. Give each channel a column.")
         return
     for text in options.missing:

@@ -70,7 +70,7 @@ def even_steps(stamps: np.ndarray, restarts: list[int], bursts: bool) -> Steps:
 def roundest(rate: float, error: float) -> float:
     """The rate with the fewest digits among those that the stamps allow."""
     rounded = (round(rate, digits) for digits in range(10))
-    return next((near for near in rounded if abs(near - rate) <= error * rate), rate)
+    return next((near for near in rounded if near and abs(near - rate) <= error * rate), rate)
 
 
 def _median(values: np.ndarray) -> float:
