@@ -87,7 +87,7 @@ def _compare(title: str, records: list[Record]) -> dict[str, float]:
 
 
 def _purity(records: list[Record]) -> tuple[float, float]:
-    """Ventricular share of the beats kept, and share of normal beats kept, where most are normal."""
+    """Ventricular share of the ensemble, and share of normal beats kept, where most are normal."""
     labelled: Counter[str] = Counter()
     kept: Counter[str] = Counter()
     for record in records:

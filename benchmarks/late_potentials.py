@@ -1,8 +1,8 @@
 """Late potentials of the healthy PTB records, as recorded and with a known one added.
 
 The added one is a chirp of 80 to 160 Hz with a vector magnitude of 10 µV, which starts where the
-filtered QRS ends and lasts 40 ms. So RMS40 should become 10 µV and the QRS 40 ms longer. It is timed
-by Woody's method on the 12 standard leads, and the methods under test see only the Frank leads.
+filtered QRS ends and lasts 40 ms. So RMS40 should become 10 µV and the QRS 40 ms longer. It is
+timed by Woody's method on the 12 standard leads; the methods under test see only the Frank leads.
 """
 
 from pathlib import Path

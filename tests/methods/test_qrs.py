@@ -112,7 +112,7 @@ def test_one_good_lead_is_enough_among_eleven_of_noise():
 
 
 @pytest.mark.parametrize("fault", [name for name in FAULTS if name != "flicker"])
-@pytest.mark.parametrize("seconds", [5, 10, 120])
+@pytest.mark.parametrize("seconds", [2, 10, 120])
 def test_a_record_without_a_heart_has_no_beats(fault, seconds):
     noise = np.random.default_rng(5).standard_normal((1, seconds * FS))
     found = detect(np.broadcast_to(FAULTS[fault](noise), noise.shape), FS)

@@ -44,7 +44,7 @@ def test_bigeminy_keeps_the_sinus_beats_unless_the_other_class_is_chosen(shape_c
 @pytest.mark.parametrize("shape", ["paced", "block", "V"])
 @pytest.mark.parametrize("change_s", [40, 50])
 def test_after_a_change_of_shape_only_the_commoner_is_kept(shape, change_s):
-    later = TIMES > change_s
+    later = change_s < TIMES
     chosen = select(ecg(TIMES, 90, shapes=np.where(later, shape, "N")))
     np.testing.assert_array_equal(chosen.reason == 0, later == (change_s < 45))
 

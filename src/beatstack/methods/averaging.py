@@ -5,8 +5,8 @@ at each lag as Σ wᵢ² (xᵢ - average)² / (1 - wᵢ). For equal weights that
 
 - `weighted` takes wᵢ inverse to each beat's noise power, lead by lead (Sörnmo and Laguna 2005).
   The power is that of the residual's first difference outside the core, so that neither a changing
-  T wave nor a misaligned QRS is taken for noise. Small differences in power are ignored: they favour
-  the beats whose noise is like that left in the mean, and so double a remnant of the mains.
+  T wave nor a misaligned QRS is taken for noise. Small differences in power are ignored: they
+  favour the beats whose noise is like that left in the mean, and so double a remnant of the mains.
 - `median` takes its standard error from the order statistics about the middle (McKean and Schrader
   1984), which assumes no distribution.
 

@@ -82,7 +82,7 @@ def decimate(leads: np.ndarray, factor: int) -> np.ndarray:
 
 
 def fade_mains(leads: np.ndarray, fs_hz: float) -> None:
-    """Fade any mains tone out towards both ends, in place, so that its end is no step to a filter."""
+    """Fade any mains tone out towards both ends, in place, so that it ends in no step."""
     size = min(round(_FADE_S * fs_hz), leads.shape[1] // 2)
     phase = 2 * np.pi * np.outer(MAINS_HZ, np.arange(size)) / fs_hz
     waves = np.concatenate([np.cos(phase), np.sin(phase)])

@@ -10,9 +10,9 @@ within the complex. The measures are read from the vector magnitude √(x² + y�
 - LAS40, the time for which its end stays below 40 µV
 - noise, the RMS of 40 ms of the ST segment
 
-Two departures keep the ends steady. The threshold is at least 1 µV, since below that the end of the
-QRS follows the noise level. A mains tone left in the average is fitted after the QRS and subtracted,
-which, unlike a notch, does not ring.
+Two departures keep the ends steady. The threshold is at least 1 µV, since below that the end of
+the QRS follows the noise level. A mains tone left in the average is fitted after the QRS and
+subtracted, which, unlike a notch, does not ring.
 
 The limits are those usually quoted from Breithardt et al. (1991).
 """
@@ -114,12 +114,13 @@ def measure(
     if not np.ptp(leads, axis=1).all():
         raise NotApplicable("one of the X, Y and Z leads is flat")
 
-    fitted = slice(*(centre + samples(s) for s in _MAINS_FIT_S))
+    def about(span_s: tuple[float, float]) -> slice:
+        return slice(centre + samples(span_s[0]), centre + samples(span_s[1]))
+
+    fitted = about(_MAINS_FIT_S)
     magnitude = np.linalg.norm(_filtered_without_mains(leads, fs_hz, centre, fitted), axis=0)
-    after = _quietest(magnitude, *(centre + samples(s) for s in _ST_SEGMENT_S), samples(_NOISE_S))
-    before = _quietest(
-        magnitude, *(centre + samples(s) for s in _PR_SEGMENT_S), samples(_PR_NOISE_S)
-    )
+    after = _quietest(magnitude, about(_ST_SEGMENT_S), samples(_NOISE_S))
+    before = _quietest(magnitude, about(_PR_SEGMENT_S), samples(_PR_NOISE_S))
     noise_uv = _rms(magnitude[after])
     known = (magnitude, noise_uv, (after.start, after.stop))
     if noise_uv >= max_noise_uv:
@@ -161,8 +162,8 @@ def _filtered_without_mains(
     return filtered
 
 
-def _quietest(magnitude: np.ndarray, start: int, stop: int, size: int) -> slice:
-    first = start + int(np.convolve(magnitude[start:stop] ** 2, np.ones(size), "valid").argmin())
+def _quietest(magnitude: np.ndarray, within: slice, size: int) -> slice:
+    first = within.start + int(np.convolve(magnitude[within] ** 2, np.ones(size), "valid").argmin())
     return slice(first, first + size)
 
 

@@ -29,6 +29,7 @@ MIN_RATE_HZ = 80.0
 LONGEST_PAUSE_S = 3.0  # a longer stretch without beats is unusable
 
 _RATE_HZ = 120.0  # at least, after decimation
+_LEAKAGE = 0.01  # of a lead's mean step from sample to sample
 _SMALLEST = 0.16  # of the usual QRS: the threshold in a clean stretch
 _ABOVE_FLOOR = 1.15  # times the floor: the threshold in a noisy one
 _SHADOW = 0.4  # of a larger peak: the threshold beside it...
@@ -69,14 +70,7 @@ def detect(signal: ArrayLike, fs_hz: float) -> Detection:
         leads = leads[~dead] if dead.any() else leads
         step = max(1, int(fs_hz // _RATE_HZ))
         rate_hz = fs_hz / step
-        coarse = np.concatenate([decimate(bridge(lead, fs_hz)[None], step) for lead in leads])
-        coarse -= coarse[:, :1]
-        coarse /= np.maximum(np.ptp(coarse, axis=1, keepdims=True), np.finfo(np.float32).tiny)
-        fade_mains(coarse[:, 1:], rate_hz)
-        coarse[:, 0] = coarse[:, 1]  # decimation has only half of the first sample's neighbours
-        bands = np.concatenate(
-            [band_limit(coarse, rate_hz, highpass_hz=lo, lowpass_hz=hi) for lo, hi in BANDS_HZ]
-        )
+        bands = _bands(leads, fs_hz, step)
         merged = envelopes.merge(bands, rate_hz)
         peaks = _beats(bands, merged, rate_hz)
         found, best = step * peaks, _best_lead(merged, peaks)
@@ -85,6 +79,20 @@ def detect(signal: ArrayLike, fs_hz: float) -> Detection:
             found[own] = _r_peaks(bridge(leads[lead], fs_hz), found[own], round(_PEAK_S * fs_hz))
         found = found[np.isfinite(leads[:, found]).any(axis=0)]
     return Detection(found, _pauses(found, length, fs_hz))
+
+
+def _bands(leads: np.ndarray, fs_hz: float, step: int) -> np.ndarray:
+    """The lower band of each lead and then the upper, in units of the least that can be a QRS."""
+    coarse = np.concatenate([decimate(bridge(lead, fs_hz)[None], step) for lead in leads])
+    coarse -= coarse[:, :1]
+    for lead in coarse:  # what is smaller has leaked in from other frequencies
+        lead /= max(_LEAKAGE * np.abs(np.diff(lead)).mean(), np.finfo(np.float32).tiny)
+    rate_hz = fs_hz / step
+    fade_mains(coarse[:, 1:], rate_hz)
+    coarse[:, 0] = coarse[:, 1]  # decimation has only half of the first sample's neighbours
+    return np.concatenate(
+        [band_limit(coarse, rate_hz, highpass_hz=low, lowpass_hz=high) for low, high in BANDS_HZ]
+    )
 
 
 def _beats(bands: np.ndarray, merged: envelopes.Merged, rate_hz: float) -> np.ndarray:
@@ -138,7 +146,7 @@ def _best_lead(merged: envelopes.Merged, peaks: np.ndarray) -> np.ndarray:
 
 
 def _r_peaks(lead: np.ndarray, near: np.ndarray, reach: int) -> np.ndarray:
-    """The extreme sample about each position: of the lead's usual sign, unless that wave is small."""
+    """The extreme sample near each position, of the lead's usual sign unless that is small."""
     index = np.clip(near[:, None] + np.arange(-2 * reach, 2 * reach + 1), 0, len(lead) - 1)
     waves = lead[index]
     waves -= np.median(waves[:, :: max(1, reach // 8)], axis=1, keepdims=True)

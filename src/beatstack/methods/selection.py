@@ -181,7 +181,7 @@ def _premature(places: np.ndarray, chosen: np.ndarray) -> np.ndarray:
 
 
 def _noisy(leads: np.ndarray, marks: np.ndarray, span: np.ndarray) -> np.ndarray:
-    """Beats whose residual, in any lead, is far above the usual and is not small beside the beat."""
+    """Beats whose residual, in any lead, is far above the usual and not small beside the beat."""
 
     def windows(at: np.ndarray) -> np.ndarray:
         return detrend(np.nan_to_num(cut(leads, at, *span), copy=False))

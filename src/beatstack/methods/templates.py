@@ -2,9 +2,11 @@
 
 The fit of a window x to a template t is ln(‖x‖² / ‖x - t‖²): the log likelihood ratio of "t plus
 noise" to "noise alone" when the noise's power is unknown. It is taken for each lead and band and
-summed, so one that is swamped by noise adds about 0. The template nearly keeps its size, so an artefact
-gains nothing by being large.
+summed, so one that is swamped by noise adds about 0. The template nearly keeps its size, so
+an artefact gains nothing by being large.
 """
+
+from itertools import pairwise
 
 import numpy as np
 from numba import njit
@@ -37,7 +39,7 @@ def likeness(
     fits = np.full(len(peaks), np.nan)
     epochs = max(1, round(bands.shape[1] / rate_hz / _EPOCH_S))
     edges = np.linspace(0, bands.shape[1], epochs + 1).astype(int)
-    for start, stop in zip(edges[:-1], edges[1:], strict=True):
+    for start, stop in pairwise(edges):
         first, last = np.searchsorted(peaks, (start, stop))
         own = beats[(beats >= first) & (beats < last)]
         if len(own) < 3:
@@ -124,9 +126,9 @@ def _fit(
                     for n in range(size):
                         alone += x[n] * x[n]
                         shared += x[n] * t[n]
-                    gain = min(max(shared / own, 1 / _GAIN), _GAIN)
+                    gain = min(max(float(shared / own), 1 / _GAIN), _GAIN)
                     # Bounded below, so that a lead that has come off cannot overrule the others.
-                    ratio = max(alone / (alone - gain * (2 * shared - gain * own)), 0.37)
+                    ratio = max(float(alone / (alone - gain * (2 * shared - gain * own))), 0.37)
                     odds[shift] *= ratio if row == lead else ratio * ratio  # twice as wide a band
             for shift in range(len(odds)):
                 total[shift] += np.log(odds[shift])
