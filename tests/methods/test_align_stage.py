@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
 from beatstack.errors import RecordError
+from beatstack.methods import simulate
 from beatstack.methods.alignment_checks import chance_of_mean
 from beatstack.methods.beat_alignment import FLAGS
 from beatstack.methods.jitter import jitter
@@ -77,6 +78,14 @@ def test_estimated_jitter_is_the_true_one_or_somewhat_more(leads, noise, mains):
     typical = np.median(ratios, axis=0)
     assert (typical > 0.8).all() and (typical < 1.9).all(), typical
     assert_allclose(result["bandwidth"], 132.5 / (1000 * result["jitter"]), rtol=1e-3)
+
+
+def test_a_rower_with_quiet_and_noisy_phases_is_timed_as_well_as_by_woody():
+    rower = simulate.rower(1)
+    result = aligned(*prepared(signals_dataset(rower.ecg[None], rower.fs_hz, ["II"])), methods=FEW)
+    *_, woody, ours = true_jitter(result, rower.beat_times_s)
+    assert ours < 1.05 * woody
+    assert 0.7 < result["jitter"].values[-1] / ours < 1.9
 
 
 def test_the_hat_finds_a_known_jitter_behind_noisier_referees():

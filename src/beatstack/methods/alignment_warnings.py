@@ -9,9 +9,9 @@ from beatstack.methods import alignment_checks as checks
 from beatstack.methods.beat_alignment import FLAGS, Alignment, Beats
 
 # Prominence, in SDs. The highest of some hundred samples of Gaussian noise is under 3.5;
-# electrode motion, which has heavy tails, reaches 5.
+# electrode motion, which has heavy tails, reaches 6.
 _NOISE = 3.5
-_DOUBTFUL = 7
+_DOUBTFUL = 8
 _SIGNIFICANT = 0.01
 _MOST_LOST = 0.1
 

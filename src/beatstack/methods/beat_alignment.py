@@ -73,7 +73,8 @@ def cut_beats(
         raise RecordError(f"align.window_ms holds under {_FEWEST_SAMPLES} samples; widen it")
     if max_shift >= core[1] - core[0]:
         raise RecordError("align.max_shift_ms must be less than the length of align.window_ms")
-    margin = int(np.ceil(2 * max_shift / step)) + (stop - start) // 4 + 1
+    # The margin is for the shifts, and to tell the held-out bands apart.
+    margin = int(np.ceil(2 * max_shift / step)) + stop - start
     first = max(start - margin, min(start, -((MARGIN - span[0]) // step)))
     last = min(stop + margin, max(stop, (span[1] + MARGIN) // step))
     lags = step * np.arange(first, last)

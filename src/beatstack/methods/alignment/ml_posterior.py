@@ -23,6 +23,20 @@ class Posterior(NamedTuple):
     variance: np.ndarray
     levels: np.ndarray  # (trials, channels), of the noise
 
+    def prior(self, delays: np.ndarray) -> tuple[float, float]:
+        """The delays' variance as a line in the trials' noise, since noise moves a detector too."""
+        squares, noise = delays**2 + self.variance, _noise(self.levels)
+        centred = noise - noise.mean()
+        size = np.sqrt(centred @ centred) + 1e-9
+        slope = (squares @ centred / size - 2 * squares.std()) / size  # less two standard errors
+        growth = np.clip(slope, 0, squares.mean() / noise.mean())
+        return squares.mean() - growth * noise.mean(), growth
+
+
+def _noise(levels: np.ndarray) -> np.ndarray:
+    """Of each trial, over its leads."""
+    return 1 / np.mean(1 / levels, axis=1, dtype=float)
+
 
 def spectra(trials: np.ndarray, size: int) -> np.ndarray:
     """Transforms of `size` points, with a line from each trial's end back to its start."""
@@ -44,6 +58,7 @@ class Search:
     window: slice
     reach: int  # the largest delay tried
     prior_variance: float
+    prior_growth: float  # what a unit of a trial's noise adds to that
 
     def recoloured(self, white: np.ndarray, templates: np.ndarray, rough: np.ndarray) -> Posterior:
         """The posterior, after flattening the noise that each trial shows at its `rough` delay."""
@@ -58,7 +73,7 @@ class Search:
         levels /= self.window.stop - self.window.start
         quiet = np.sort(levels, axis=0)[len(levels) // 4]
         levels = np.maximum(levels, np.maximum(quiet / _HEAVIEST, _LEAST_LEVEL))
-        spread = self.prior_variance + _STEP**2
+        spread = (self.prior_variance + self.prior_growth * _noise(levels) + _STEP**2)[:, None]
         prior = np.exp(-(lags**2) / (2 * spread)) / np.sqrt(2 * np.pi * spread)
         log_p = np.log(prior + _TAIL / np.ptp(lags)) - (0.5 / levels[:, None] @ misfit)[:, 0]
 

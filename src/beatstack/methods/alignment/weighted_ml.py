@@ -10,7 +10,7 @@ towards the other trials' delays where it is not. The rest is learnt from the en
 
 - the noise's colour, from the residuals: finely for each lead, then coarsely for each trial;
 - s, as the inverse-variance mean of the other trials, less the bands that hold only noise;
-- the prior, a Gaussian with the delays' own spread and a flat tail.
+- the prior, a Gaussian with a flat tail, as wide as the delays of equally noisy trials.
 """
 
 from dataclasses import replace
@@ -91,7 +91,7 @@ def _learn(problem: Problem, reach: int, order: int, delays: np.ndarray) -> _Fit
     size = next_fast_len(length + max(4, reach - min(window[0], length - window[1])), real=True)
     inset = min(int(np.ceil(limit)), length // 8)  # a shifted template is not known at the ends
     raw = spectra(trials, size)
-    variance = limit**2 / 3
+    prior = limit**2 / 3, 0.0
     weights = np.full((*trials.shape[:2], 1), 1 / count, dtype=np.float32)
     for turn in range(_ROUNDS):
         # Whitening comes before any shift, or the trials would lock on to a mains tone.
@@ -104,7 +104,7 @@ def _learn(problem: Problem, reach: int, order: int, delays: np.ndarray) -> _Fit
         inside = slice(
             max(window[0] - whiten.order, inset), min(window[1] - whiten.order, kept - inset)
         )
-        search = Search(size, kept, inside, reach, variance)
+        search = Search(size, kept, inside, reach, *prior)
 
         aligned = white * phase
         mean = (weights * aligned).sum(axis=0)
@@ -120,7 +120,7 @@ def _learn(problem: Problem, reach: int, order: int, delays: np.ndarray) -> _Fit
         step = (found.mean - delays) * (1 - weights.mean(axis=(1, 2)))
         delays = delays + step
         weights = (1 / found.levels / (1 / found.levels).sum(axis=0))[..., None]
-        variance = np.mean(delays**2 + found.variance)
+        prior = found.prior(delays)
         if turn and step.var() < 0.1 * found.variance.mean() + 1e-5:
             break
     return _Fit(delays, whiten, search, gain * mean)
