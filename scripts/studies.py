@@ -14,7 +14,7 @@ from beatstack.records.formats import naming, open_recording
 from beatstack.records.options import Input
 from beatstack.records.signals import load_signals
 from beatstack.report import study_pages
-from beatstack.studies.result import Comparison, Study, Trace
+from beatstack.studies.result import TIMED, Comparison, Study, Trace
 
 FEWEST_RUNS = 4
 
@@ -30,8 +30,12 @@ def study(
     about = {"title": result.title, "description": result.description, "runs": runs}
     store.write(result.data.assign_attrs(about | provenance), Path(f"{name}.nc"))
     columns = [field.name for field in fields(Comparison)]
-    table = write_csv(Path(f"{name}.csv"), columns, map(asdict, result.comparisons))
-    return [Path(f"{name}.nc"), table, *study_pages.write_study(name, result)]
+    tables: dict[Path, list[dict[str, Any]]] = {}
+    for row in result.comparisons:  # run times go apart, so that the other files repeat
+        path = Path(f"{name}.times.csv" if row.table == TIMED else f"{name}.csv")
+        tables.setdefault(path, []).append(asdict(row))
+    written = [write_csv(path, columns, rows) for path, rows in tables.items()]
+    return [Path(f"{name}.nc"), *written, *study_pages.write_study(name, result)]
 
 
 def index(names: list[str]) -> list[Path]:

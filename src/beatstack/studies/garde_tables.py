@@ -8,7 +8,7 @@ import xarray as xr
 from scipy.stats import binomtest
 
 from beatstack.studies import statistics
-from beatstack.studies.result import Comparison
+from beatstack.studies.result import TIMED, Comparison
 from beatstack.studies.statistics import Interval
 
 TRIALS = 10
@@ -17,7 +17,6 @@ LOWEST_DB = (5, 10, 15, 20, 25)
 ROUNDED = "eigen, rounded"  # stands in for brute force at the paper's size
 SUBSAMPLE = "woody, sub-sample"
 KNOWN = "waveform known"
-TIMED = "Run time"  # the one table that a second run does not repeat
 _PAPER_RUNS = 50
 
 

@@ -7,6 +7,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+TIMED = "Run time"  # the one table that a second run does not repeat
+
 
 @dataclass(frozen=True)
 class Trace:
