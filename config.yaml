@@ -32,7 +32,7 @@ input:
   delimiter: null # tab, comma, semicolon, space or "|"
   decimal: null # point or comma
   encoding: null # such as cp1251
-  missing: [] # values that stand for a lost sample, such as -9999
+  missing: [] # values that stand for a lost sample, such as -9999; `blank` for blank lines
 
 filter:
   highpass_hz: auto # ECG: 0.5; or off
@@ -77,8 +77,8 @@ average:
 adaptive:
   bases: [impulse, fourier, hermite]
   mu: 0.01 # the LMS step: the estimate remembers about 1 / (2 mu) beats
-  fourier_size: 61 # number of functions
-  hermite_size: 40
+  fourier_size: 91 # number of functions
+  hermite_size: 80
 
 late_potentials:
   leads: null # [X, Y, Z] by name; null recognises them
@@ -86,7 +86,7 @@ late_potentials:
 scores:
   lead: null # the lead to score; null is the first live one
   window_ms: auto # ECG: [-300, 300]
-  template_range_s: null # take the template from [start, stop); null takes the quietest beats
+  template_range_s: null # take the template from [start, stop); null takes quiet beats
   phases: {} # time ranges to score apart, such as {rest: [0, 60], rowing: [60, 180]}
 
 report:

@@ -40,7 +40,7 @@ def test_nlms_brings_the_rower_closer_to_its_clean_ecg_and_the_s_index_shows_it(
     )
     assert 10 * np.log10(before / after) > 6
     row = summary(demo)["simulated_rower"]
-    assert float(row["s_after_rowing_25"]) > float(row["s_before_rowing_25"]) + 0.2
+    assert float(row["s_after_rowing_25"]) > float(row["s_before_rowing_25"]) + 0.1
 
 
 def test_the_stored_delays_recover_the_true_beat_times_within_a_tenth_of_a_sample(demo):

@@ -111,7 +111,7 @@ def test_a_small_size_of_each_study_gives_its_files_and_a_page(tmp_path, page):
     for name in ("laguna", "garde", "jane", "celka"):
         page.get_by_role("link", name=name).click()
         assert drawn(page) == len(list((tmp_path / "studies" / name).glob("*.svg"))) > 0
-        rows = (tmp_path / f"studies/{name}.csv").read_text().splitlines()
-        assert page.locator("tbody tr").count() == len(rows) - 1
+        tables = [path.read_text().splitlines() for path in tmp_path.glob(f"*/{name}*.csv")]
+        assert page.locator("tbody tr").count() == sum(len(lines) - 1 for lines in tables) > 0
         assert (tmp_path / f"studies/{name}.nc").exists()
         page.go_back()

@@ -4,6 +4,7 @@ import json
 import os
 import re
 import shlex
+import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
@@ -45,6 +46,8 @@ def launch(
     with ExitStack() as stack:
         if informing and not folder.exists():  # a dry run leaves nothing behind
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        elif not folder.exists():
+            stack.callback(_remove_if_unused, folder)
         # Inside the results folder, since jobs on other machines read the settings from there.
         scratch = Path(stack.enter_context(_scratch(folder / subfolder / ".snakemake")))
         values = settings.model_dump(mode="json") | {"output": str(folder)}
@@ -78,6 +81,12 @@ class _Log:
         lines = self.path.read_text(errors="replace").splitlines() if self.path.exists() else []
         where = [f"The whole log is {self.path}."] if self.kept else []
         return BeatstackError("\n".join(["The run failed.", *lines[-20:], *where]))
+
+
+def _remove_if_unused(folder: Path) -> None:
+    """A run that is refused for its inputs leaves no folder behind."""
+    if caller.errors and [path.name for path in folder.iterdir()] == [".snakemake"]:
+        shutil.rmtree(folder)
 
 
 def _scratch(parent: Path) -> tempfile.TemporaryDirectory[str]:

@@ -111,8 +111,8 @@ class Average(_Section):
 class Adaptive(_Section):
     bases: Several[Literal["impulse", "fourier", "hermite"]] = ["impulse", "fourier", "hermite"]
     mu: Annotated[float, Field(gt=0, le=0.5)] = 0.01
-    fourier_size: Count = 61
-    hermite_size: Count = 40
+    fourier_size: Count = 91
+    hermite_size: Count = 80
 
 
 class LatePotentials(_Section):
