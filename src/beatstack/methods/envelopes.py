@@ -24,7 +24,7 @@ _MEMORY_BLOCKS = 481
 _CHANCE = 1.3  # times the floor: a peak that any noise has
 _SILENT = 1e-3  # of the level: a lead that is off
 _FADING = 0.3  # of the last and next minute's level: the least that a pause can lower it to
-_FAINTEST = 0.03  # of the record's level: below this is a converter's flicker
+_FAINTEST = 0.05  # of the record's level: below this is a converter's flicker
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ def merge(bands: np.ndarray, rate_hz: float) -> Merged:
     top = blocks.max(axis=2)
     peak = maximum_filter1d(top, _PEAK_BLOCKS)
     level = np.maximum(_median(peak, _LEVEL_BLOCKS), _FADING * _median(peak, _MEMORY_BLOCKS))
-    level = np.maximum(level, _FAINTEST * np.quantile(peak, 0.9, axis=1, keepdims=True) + 1)
+    level = np.maximum(level, _FAINTEST * np.quantile(peak, 0.8, axis=1, keepdims=True) + 1)
     floor = uniform_filter1d(_median(blocks.mean(axis=2), _FLOOR_BLOCKS), 3) / level
     lasting = np.minimum(peak, _median(peak, _LASTING_BLOCKS))  # one spike is no sign of quality
     weight = np.maximum(np.minimum(lasting / level, 1) - _CHANCE * floor, 1e-3) / (

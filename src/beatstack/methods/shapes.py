@@ -32,7 +32,7 @@ def classify(windows: np.ndarray, reach: int, min_correlation: float) -> Shapes:
     windows *= _lead_weights(windows[spread(len(windows), _VOTERS), :, reach:-reach])[:, None]
     energy = _energies(windows, reach)
     free = np.arange(len(windows))
-    fits = []
+    fits: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     while len(free) and len(fits) < MAX_CLASSES:
         voters = free[spread(len(free), _VOTERS)]
         sample = windows[voters], energy[voters]
