@@ -68,20 +68,25 @@ def _noises(muscle: np.ndarray, rng: np.random.Generator) -> dict[str, Noise]:
 
 
 def _ensemble(
-    beat: np.ndarray, noise: Noise, snr_db: float, fs_hz: int, rng: np.random.Generator
+    beat: np.ndarray,
+    noise: Noise,
+    snr_db: float,
+    fs_hz: int,
+    rng: np.random.Generator,
+    margin_s: float = 0.075,
 ) -> tuple[np.ndarray, tuple[int, int], np.ndarray, float]:
-    """Trials of 300 ms, their window, their delays within ±5 ms, and the bound in white noise."""
+    """Trials, their window, their delays within ±5 ms, and the bound in white noise."""
     beat = resample(beat.astype(float), fs_hz, axis=1)  # it lasts a second
-    half, middle = round(0.075 * fs_hz), fs_hz // 2
+    half, margin, middle = round(0.075 * fs_hz), round(margin_s * fs_hz), fs_hz // 2
     spectrum, omega = np.fft.rfft(beat), 2 * np.pi * np.fft.rfftfreq(fs_hz)
     delays = rng.uniform(-0.005, 0.005, TRIALS) * fs_hz
     trials = np.fft.irfft(spectrum * np.exp(-1j * omega * delays[:, None, None]))
-    trials = trials[..., middle - 2 * half : middle + 2 * half]
+    trials = trials[..., middle - half - margin : middle + half + margin]
     power = beat[:, middle - half : middle + half].var(axis=1, keepdims=True) / 10 ** (snr_db / 10)
     added = noise(trials.shape, fs_hz)
-    trials += added * np.sqrt(power / np.mean(added[..., half:-half] ** 2))
+    trials += added * np.sqrt(power / np.mean(added[..., margin:-margin] ** 2))
     slope = np.fft.irfft(1j * omega * spectrum)[:, middle - half : middle + half]
-    return trials, (half, 3 * half), delays, float(np.sum(slope**2 / power) ** -0.5)
+    return trials, (margin, margin + 2 * half), delays, float(np.sum(slope**2 / power) ** -0.5)
 
 
 def _known_delays(
@@ -126,16 +131,18 @@ def _known_jitter(
     ):
         ratios = []
         for beat in beats:
-            trials, (half, _), true, _ = _ensemble(beat[:1], noises[kind], snr_db, fs_hz, rng)
-            places = 2 * half + 4 * half * np.arange(TRIALS)
-            span, core = (-2 * half, 2 * half), (-half, half)
-            ensemble = cut_beats(trials.reshape(1, -1), places, span, core, 0.01 * fs_hz)
+            # With the margin and the largest shift that the stage has by default.
+            trials, window, true, _ = _ensemble(beat[:1], noises[kind], snr_db, fs_hz, rng, 0.19)
+            middle = trials.shape[2] // 2
+            places = middle + 2 * middle * np.arange(TRIALS)
+            span, core = (-middle, middle), (window[0] - middle, window[1] - middle)
+            ensemble = cut_beats(trials.reshape(1, -1), places, span, core, 0.02 * fs_hz)
             result = align_beats(ensemble, methods)
             ratios.append(result.jitter / np.nanstd(result.delay - true, axis=1))
-        low, middle, high = np.nanquantile(ratios, [0, 0.5, 1], axis=0)
-        cells = (f"{m:.2f} ({a:.2f}-{b:.2f})" for a, m, b in zip(low, middle, high, strict=True))
+        low, usual, high = np.nanquantile(ratios, [0, 0.5, 1], axis=0)
+        cells = (f"{m:.2f} ({a:.2f}-{b:.2f})" for a, m, b in zip(low, usual, high, strict=True))
         print(f"{f'{kind}, {snr_db} dB':16}" + "".join(f"{cell:>19}" for cell in cells))
-        medians += list(middle)
+        medians += list(usual)
     return [
         at_least("lowest median of estimated over true jitter", min(medians), 0.8),
         at_most("highest median of estimated over true jitter", max(medians), 1.7),
