@@ -17,8 +17,8 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 import numpy as np
+from numba import njit
 from numpy.typing import ArrayLike
-from scipy.linalg import eigvalsh
 
 from beatstack.methods.ensemble import cut
 
@@ -26,7 +26,7 @@ Kind = Literal["mean", "weighted", "median"]
 
 _HEAVIEST = 4  # times the median weight, so that a beat in a flat stretch cannot take over
 _ALIKE = 1.5  # noise powers within this factor of the median count as equal to it
-_CHUNK = 2048
+_CHUNK = 512
 
 
 @dataclass(frozen=True)
@@ -76,36 +76,63 @@ def average_beats(
     outside /= outside.sum()
     average, noise = np.full((2, *beats.shape[1:]), np.nan)
     ratio = np.full(len(live), np.nan)
-    for channel in np.flatnonzero(live):
-        lead = beats[:, channel] if used.all() else beats[used, channel]
-        if len(lead) == 1:
-            average[channel] = lead[0]
-            continue
-        ratio[channel] = _eigenvalue_ratio(lead[:, inside])
-        if kind == "median":
-            average[channel], noise[channel] = _median(lead)
-        else:
-            average[channel], noise[channel] = _mean(lead, outside if kind == "weighted" else None)
+    if not (used.all() and live.all()):
+        beats = beats[np.ix_(used, live)]
+    if len(beats) == 1:
+        average[live] = beats[0]
+    elif len(beats):
+        ratio[live] = _eigenvalue_ratios(beats[:, :, inside])
+        noise_lags = outside if kind == "weighted" else None
+        average[live], noise[live] = _median(beats) if kind == "median" else _mean(beats, noise_lags)
     return Average(average, noise, np.sqrt(noise**2 @ outside), ratio, int(used.sum()))
 
 
 def _mean(beats: np.ndarray, noise_lags: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """Mean and standard error, weighted if there are `noise_lags`. Overwrites `beats`."""
-    weights = np.full(len(beats), 1 / len(beats), dtype=np.float32)
-    # Residuals from a first mean keep float32 sums exact enough, whatever the offset.
-    first = weights @ beats
-    beats -= first
+    """Mean and standard error, weighted if there are `noise_lags`."""
+    weights = np.ones(beats.shape[:2])
+    # Residuals from a first mean keep the sums exact enough, whatever the offset.
+    first = (np.full(len(beats), 1 / len(beats), np.float32) @ beats.reshape(len(beats), -1))
+    first = first.reshape(beats.shape[1:])
     if noise_lags is not None:
-        power = np.square(steps := np.diff(beats), out=steps) @ noise_lags[1:]
-        if (typical := np.median(power)) > 0:
-            power /= typical
-            power[(power > 1 / _ALIKE) & (power < _ALIKE)] = 1
-            weights = 1 / np.maximum(power, 1 / _HEAVIEST)
-            weights /= weights.sum()
-    rest = weights @ beats
-    beats -= rest
-    variance = (weights**2 / (1 - weights)) @ np.square(beats, out=beats)
-    return first.astype(np.float64) + rest, np.sqrt(variance)
+        power = _roughness(beats, first, noise_lags)
+        typical = np.median(power, axis=0)
+        power = np.divide(power, typical, out=weights, where=typical > 0)
+        power[(power > 1 / _ALIKE) & (power < _ALIKE)] = 1
+        weights = 1 / np.maximum(power, 1 / _HEAVIEST)
+    weights /= weights.sum(axis=0)
+    shares = weights**2 / (1 - weights)
+    rest, linear, square = _moments(beats, first, weights, shares)
+    variance = square - 2 * rest * linear + rest**2 * shares.sum(axis=0)[:, None]
+    return first + rest, np.sqrt(np.maximum(variance, 0))
+
+
+@njit(cache=True, fastmath={"reassoc", "contract"})
+def _roughness(beats: np.ndarray, mean: np.ndarray, lags: np.ndarray) -> np.ndarray:
+    """The power of each residual's first difference, (beats, channels), weighted by `lags`."""
+    power = np.empty(beats.shape[:2])
+    for i in range(beats.shape[0]):
+        for c in range(beats.shape[1]):
+            beat, own, total = beats[i, c], mean[c], np.float32(0)
+            for n in range(len(beat) - 1):
+                step = (beat[n + 1] - beat[n]) - (own[n + 1] - own[n])
+                total += lags[n + 1] * step * step
+            power[i, c] = total
+    return power
+
+
+@njit(cache=True, fastmath={"contract"})
+def _moments(beats: np.ndarray, mean: np.ndarray, w: np.ndarray, v: np.ndarray) -> np.ndarray:
+    """Σ w r, Σ v r and Σ v r² over the residuals r, in one pass."""
+    sums = np.zeros((3, beats.shape[1], beats.shape[2]))
+    for i in range(beats.shape[0]):
+        for c in range(beats.shape[1]):
+            weight, share = w[i, c], v[i, c]
+            for n in range(beats.shape[2]):
+                residual = np.float64(beats[i, c, n] - mean[c, n])
+                sums[0, c, n] += weight * residual
+                sums[1, c, n] += share * residual
+                sums[2, c, n] += share * residual * residual
+    return sums
 
 
 def _median(beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -115,14 +142,11 @@ def _median(beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return middle, (high - low) / (2 * reach) * 0.5 / np.sqrt(len(beats))
 
 
-def _eigenvalue_ratio(cores: np.ndarray) -> float:
-    if len(cores) < cores.shape[1]:
-        cores = cores.T  # the smaller product has the same non-zero eigenvalues
-    chunks = (cores[n : n + _CHUNK].astype(np.float64) for n in range(0, len(cores), _CHUNK))
-    product = np.asarray(sum(chunk.T @ chunk for chunk in chunks))
-    last = len(product) - 1
-    largest = eigvalsh(product, subset_by_index=(last, last), check_finite=False)[0]
-    rest = np.trace(product) - largest
-    if largest <= 0:
-        return float("nan")
-    return float(largest / rest) if rest > 1e-12 * largest else float("inf")
+def _eigenvalue_ratios(cores: np.ndarray) -> np.ndarray:
+    # The smaller product has the same non-zero eigenvalues.
+    rows = cores.transpose((1, 2, 0) if len(cores) < cores.shape[2] else (1, 0, 2))
+    chunks = (rows[:, n : n + _CHUNK].astype(float, "C") for n in range(0, rows.shape[1], _CHUNK))
+    values = np.linalg.eigvalsh(np.asarray(sum(chunk.mT @ chunk for chunk in chunks)))
+    largest, rest = values[:, -1], values[:, :-1].sum(axis=1)
+    limit = np.where(largest > 0, np.inf, np.nan)
+    return np.divide(largest, rest, out=limit, where=rest > 1e-12 * largest)

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 MARGIN = 20  # samples that the interpolator reads on each side of a window
 _PHASES = 512
 _KAISER_BETA = 6.2
+_AT_ONCE = 10  # taps in one pass over a window: as many as the vector registers hold
 
 
 def _tabulate() -> np.ndarray:
@@ -46,29 +47,41 @@ def cut(signal: ArrayLike, positions: ArrayLike, start: int, stop: int) -> np.nd
     return windows
 
 
-@njit(cache=True)
+@njit(cache=True, fastmath={"contract"})
 def _interpolate(signal: np.ndarray, starts: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
     size = out.shape[2]
+    own = np.empty(2 * MARGIN, np.float32)
     for beat in range(len(starts)):
         whole = np.floor(starts[beat])
         phase = (starts[beat] - whole) * _PHASES
         before, after = (MARGIN - 1, MARGIN) if phase > 0 else (0, 0)
         inside = whole - before >= 0 and whole + size + after <= signal.shape[1]
+        if inside and phase > 0:
+            row = min(int(phase), _PHASES - 1)
+            for k in range(len(own)):
+                own[k] = taps[row, k] + (phase - row) * (taps[row + 1, k] - taps[row, k])
         for channel in range(len(signal)):
             window = out[beat, channel]
-            usable = inside
-            if inside:
-                row = min(int(phase), _PHASES - 1)
-                for k in range(before + after + 1):
-                    tap = np.float32(1.0)
-                    if phase > 0:
-                        step = taps[row + 1, k] - taps[row, k]
-                        tap = np.float32(taps[row, k] + (phase - row) * step)
-                    source = signal[channel, int(whole) - before + k :]
-                    for n in range(size):
-                        window[n] += tap * source[n]
+            if inside and phase > 0:
+                _convolve(signal[channel, int(whole) - before :], own, window)
+            elif inside:
+                source = signal[channel, int(whole) :]
                 for n in range(size):
-                    usable &= np.isfinite(window[n])
+                    window[n] = source[n]
+            usable = inside
+            for n in range(size):
+                usable &= np.isfinite(window[n])
             if not usable:
                 for n in range(size):
                     window[n] = np.nan
+
+
+@njit(cache=True, fastmath={"contract"})
+def _convolve(samples: np.ndarray, taps: np.ndarray, window: np.ndarray) -> None:
+    for first in range(0, 2 * MARGIN, _AT_ONCE):
+        source, some = samples[first:], taps[first:]
+        for n in range(len(window)):
+            total = window[n]
+            for k in range(_AT_ONCE):
+                total += some[k] * source[n + k]
+            window[n] = total
