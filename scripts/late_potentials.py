@@ -19,7 +19,9 @@ def late_potentials(settings: LatePotentials, averaged: xr.Dataset) -> xr.Datase
             "and filter.lowpass_hz at their defaults"
         )
     method, lag = averaged.attrs["primary_method"], averaged["lag"].values
-    average_uv = 1000 * averaged["average"].sel({"method": method}).values[leads]
+    average_uv = (
+        1000 * averaged["average"].values[list(averaged["method"].values).index(method), leads]
+    )
     if np.isnan(average_uv).any():
         raise NotApplicable("one of the X, Y and Z leads is flat or mostly missing")
     result = measure(average_uv, averaged.attrs["fs_hz"], int(np.abs(lag).argmin()))

@@ -83,7 +83,9 @@ def average_beats(
     elif len(beats):
         ratio[live] = _eigenvalue_ratios(beats[:, :, inside])
         noise_lags = outside if kind == "weighted" else None
-        average[live], noise[live] = _median(beats) if kind == "median" else _mean(beats, noise_lags)
+        average[live], noise[live] = (
+            _median(beats) if kind == "median" else _mean(beats, noise_lags)
+        )
     return Average(average, noise, np.sqrt(noise**2 @ outside), ratio, int(used.sum()))
 
 
@@ -91,7 +93,7 @@ def _mean(beats: np.ndarray, noise_lags: np.ndarray | None) -> tuple[np.ndarray,
     """Mean and standard error, weighted if there are `noise_lags`."""
     weights = np.ones(beats.shape[:2])
     # Residuals from a first mean keep the sums exact enough, whatever the offset.
-    first = (np.full(len(beats), 1 / len(beats), np.float32) @ beats.reshape(len(beats), -1))
+    first = np.full(len(beats), 1 / len(beats), np.float32) @ beats.reshape(len(beats), -1)
     first = first.reshape(beats.shape[1:])
     if noise_lags is not None:
         power = _roughness(beats, first, noise_lags)
