@@ -100,8 +100,10 @@ class _Version(argparse.Action):
 
 def _run(args: argparse.Namespace) -> int:
     """run the workflow on recordings"""
-    from beatstack.pipeline import outcome
+    from beatstack.pipeline import outcome, workers
 
+    if args.cores != "1" and not (args.profile or args.snakemake):
+        workers.warm_up()
     # `--set` takes several words, so an input that follows it lands there.
     args.inputs += [word for word in args.set if "=" not in word and _is_input(word)]
     args.set = [word for word in args.set if word not in args.inputs]

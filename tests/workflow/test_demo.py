@@ -47,7 +47,7 @@ def test_the_stored_delays_recover_the_true_beat_times_within_a_tenth_of_a_sampl
     true = xr.load_dataset(demo / "signals/simulated_xyz.nc")["event_time"].values
     aligned = xr.load_dataset(demo / "aligned/simulated_xyz.nc")
     error_ms = 1000 * (aligned["time"] + aligned["delay"] - true).std("beat")
-    assert error_ms.sel(method="weighted_ml") < 0.1 < 0.25 < error_ms.sel(method="fiducial")
+    assert error_ms.loc["weighted_ml"] < 0.1 < 0.25 < error_ms.loc["fiducial"]
 
 
 def test_the_known_late_potential_is_found(demo):

@@ -87,7 +87,7 @@ def test_a_released_result_opens_whole():
     assert dataset["average"].dims == ("method", "channel", "lag")
     assert list(dataset["channel"].values) == ["II", "V1"]
     assert dataset.attrs["settings"] == {"average": {"kind": "mean"}}
-    assert 0.9 < float(dataset["average"].sel(method="woody", channel="II").max()) < 1.4
+    assert 0.9 < float(dataset["average"][0, 0].max()) < 1.4
 
 
 def test_the_pinned_requirements_are_those_of_the_lock_file():

@@ -70,7 +70,9 @@ def _follow(folder: Path, console: Console, stop: threading.Event) -> None:
             bars.refresh()
             if bars.disable and time.time() - printed > _LINE_INTERVAL_S and done < total:
                 printed = time.time()
-                name, part, whole, unit = next(row for row in rows if row[1] < row[2])
+                name, part, whole, unit = max(
+                    rows, key=lambda row: (0 < row[1] < row[2], row[1] < row[2])
+                )
                 left = bars.tasks[tasks["in all"]].time_remaining
                 estimate = f"; about {left:.0f} s left" if left else ""
                 console.print(f"{name}: {part} of {whole} {unit}{estimate}", highlight=False)

@@ -20,10 +20,11 @@ def hold_folder() -> None:
     """
     STATE.mkdir(exist_ok=True)
     busy = f"Another run is writing to {Path.cwd()}. Wait for it, or name another folder with -o."
-    descriptor = os.open(STATE / "lock", os.O_RDWR | os.O_CREAT, 0o666)
+    own, shared = (os.open(STATE / n, os.O_RDWR | os.O_CREAT, 0o666) for n in ("lock", "workers"))
     try:
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        workers.inherited.append(descriptor)
+        fcntl.flock(own, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        fcntl.flock(shared, fcntl.LOCK_EX)  # a killed run's workers may be ending their last record
+        workers.inherited.append(shared)
     except BlockingIOError:
         raise BeatstackError(busy) from None
     except OSError as error:

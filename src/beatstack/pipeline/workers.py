@@ -1,17 +1,19 @@
 """Worker processes that outlive a job, so that a run pays once for its imports.
 
-Each has a pipe of its own: a worker that dies is known by its record, and harms no other.
+Each has a socket of its own: a worker that dies is known by its record, and harms no other.
 """
 
 import atexit
 import os
-import pickle
 import signal
+import socket
 import subprocess
 import sys
-import traceback
-from contextlib import suppress
-from importlib import import_module
+import threading
+from dataclasses import dataclass
+from functools import cache
+from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any
 
 from beatstack.errors import BeatstackError
@@ -22,31 +24,76 @@ _ENVIRONMENT = {
     "VECLIB_MAXIMUM_THREADS": "1",
     "HDF5_USE_FILE_LOCKING": "FALSE",  # each file has one writer, and many clusters have no locks
     "PYTHONHASHSEED": "0",
-    # Keep freed arrays of up to 64 MB, or the kernel has to clear fresh pages for each record.
-    "MALLOC_MMAP_THRESHOLD_": str(64 << 20),
+    # Keep freed arrays of up to 32 MB, or the kernel has to clear fresh pages for each record.
+    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
 }
-
-_idle: list[subprocess.Popen[bytes]] = []
-inherited: list[int] = []  # file descriptors that workers hold open: the results folder's lock
+_INTERRUPTED = "Interrupted. The same command goes on from here."
 
 
 class WorkerDied(Exception):
     """The process ended in mid-task, as it does when the system is out of memory."""
 
 
+@dataclass
+class _Worker:
+    pid: int
+    line: Connection
+
+
+_idle: list[_Worker] = []
+_asking = threading.Lock()
+inherited: list[int] = []  # file descriptors that workers hold open: the results folder's lock
+
+
+class _Nursery:
+    """The process that workers are forked from. See beatstack.pipeline.nursery."""
+
+    def __init__(self) -> None:
+        self.control, theirs = socket.socketpair()
+        with theirs:
+            command = [sys.executable, "-P", "-m", f"{__package__}.nursery"]
+            self.process = subprocess.Popen(command, stdin=theirs, env=os.environ | _ENVIRONMENT)
+        self.used = False
+        atexit.register(self.close)
+
+    def ask(self, number: int, descriptors: list[int]) -> int:
+        self.used = True
+        try:
+            socket.send_fds(self.control, [str(number).encode()], descriptors)
+            return int(self.control.recv(32))
+        except (OSError, ValueError):
+            killed = self.process.wait() < 0
+            raise BeatstackError(_INTERRUPTED if killed else "No worker could start.") from None
+
+    def close(self) -> None:
+        while _idle:
+            _idle.pop().line.close()
+        self.control.close()
+        if not self.used:
+            self.process.kill()
+        self.process.wait()
+
+
+_nursery = cache(_Nursery)
+
+
+def warm_up() -> None:
+    """Start on the imports now, on another core, while Snakemake reads the workflow."""
+    _nursery()
+
+
 def call(function: str, *args: Any) -> Any:
-    """Run `module:function` in a worker. The caller need not import it."""
+    """Run `module:function` in a worker, in the current folder. The caller need not import it."""
     worker = _take()
-    assert worker.stdin and worker.stdout
     try:
-        pickle.dump((function, args), worker.stdin)
-        worker.stdin.flush()
-        result, error = pickle.load(worker.stdout)
-    except (EOFError, BrokenPipeError, pickle.UnpicklingError):
-        code = _stop(worker)
+        worker.line.send((Path.cwd(), function, args))
+        result, error = worker.line.recv()
+    except (EOFError, OSError):
+        with _asking:
+            code = _nursery().ask(worker.pid, [])
         if -code in (signal.SIGINT, signal.SIGTERM):
-            raise BeatstackError("Interrupted. The same command goes on from here.") from None
+            raise BeatstackError(_INTERRUPTED) from None
         raise WorkerDied(signal.Signals(-code).name if code < 0 else f"status {code}") from None
     _idle.append(worker)
     if error:
@@ -54,51 +101,12 @@ def call(function: str, *args: Any) -> Any:
     return result
 
 
-def _take() -> subprocess.Popen[bytes]:
-    with suppress(IndexError):
-        while (worker := _idle.pop()).poll() is not None:
-            _stop(worker)
-        return worker
-    return subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        env=os.environ | _ENVIRONMENT,
-        pass_fds=inherited,
-    )
-
-
-def _stop(worker: subprocess.Popen[bytes]) -> int:
-    worker.communicate()
-    return worker.returncode
-
-
-@atexit.register
-def _stop_all() -> None:
-    while _idle:
-        _stop(_idle.pop())
-
-
-def _serve() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_DFL)
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # a library that prints must not garble the replies
-    requests = os.fdopen(0, "rb")
-    while requests.peek(1):
-        function, args = pickle.load(requests)
-        module, _, name = function.partition(":")
-        reply: tuple[Any, str | None]
-        try:
-            reply = getattr(import_module(module), name)(*args), None
-        except BeatstackError as error:
-            reply = None, str(error)
-        except Exception as error:  # noqa: BLE001 - raised again in the caller
-            traceback.print_exc()
-            reply = None, f"{type(error).__name__}: {error}"
-        pickle.dump(reply, replies)
-        replies.flush()
-    os._exit(0)  # every file is closed, and unloading the libraries takes a third of a second
-
-
-if __name__ == "__main__":
-    _serve()
+def _take() -> _Worker:
+    with _asking:
+        while _idle:
+            if not (worker := _idle.pop()).line.poll():  # only a dead one has anything to read
+                return worker
+        ours, theirs = socket.socketpair()
+        with theirs:
+            pid = _nursery().ask(0, [theirs.fileno(), 2, *inherited])
+        return _Worker(pid, Connection(ours.detach()))

@@ -5,6 +5,7 @@ science. The files open in `xarray.open_dataset` as they are.
 """
 
 import json
+import mmap
 import re
 from pathlib import Path
 from typing import Any
@@ -76,8 +77,13 @@ def write(dataset: xr.Dataset, path: Path) -> None:
 
 
 def read(path: Path) -> xr.Dataset:
-    """Load a file that `write` made, with its JSON attributes decoded."""
-    with netCDF4.Dataset(path) as file:
+    """Load a file that `write` made, with its JSON attributes decoded and no indexes."""
+    # Given a path, the library copies the file's first 4 MB just to tell its format.
+    with (
+        path.open("rb") as raw,
+        mmap.mmap(raw.fileno(), 0, access=mmap.ACCESS_READ) as image,
+        netCDF4.Dataset("mapped", memory=image) as file,
+    ):
         file.set_auto_maskandscale(False)
         attrs = _attributes(file, path)
         variables = {
@@ -85,8 +91,9 @@ def read(path: Path) -> xr.Dataset:
             for name, stored in file.variables.items()
         }
     extra = {c for v in variables.values() for c in v.attrs.pop("coordinates", "").split()}
+    extra |= {name for name, variable in variables.items() if variable.dims == (name,)}
     coords = {name: variables.pop(name) for name in list(variables) if name in extra}
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
 
 
 def read_attributes(path: Path) -> dict[str, Any]:
