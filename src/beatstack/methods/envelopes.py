@@ -10,7 +10,10 @@ noisy, flat or off counts for little, and only for as long as it is so.
 from dataclasses import dataclass
 
 import numpy as np
+from numba import njit
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
+
+from beatstack.methods.shapes import median
 
 LEAST_FLOOR = 0.05  # added to a floor, as no lead is worth more for being cleaner than this
 
@@ -37,22 +40,39 @@ class Merged:
     def floor_at(self, samples: np.ndarray) -> np.ndarray:
         return self.floor[samples // self.block]
 
+    def peaks(self, least: float, apart: int) -> np.ndarray:
+        """The maxima that reach `least`, and have no higher one within `apart` samples."""
+        padded = np.concatenate([[0], self.height, [0]], dtype=np.float32)  # an end may cut a beat
+        maxima = (self.height > padded[:-2]) & (self.height >= padded[2:]) & (self.height >= least)
+        at = np.flatnonzero(maxima)
+        return at[self.height[at] >= highest(self.height * maxima, at, apart - 1, apart - 1)]
+
+
+def highest(values: np.ndarray, at: np.ndarray, before: int, after: int) -> np.ndarray:
+    """The highest of `values` in a window about each index, which are in rising order."""
+    bounds = np.clip(at[:, None] + np.array([-before, after + 1]), 0, len(values))
+    return np.maximum.reduceat(np.append(values, values[-1]), bounds.ravel())[::2]
+
 
 def merge(bands: np.ndarray, rate_hz: float) -> Merged:
     """Merge finite band-passed signals (rows, samples), in which a QRS complex is far above 1."""
     block, length = round(_BLOCK_S * rate_hz), bands.shape[1]
-    envelope = np.pad(bands, ((0, 0), (0, -length % block)), "reflect")
-    np.square(envelope, out=envelope)
     width = round(_SMOOTHING_S * rate_hz)
-    for origin in (0, width % 2 - 1):  # an even width is off centre, once to each side
-        uniform_filter1d(envelope, width, output=envelope, origin=origin)
-    blocks = np.sqrt(np.abs(envelope, out=envelope), out=envelope).reshape(len(bands), -1, block)
+    triangle = np.convolve(np.ones(width), np.ones(width)).astype(np.float32) / width**2
+    blocks = np.zeros((len(bands), -(-length // block), block), dtype=np.float32)
+    for band, envelope in zip(bands, blocks, strict=True):
+        power = np.pad(band, (width - 1, width - 1 + -length % block), "reflect") ** 2
+        _convolve(power, triangle, envelope.ravel())
+    np.sqrt(blocks, out=blocks)
 
-    top = blocks.max(axis=2)
+    top = np.maximum.reduceat(blocks.reshape(len(bands), -1), np.arange(0, length, block), axis=1)
     peak = maximum_filter1d(top, _PEAK_BLOCKS)
-    level = np.maximum(_median(peak, _LEVEL_BLOCKS), _FADING * _median(peak, _MEMORY_BLOCKS))
+    level = _median(peak, _LEVEL_BLOCKS)
+    level = np.maximum(level, _FADING * _median(peak, _MEMORY_BLOCKS))
     level = np.maximum(level, _FAINTEST * np.quantile(peak, 0.8, axis=1, keepdims=True) + 1)
-    floor = uniform_filter1d(_median(blocks.mean(axis=2), _FLOOR_BLOCKS), 3) / level
+    floor = (
+        uniform_filter1d(_median(np.einsum("rbn->rb", blocks) / block, _FLOOR_BLOCKS), 3) / level
+    )
     lasting = np.minimum(peak, _median(peak, _LASTING_BLOCKS))  # one spike is no sign of quality
     weight = np.maximum(np.minimum(lasting / level, 1) - _CHANCE * floor, 1e-3) / (
         floor + LEAST_FLOOR
@@ -67,6 +87,19 @@ def merge(bands: np.ndarray, rate_hz: float) -> Merged:
 def _median(rows: np.ndarray, size: int) -> np.ndarray:
     """The running median of each row. End to end, they take SciPy's fast one-dimensional path."""
     if size > rows.shape[1]:
-        return np.broadcast_to(np.median(rows, axis=1, keepdims=True), rows.shape)
-    padded = np.pad(rows, ((0, 0), (size // 2, size // 2)), "reflect")
-    return median_filter(padded.ravel(), size).reshape(padded.shape)[:, size // 2 : -(size // 2)]
+        return median(rows, axis=1)[:, None].repeat(rows.shape[1], axis=1)
+    step = min(1 + size // 24, _PEAK_BLOCKS)  # a wide median needs only a sample of its values
+    half = size // step // 2
+    padded = np.pad(rows[:, step // 2 :: step], ((0, 0), (half, half + 1)), "reflect")
+    medians = median_filter(padded.ravel(), 2 * half + 1).reshape(padded.shape)[:, half:]
+    return medians.repeat(step, axis=1)[:, : rows.shape[1]]
+
+
+@njit(cache=True)
+def _convolve(values: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
+    for start in range(0, len(out), 1024):  # in parts that stay in the processor's cache
+        part = out[start : start + 1024]
+        for k in range(len(taps)):
+            tap, shifted = taps[k], values[start + k :]
+            for n in range(len(part)):
+                part[n] += tap * shifted[n]

@@ -8,8 +8,8 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.signal import butter, iirnotch, sosfilt, tf2sos
 
+from beatstack.methods import biquads
 from beatstack.methods.stretches import as_leads, runs
 
 MAINS_HZ = (50, 60)
@@ -18,7 +18,6 @@ _NOTCH_Q = 30
 _FADE_S = 0.5
 _SETTLING = 7  # time constants of padding, after which a start-up transient is under 0.1%
 _TONE_CYCLES = 25  # of the mains, fitted at each end of a stretch
-_CHUNK = 1 << 16
 
 
 def band_limit(
@@ -98,11 +97,11 @@ def _design(
     """Second-order sections, and the samples that the slowest of them takes to settle."""
     parts = []
     if highpass_hz:
-        parts.append(butter(2, highpass_hz, "highpass", fs=fs_hz, output="sos"))
+        parts.append(biquads.butterworth(2, highpass_hz / fs_hz, highpass=True))
     if lowpass_hz:
-        parts.append(butter(4, lowpass_hz, "lowpass", fs=fs_hz, output="sos"))
+        parts.append(biquads.butterworth(4, lowpass_hz / fs_hz, highpass=False))
     if notch_hz:
-        parts.append(tf2sos(*iirnotch(notch_hz, _NOTCH_Q, fs=fs_hz)))
+        parts.append(biquads.notch(notch_hz / fs_hz, _NOTCH_Q))
     sections = np.concatenate(parts)
     slowest = max(np.abs(np.roots(section[3:])).max() for section in sections)
     return sections, int(np.ceil(-_SETTLING / np.log(slowest)))
@@ -111,24 +110,15 @@ def _design(
 def _there_and_back(
     stretch: np.ndarray, sections: np.ndarray, padding: int, tone: float | None, out: np.ndarray
 ) -> None:
-    """Filter `stretch` less its first sample into `out`, in chunks that hand on their state."""
+    """Filter `stretch` less its first sample into `out`."""
     np.subtract(stretch, stretch[:, :1], out=out)  # so that a flat lead gives exact zeros
     padding = min(padding, 8 * out.shape[1])
-    before = _continuation(out[:, ::-1], padding, tone)[:, ::-1]
-    after = _continuation(out, padding, tone)
-    state = np.zeros((len(sections), len(out), 2))
-    _, state = sosfilt(sections, before, zi=state)
-    state = _in_place(sections, out, state)
-    after, _ = sosfilt(sections, after, zi=state)
-    _, state = sosfilt(sections, after[:, ::-1], zi=np.zeros_like(state))
-    _in_place(sections, out[:, ::-1], state)
-
-
-def _in_place(sections: np.ndarray, samples: np.ndarray, state: np.ndarray) -> np.ndarray:
-    for start in range(0, samples.shape[1], _CHUNK):
-        chunk = samples[:, start : start + _CHUNK]
-        chunk[:], state = sosfilt(sections, chunk, zi=state)
-    return state
+    befores = _continuation(out[:, ::-1], padding, tone)[:, ::-1]
+    afters = _continuation(out, padding, tone)
+    for before, lead, after in zip(befores, out, afters, strict=True):
+        padded = np.concatenate([before, lead, after], dtype=np.float32)
+        biquads.there_and_back(sections, padded)
+        lead[:] = padded[padding:-padding]
 
 
 def _continuation(stretch: np.ndarray, size: int, tone: float | None) -> np.ndarray:
@@ -136,14 +126,14 @@ def _continuation(stretch: np.ndarray, size: int, tone: float | None) -> np.ndar
 
     `tone` is in cycles a sample. Mirrored, it would jump in phase and make the notch ring.
     """
-    end = stretch[:, -size - 1 :].astype(np.float64)
+    end = stretch[:, -size - 1 :]
     known = end.shape[1]
-    hum = np.zeros((len(end), known + size))
-    if tone and known * tone >= 2:
-        phase = 2 * np.pi * tone * np.arange(known + size)
-        waves = np.array([np.cos(phase), np.sin(phase)])
-        fitted = slice(max(0, known - round(_TONE_CYCLES / tone)), known)
-        # Fitted to differences, so that the baseline takes no part.
-        amplitudes = np.linalg.lstsq(np.diff(waves[:, fitted]).T, np.diff(end[:, fitted]).T)[0]
-        hum = amplitudes.T @ waves
-    return (np.pad(end - hum[:, :known], ((0, 0), (0, size)), "reflect") + hum)[:, known:]
+    mirror = np.pad(np.arange(known), (0, size), "reflect")[known:]
+    if not tone or known * tone < 2:
+        return end.take(mirror, axis=1)
+    phase = 2 * np.pi * tone * np.arange(known + size)
+    waves = np.array([np.cos(phase), np.sin(phase)])
+    fitted = slice(max(0, known - round(_TONE_CYCLES / tone)), known)
+    # Fitted to differences, so that the baseline takes no part.
+    amplitudes = np.linalg.lstsq(np.diff(waves[:, fitted]).T, np.diff(end[:, fitted]).T)[0]
+    return end.take(mirror, axis=1) + amplitudes.T @ (waves[:, known:] - waves[:, mirror])

@@ -23,7 +23,6 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import uniform_filter1d
-from scipy.signal import butter, sosfilt
 
 from beatstack.errors import NotApplicable
 from beatstack.methods.filters import MAINS_HZ
@@ -80,6 +79,8 @@ def xyz_leads(names: Sequence[str]) -> tuple[int, ...] | None:
 
 def simson_filter(leads: np.ndarray, fs_hz: float, meeting: int) -> np.ndarray:
     """Band-pass (leads, samples) forward up to sample `meeting`, and backward down to it."""
+    from scipy.signal import butter, sosfilt  # slow to import, and few records have XYZ leads
+
     sections = butter(4, BAND_HZ, "bandpass", fs=fs_hz, output="sos")
     early = sosfilt(sections, leads[:, :meeting] - leads[:, :1])
     late = sosfilt(sections, (leads[:, meeting:] - leads[:, -1:])[:, ::-1])

@@ -17,11 +17,10 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import maximum_filter1d
-from scipy.signal import find_peaks
 
 from beatstack.methods import envelopes, rhythm, templates
 from beatstack.methods.filters import band_limit, decimate, fade_mains
+from beatstack.methods.shapes import median
 from beatstack.methods.stretches import as_leads, bridge, lifeless
 
 BANDS_HZ = ((5, 15), (15, 35))
@@ -30,6 +29,7 @@ LONGEST_PAUSE_S = 3.0  # a longer stretch without beats is unusable
 
 _RATE_HZ = 120.0  # at least, after decimation
 _LEAKAGE = 0.01  # of a lead's mean step from sample to sample
+_APART_S = 0.1  # between candidates
 _SMALLEST = 0.16  # of the usual QRS: the threshold in a clean stretch
 _ABOVE_FLOOR = 1.15  # times the floor: the threshold in a noisy one
 _SHADOW = 0.4  # of a larger peak: the threshold beside it...
@@ -96,14 +96,12 @@ def _bands(leads: np.ndarray, fs_hz: float, step: int) -> np.ndarray:
 
 
 def _beats(bands: np.ndarray, merged: envelopes.Merged, rate_hz: float) -> np.ndarray:
-    padded = np.pad(merged.height, 1)  # so that a beat cut by an end has a peak
-    peaks = find_peaks(padded, height=_SMALLEST / 2, distance=0.1 * rate_hz)[0] - 1
+    peaks = merged.peaks(_SMALLEST / 2, round(_APART_S * rate_hz))
     times_s, height, floor = peaks / rate_hz, merged.height[peaks], merged.floor_at(peaks)
 
-    before, after = (round(s * rate_hz) for s in _SHADOW_S)
-    beside = maximum_filter1d(merged.height, before + after + 1, origin=(after - before) // 2)
+    beside = envelopes.highest(merged.height, peaks, *(round(s * rate_hz) for s in _SHADOW_S[::-1]))
     threshold = np.maximum(
-        np.hypot(_SMALLEST, _ABOVE_FLOOR * floor), _SHADOW * np.minimum(beside[peaks], 1.5)
+        np.hypot(_SMALLEST, _ABOVE_FLOOR * floor), _SHADOW * np.minimum(beside, 1.5)
     )
     # To be larger than the usual QRS is no further evidence: artefacts are.
     by_size = _SHARPNESS / (floor + envelopes.LEAST_FLOOR) * np.log(height.clip(max=1) / threshold)
@@ -149,7 +147,7 @@ def _r_peaks(lead: np.ndarray, near: np.ndarray, reach: int) -> np.ndarray:
     """The extreme sample near each position, of the lead's usual sign unless that is small."""
     index = np.clip(near[:, None] + np.arange(-2 * reach, 2 * reach + 1), 0, len(lead) - 1)
     waves = lead[index]
-    waves -= np.median(waves[:, :: max(1, reach // 8)], axis=1, keepdims=True)
+    waves -= median(waves[:, :: max(1, reach // 8)], axis=1)[:, None]
     waves = waves[:, reach:-reach]
     if np.median(waves.max(axis=1) + waves.min(axis=1)) < 0:
         waves = -waves

@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d, median_filter
 from beatstack.errors import RecordError
 from beatstack.methods.ensemble import MARGIN, cut
 from beatstack.methods.filters import decimate
-from beatstack.methods.shapes import classify, detrend, spread
+from beatstack.methods.shapes import classify, detrend, median, spread
 from beatstack.methods.stretches import as_leads, dead_leads, runs, touches
 
 REASONS = ("kept", "edge", "gap", "unusable", "clipped", "other_shape", "premature", "noisy")
@@ -26,7 +26,7 @@ _PEAK_REACH = 0.1  # of the core: how far a beat's peak may lie from its class's
 _EARLY = 0.8  # of the usual interval
 _NOISY = 4.0  # times the median beat's residual RMS
 _SAMPLE = 128  # beats that make a rough template
-_CHUNK = 4096
+_CHUNK = 256
 
 
 @dataclass(frozen=True)
@@ -106,7 +106,7 @@ def select_beats(
         marks = np.round(fiducials[judged] / step)
         start, stop = core // step
         reach = max(1, round(_REACH * (stop - start)))
-        windows = np.nan_to_num(cut(coarse, marks, start - reach, stop + reach), copy=False)
+        windows = _cut(coarse, marks, start - reach, stop + reach)
         shapes = classify(_smooth(windows, _SMOOTHING * (stop - start)), reach, min_correlation)
         if shapes.min_correlation < min_correlation:
             warnings.append(
@@ -136,6 +136,13 @@ def select_beats(
     return Selection(reason, classes, correlation, fiducials, tuple(warnings))
 
 
+def _cut(leads: np.ndarray, marks: np.ndarray, start: int, stop: int) -> np.ndarray:
+    """The windows, with zeros for those that are not whole."""
+    windows = cut(leads, marks, start, stop)
+    windows[np.isnan(windows[..., 0])] = 0
+    return windows
+
+
 def _smooth(windows: np.ndarray, width: float) -> np.ndarray:
     size = windows.shape[2]
     kernel = gaussian_filter1d(np.eye(size, dtype=np.float32), width, mode="nearest")
@@ -155,8 +162,8 @@ def _ranking(labels: np.ndarray, early: np.ndarray) -> np.ndarray:
 
 def _peaks(leads: np.ndarray, near: np.ndarray, core: np.ndarray) -> np.ndarray:
     """Each beat's own extreme sample, in the lead and the wave where the class is largest."""
-    sample = np.nan_to_num(cut(leads, near[spread(len(near), _SAMPLE)], *core))
-    template = np.median(sample - np.median(sample, axis=2, keepdims=True), axis=0)
+    sample = _cut(leads, near[spread(len(near), _SAMPLE)], *core)
+    template = median(sample - median(sample, axis=2)[..., None])
     reach = max(1, round(_PEAK_REACH * (core[1] - core[0])))
     inner = template[:, reach:-reach]
     lead, lag = np.unravel_index(np.abs(inner).argmax(), inner.shape)
@@ -184,10 +191,10 @@ def _noisy(leads: np.ndarray, marks: np.ndarray, span: np.ndarray) -> np.ndarray
     """Beats whose residual, in any lead, is far above the usual and not small beside the beat."""
 
     def windows(at: np.ndarray) -> np.ndarray:
-        return detrend(np.nan_to_num(cut(leads, at, *span), copy=False))
+        return detrend(_cut(leads, at, *span))
 
-    template = np.median(windows(marks[spread(len(marks), _SAMPLE)]), axis=0)
+    template = median(windows(marks[spread(len(marks), _SAMPLE)]))
     chunks = (windows(marks[n : n + _CHUNK]) - template for n in range(0, len(marks), _CHUNK))
     energy = np.concatenate([np.einsum("bcn,bcn->bc", chunk, chunk) for chunk in chunks])
-    limit = np.maximum(_NOISY**2 * np.median(energy, axis=0), np.sum(template**2, axis=1) / 4)
+    limit = np.maximum(_NOISY**2 * median(energy), np.sum(template**2, axis=1) / 4)
     return (energy > limit).any(axis=1)

@@ -6,13 +6,14 @@ trend removed, so that neither wander nor a detector's choice of peak splits a c
 """
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 MAX_CLASSES = 8
-_SEEDS = 24  # beats tried as the seed of a class
-_VOTERS = 192  # beats that choose among the seeds
+_SEEDS = 12  # beats tried as the seed of a class
+_VOTERS = 128  # beats that choose among the seeds
 _SIZE_RATIO = 2.0  # a beat this much larger or smaller than a template has another shape
 _BETWEEN = 0.5  # the share of a class's beats that may follow a beat of the class that it joins
 _NOISE_SPREAD = 3.0  # times the typical mismatch, which noise alone may reach
@@ -49,7 +50,7 @@ def classify(windows: np.ndarray, reach: int, min_correlation: float) -> Shapes:
         for _ in range(2):
             if members.any():
                 cores = sliding_window_view(sample[0], template.shape[1], axis=2)
-                template = np.median(detrend(cores[members, :, shift[members] + reach]), axis=0)
+                template = median(detrend(cores[members, :, shift[members] + reach]))
             correlation, shift, alike = (a[:, 0] for a in _compare(*sample, template[None]))
             members = alike & (correlation >= min_correlation)
         if fits and members.sum() < 2:
@@ -89,6 +90,12 @@ def spread(count: int, most: int) -> np.ndarray:
     return np.unique((np.arange(most) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int))
 
 
+def median(values: np.ndarray, axis: int = 0) -> np.ndarray:
+    """The median of finite values, by a sort, which NumPy vectorises as it does not its own."""
+    ordered, count = np.sort(values, axis), values.shape[axis]
+    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
+
+
 def detrend(windows: np.ndarray) -> np.ndarray:
     """A copy with the straight line of best fit removed along the last axis."""
     lines = _lines(windows.shape[-1])
@@ -97,6 +104,7 @@ def detrend(windows: np.ndarray) -> np.ndarray:
     return np.subtract(flat, trend, out=trend).reshape(windows.shape)
 
 
+@lru_cache
 def _lines(size: int) -> np.ndarray:
     """An orthonormal constant and ramp, (size, 2)."""
     lines = np.column_stack([np.ones(size), np.linspace(-1, 1, size)])
@@ -105,13 +113,13 @@ def _lines(size: int) -> np.ndarray:
 
 def _lead_weights(cores: np.ndarray) -> np.ndarray:
     """Gains that favour steady leads, whatever their units; clean leads count about equally."""
-    typical = np.median(cores, axis=0)
-    scatter = np.median(np.mean((cores - typical) ** 2, axis=2), axis=0)
+    typical = median(cores)
+    scatter = median(np.mean((cores - typical) ** 2, axis=2))
     power = scatter + 0.02 * np.mean(typical**2, axis=1)
     return np.divide(1, np.sqrt(power), out=np.zeros_like(power), where=power > 0)
 
 
-def _shifted(patterns: np.ndarray, spare: int) -> np.ndarray:
+def shifted(patterns: np.ndarray, spare: int) -> np.ndarray:
     """Each pattern (..., size) at each place in a longer window: (..., spare + 1, size + spare)."""
     size = patterns.shape[-1]
     padded = np.zeros((*patterns.shape[:-1], size + 2 * spare), dtype=np.float32)
@@ -121,13 +129,14 @@ def _shifted(patterns: np.ndarray, spare: int) -> np.ndarray:
 
 def _energies(windows: np.ndarray, reach: int) -> np.ndarray:
     """The energy of each beat's detrended core at each shift, (beats, shifts)."""
-    length = windows.shape[2]
-    size = length - 2 * reach
-    box = _shifted(np.ones(size), 2 * reach).T.copy()
-    lines = _shifted(_lines(size).T, 2 * reach).reshape(-1, length).T
+    size = windows.shape[2] - 2 * reach
+    box = shifted(np.ones(size), 2 * reach).T.copy()
+    lines = shifted(_lines(size).T, 2 * reach).copy()
     energy = np.zeros((len(windows), 2 * reach + 1), dtype=np.float32)
     for lead in windows.transpose(1, 0, 2):
-        energy += lead**2 @ box - ((lead @ lines) ** 2).reshape(len(lead), 2, -1).sum(axis=1)
+        for line in lines:
+            energy -= (lead @ line.T) ** 2
+    energy += np.einsum("bcn,bcn->bn", windows, windows) @ box
     return np.maximum(energy, np.float32(1e-12))
 
 
@@ -138,12 +147,12 @@ def _compare(
     shifts = energy.shape[1]
     templates = detrend(templates)
     norm = np.sqrt(np.sum(templates**2, axis=(1, 2))) + np.float32(1e-12)
-    bank = _shifted(templates / norm[:, None, None], shifts - 1).transpose(0, 2, 1, 3)
+    bank = shifted(templates / norm[:, None, None], shifts - 1).transpose(0, 2, 1, 3)
     products = windows.reshape(len(windows), -1) @ bank.reshape(len(templates) * shifts, -1).T
     products = products.reshape(len(windows), len(templates), shifts)
     correlations = products / np.sqrt(energy)[:, None]
-    best = correlations.argmax(axis=2)[..., None]
-    size = np.take_along_axis(products, best, 2)[..., 0] / norm
+    best = correlations.argmax(axis=2)
+    at = np.arange(best.size).reshape(best.shape) * shifts + best
+    size = products.take(at) / norm
     alike = (size > 1 / _SIZE_RATIO) & (size < _SIZE_RATIO)
-    correlation = np.minimum(np.take_along_axis(correlations, best, 2)[..., 0], 1)
-    return correlation, best[..., 0] - shifts // 2, alike
+    return np.minimum(correlations.take(at), 1), best - shifts // 2, alike

@@ -3,6 +3,8 @@
 A set of stretches is an integer array (n, 2) of half-open sample ranges.
 """
 
+from itertools import compress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -24,7 +26,8 @@ def as_leads(signal: ArrayLike, fs_hz: float | None = None) -> np.ndarray:
 
 def runs(mask: np.ndarray) -> np.ndarray:
     """The stretches in which `mask` is true."""
-    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], mask, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def touches(stretches: ArrayLike, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
@@ -37,9 +40,8 @@ def flat(lead: np.ndarray, fs_hz: float) -> np.ndarray:
     """The long stretches in which one ECG lead holds one value, as when an electrode is off."""
     shortest = round(_FLAT_S * fs_hz)
     probes = lead[:: max(1, shortest // 16)]
-    suspects = runs(probes[1:] == probes[:-1])
-    if not (np.diff(suspects) >= 14).any():  # which spares most leads the search below
-        return suspects[:0]
+    if b"\1" * 14 not in (probes[1:] == probes[:-1]).tobytes():  # spares most leads the search
+        return np.empty((0, 2), dtype=np.intp)
     steady = runs(lead[1:] == lead[:-1]) + np.array([0, 1])
     return steady[steady[:, 1] - steady[:, 0] >= shortest]
 
@@ -86,9 +88,11 @@ def clipped(signal: ArrayLike, fs_hz: float) -> np.ndarray:
     leads = as_leads(signal, fs_hz)
     shortest = max(3, round(_CLIPPED_S * fs_hz))
     found = [np.empty((0, 2), dtype=np.intp)]
-    for lead in leads[~dead_leads(leads)]:
+    for lead in compress(leads, ~dead_leads(leads)):
         for rail in (np.fmin.reduce(lead), np.fmax.reduce(lead)):
-            plateaus = runs(lead == rail)
+            if np.count_nonzero(at_rail := lead == rail) < shortest:
+                continue
+            plateaus = runs(at_rail)
             plateaus = plateaus[plateaus[:, 1] - plateaus[:, 0] >= shortest]
             if len(plateaus):
                 # A smooth peak, coarsely rounded, has a plateau too, but leaves it step by step.

@@ -6,13 +6,14 @@ summed, so one that is swamped by noise adds about 0. The template nearly keeps 
 an artefact gains nothing by being large.
 """
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
-from numba import njit
-from scipy.ndimage import median_filter
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.ndimage import maximum_filter1d, median_filter
 
-from beatstack.methods.shapes import spread
+from beatstack.methods.shapes import shifted, spread
 
 REAL = 1.2  # a fit that noise seldom reaches
 
@@ -23,6 +24,8 @@ _CLASSES = 4
 _VOTERS = 128
 _SEEDS = 10
 _RAREST = 0.04  # of the voters
+_SURE = 1.6  # a fit that needs no more support
+_RUN = 5  # beats
 _ECHO_COST = 0.7  # as noise is more often like its neighbour than like a template
 _GAIN = 1.3  # the factor by which a beat may be larger or smaller than its template
 _VARIATION = 0.02  # of a template's energy: what like beats differ by without noise
@@ -37,6 +40,8 @@ def likeness(
     peaks that are probably beats, and `floor` is the noise at each peak.
     """
     fits = np.full(len(peaks), np.nan)
+    reach = round(_REACH_S * rate_hz)
+    spare = round(_HALF_S * rate_hz) + reach
     epochs = max(1, round(bands.shape[1] / rate_hz / _EPOCH_S))
     edges = np.linspace(0, bands.shape[1], epochs + 1).astype(int)
     for start, stop in pairwise(edges):
@@ -44,95 +49,89 @@ def likeness(
         own = beats[(beats >= first) & (beats < last)]
         if len(own) < 3:
             continue
-        epoch = _Epoch(bands, start, stop, rate_hz)
-        cleanest = own[floor[own] <= np.median(floor[own])] if len(own) > 32 else own
-        for template in _learn(epoch, peaks[cleanest[spread(len(cleanest), _VOTERS)]]):
-            fits[first:last] = np.fmax(fits[first:last], epoch.fit(peaks[first:last], template)[0])
-        # A run of a new shape, such as a tachycardia, is vouched for by each beat's forerunner.
-        echo = epoch.fit(peaks[own], epoch.windows(np.roll(peaks[own], 1)))[0]
-        echo = np.minimum(echo, median_filter(echo, 5, mode="mirror")) - _ECHO_COST
-        fits[own] = np.where(echo > REAL - _ECHO_COST, np.fmax(fits[own], echo), fits[own])
+        lead_in = max(0, start - spare)
+        padding = spare + lead_in - start, max(0, stop + spare - bands.shape[1])
+        rows = np.pad(bands[:, lead_in : stop + spare], ((0, 0), padding))
+        windows = sliding_window_view(rows, 2 * spare + 1, axis=1)[:, peaks[first:last] - start]
+        fits[first:last] = _best_fits(_Windows.of(windows, reach), own - first, floor[own])
     return fits
 
 
-class _Epoch:
-    """A part of the bands, with room for a shifted window at each end."""
+@dataclass(frozen=True)
+class _Windows:
+    samples: np.ndarray  # (rows, peaks, size + shifts - 1)
+    energy: np.ndarray  # (rows, shifts, peaks)
 
-    def __init__(self, bands: np.ndarray, start: int, stop: int, rate_hz: float) -> None:
-        self.half, self.reach = round(_HALF_S * rate_hz), round(_REACH_S * rate_hz)
-        spare = self.half + self.reach
-        self.origin = start - spare
-        padding = max(0, spare - start), max(0, stop + spare - bands.shape[1])
-        self.rows = np.pad(bands[:, max(0, self.origin) : stop + spare], ((0, 0), padding))
+    @classmethod
+    def of(cls, samples: np.ndarray, reach: int) -> "_Windows":
+        box = shifted(np.ones(samples.shape[2] - 2 * reach), 2 * reach).copy()
+        return cls(samples, box @ np.square(samples).mT)
 
-    def windows(self, at: np.ndarray) -> np.ndarray:
-        index = at[:, None] - self.origin + np.arange(-self.half, self.half + 1)
-        return self.rows[:, index].transpose(1, 0, 2).copy()
+    def __getitem__(self, peaks: np.ndarray) -> "_Windows":
+        return _Windows(self.samples.take(peaks, axis=1), self.energy.take(peaks, axis=2))
 
-    def fit(self, at: np.ndarray, templates: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The best fit near each place, and where it is, to one template or to one for each."""
-        fits, shifts = np.full(len(at), -np.inf), np.zeros(len(at), dtype=np.int64)
-        starts = at - self.origin - self.half
-        _fit(self.rows, starts, templates, self.reach, fits, shifts)
-        return fits, at + shifts
+    @property
+    def cores(self) -> np.ndarray:
+        """A view (peaks, shifts, rows, size)."""
+        size = self.samples.shape[2] - self.energy.shape[1] + 1
+        return sliding_window_view(self.samples, size, axis=2).transpose(1, 2, 0, 3)
+
+    def fit(self, templates: np.ndarray) -> np.ndarray:
+        """The fits (templates, shifts, peaks) to (templates, rows, size)."""
+        shared = shifted(templates, self.energy.shape[1] - 1).copy() @ self.samples.mT
+        return _fit(self.energy, shared, np.sum(templates**2, axis=2)[..., None, None])
+
+    def fit_each(self, templates: np.ndarray) -> np.ndarray:
+        """The fits (shifts, peaks) to one template for each peak."""
+        shared = np.einsum("psrn,prn->rsp", self.cores, templates)
+        return _fit(self.energy, shared, np.einsum("prn,prn->rp", templates, templates)[:, None])
 
 
-def _learn(epoch: _Epoch, voters: np.ndarray) -> list[np.ndarray]:
+def _best_fits(windows: _Windows, beats: np.ndarray, floor: np.ndarray) -> np.ndarray:
+    fits = np.full(windows.energy.shape[2], np.nan)
+    cleanest = beats[floor <= np.median(floor)] if len(beats) > 32 else beats
+    for template in _learn(windows[cleanest[spread(len(cleanest), _VOTERS)]]):
+        fits = np.fmax(fits, windows.fit(template)[0].max(axis=0))
+    # A run of a new shape, such as a tachycardia, is vouched for by each beat's forerunner.
+    odd = np.flatnonzero(maximum_filter1d(~(fits[beats] > _SURE), _RUN))
+    forerunners = windows.cores[beats[odd - 1], windows.energy.shape[1] // 2]
+    echo = np.zeros(len(beats))
+    echo[odd] = windows[beats[odd]].fit_each(forerunners).max(axis=0)
+    echo = np.minimum(echo, median_filter(echo, _RUN, mode="mirror"))
+    fits[beats] = np.fmax(fits[beats], np.where(echo > REAL, echo - _ECHO_COST, np.nan))
+    return fits
+
+
+def _learn(voters: _Windows) -> list[np.ndarray]:
     """The mean of the largest group of like beats, then that of the rest, and so on."""
     learnt: list[np.ndarray] = []
-    fewest, usual = max(3, _RAREST * len(voters)), 0.0
-    while len(learnt) < _CLASSES and len(voters) >= fewest:
-        seeds = epoch.windows(voters[spread(len(voters), _SEEDS)])
-        trials = (epoch.fit(voters, seed[None]) for seed in seeds)
-        fits, at = max(trials, key=lambda trial: trial[0].clip(min=0).sum())
-        if not (fits > 0).any():
+    _, shifts, count = voters.energy.shape
+    fewest, usual = max(3, _RAREST * count), 0.0
+    while len(learnt) < _CLASSES and count >= fewest:
+        cores = voters.cores
+        trials = voters.fit(cores[spread(count, _SEEDS), shifts // 2])
+        fits = trials[trials.max(axis=1).clip(min=0).sum(axis=1).argmax()]
+        if not (members := fits.max(axis=0) > 0).any():
             break
-        fits, at = epoch.fit(voters, epoch.windows(at[fits > 0]).mean(axis=0, keepdims=True))
-        usual = usual or float(np.quantile(fits, 0.85))
-        members = fits > usual / 2
+        fits = voters.fit(cores[members, fits.argmax(axis=0)[members]].mean(axis=0)[None])[0]
+        usual = usual or float(np.quantile(fits.max(axis=0), 0.85))
+        members = fits.max(axis=0) > usual / 2
         # A few beats fit their own mean even if they are noise.
         if members.sum() < fewest or usual < REAL + 2 / members.sum():
             break
-        learnt.append(epoch.windows(at[members]).mean(axis=0, keepdims=True))
-        voters = voters[~members]
+        learnt.append(cores[members, fits.argmax(axis=0)[members]].mean(axis=0)[None])
+        voters, count = voters[np.flatnonzero(~members)], count - members.sum()
     return learnt
 
 
-@njit(cache=True, fastmath={"reassoc"}, error_model="numpy")
-def _fit(
-    rows: np.ndarray,
-    starts: np.ndarray,
-    templates: np.ndarray,
-    reach: int,
-    fits: np.ndarray,
-    shifts: np.ndarray,
-) -> None:
-    leads, size = len(rows) // 2, templates.shape[2]
-    odds = np.empty(2 * reach + 1)
-    total = np.empty(2 * reach + 1)
-    for i in range(len(starts)):
-        template = templates[i % len(templates)]
-        total[:] = 0
-        for lead in range(leads):
-            odds[:] = 1
-            for row in (lead, leads + lead):
-                t = template[row]
-                own = np.float32(1e-20)
-                for n in range(size):
-                    own += t[n] * t[n]
-                for shift in range(len(odds)):
-                    x = rows[row, starts[i] - reach + shift :]
-                    alone, shared = np.float32(_VARIATION) * own, np.float32(0)
-                    for n in range(size):
-                        alone += x[n] * x[n]
-                        shared += x[n] * t[n]
-                    gain = min(max(float(shared / own), 1 / _GAIN), _GAIN)
-                    # Bounded below, so that a lead that has come off cannot overrule the others.
-                    ratio = max(float(alone / (alone - gain * (2 * shared - gain * own))), 0.37)
-                    odds[shift] *= ratio if row == lead else ratio * ratio  # twice as wide a band
-            for shift in range(len(odds)):
-                total[shift] += np.log(odds[shift])
-        for shift in range(len(odds)):
-            fit = total[shift] / (3 * np.sqrt(leads))  # leads are far from independent
-            if fit > fits[i]:
-                fits[i], shifts[i] = fit, shift - reach
+def _fit(energy: np.ndarray, shared: np.ndarray, own: np.ndarray) -> np.ndarray:
+    """The fit from ‖x‖², x·t and ‖t‖², each (..., rows, shifts, peaks), summed over the rows."""
+    own = own + np.float32(1e-20)
+    alone = energy + _VARIATION * own
+    gain = np.clip(shared / own, 1 / _GAIN, _GAIN)
+    # Bounded below, so that a lead that has come off cannot overrule the others.
+    logs = np.log(np.maximum(alone / (alone - gain * (2 * shared - gain * own)), 0.37))
+    leads = len(energy) // 2
+    # The upper band is twice as wide, and leads are far from independent.
+    weights = np.repeat([1, 2], leads).astype(np.float32) / (3 * leads**0.5)
+    return np.einsum("r,...rsp->...sp", weights, logs)
