@@ -71,7 +71,7 @@ def test_the_sheet_reaches_the_summary_as_text(results):
 
 def test_the_table_sorts_and_filters_and_a_record_opens_with_its_plots(results, page):
     page.goto((results / "report/index.html").as_uri())
-    assert drawn(page) == 2
+    assert drawn(page) == 3
     names = page.locator(".searchable tbody td:first-child")
     assert names.all_text_contents()[0] == "zero"  # failures come first
     assert "gone.hea" in page.locator(".searchable tbody tr").first.text_content()

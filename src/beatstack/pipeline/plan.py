@@ -18,7 +18,7 @@ from beatstack.pipeline.fingerprint import Code, code_of
 from beatstack.pipeline.ledger import STATE, Ledger, holds_its_content, stat
 from beatstack.pipeline.settings import Settings
 from beatstack.pipeline.sources import Source, find_sources
-from beatstack.pipeline.stages import Stage, record_stages, script
+from beatstack.pipeline.stages import Stage, record_stages, script, workflow_files
 from beatstack.pipeline.stamps import stamp_for
 from beatstack.records.atomic import write_text
 
@@ -109,8 +109,11 @@ def load_plan() -> Plan:
 
 
 def stage_code(stage: str) -> Code:
-    runner = Path(__file__).with_name("compute.py")
-    return code_of(script(stage), runner) if stage in record_stages() else code_of(script(stage))
+    if stage in record_stages():
+        return code_of(script(stage), Path(__file__).with_name("compute.py"))
+    # An edit to a script reruns its stage, and so this one too.
+    copied = [path for path in workflow_files() if path.suffix != ".py"]
+    return code_of(script(stage), *copied * (stage == "provenance"))
 
 
 def make_plan(settings: Settings) -> Plan:

@@ -45,5 +45,11 @@ def record_stages(analysis_signal: str = "filtered") -> dict[str, Stage]:
     return {stage.name: stage for stage in stages}
 
 
+def workflow_files() -> list[Path]:
+    """Those that a results folder gets a copy of."""
+    patterns = ("Snakefile", "rules/*.smk", "scripts/*.py", "envs/*.*")
+    return [path for pattern in patterns for path in sorted(WORKFLOW.glob(pattern))]
+
+
 def script(stage: str) -> Path:
     return WORKFLOW / "scripts" / f"{stage}.py"

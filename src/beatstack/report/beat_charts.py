@@ -4,10 +4,20 @@ import numpy as np
 
 from beatstack.methods.ensemble import cut
 from beatstack.pipeline.datasets import aligned_positions, positions, samples
-from beatstack.report.parts import INK, Chart, Table, Trace, colour, line, packed, points, spread
+from beatstack.report.parts import (
+    INK,
+    LAG,
+    Chart,
+    Table,
+    Trace,
+    colour,
+    line,
+    packed,
+    points,
+    spread,
+)
 from beatstack.report.view import View
 
-_LAG = "Time from the fiducial point, ms"
 _BLUE_TO_RED = [[0, "#2166ac"], [0.5, "#f7f7f7"], [1, "#b2182b"]]
 _MOST_LEADS = 16
 _STRIP_BEATS = 12
@@ -34,10 +44,10 @@ def averages(view: View) -> list[Chart]:
         overlaid[view.names[lead]], differences[view.names[lead]] = bands + lines, apart
     units = data["average"].attrs["units"]
     caption = "Bands are two standard errors. Click a name to hide it, or twice to see it alone."
-    charts = [Chart("Average by method", caption, _LAG, units, overlaid)]
+    charts = [Chart("Average by method", caption, LAG, units, overlaid)]
     if len(methods) > 1:
         caption = "Jitter flattens the steep parts, so methods differ most where the slope is high."
-        charts.append(Chart(f"Difference from {primary}", caption, _LAG, units, differences))
+        charts.append(Chart(f"Difference from {primary}", caption, LAG, units, differences))
     return charts
 
 
@@ -99,9 +109,9 @@ def stacks(view: View) -> list[Chart]:
     return [
         Chart(
             title,
-            f"{len(order)} beats of {view.names[view.lead]}, sorted by the delay that {primary} "
-            "found. With the mean taken away, jitter shows as opposite colours at top and bottom.",
-            _LAG,
+            f"{len(order)} beats in lead {view.names[view.lead]}, sorted by their delay. "
+            "With the mean taken away, jitter shows as opposite colours at top and bottom.",
+            LAG,
             "Beat",
             {
                 name: [heat | {"z": packed(image), "zmin": -limits[name], "zmax": limits[name]}]

@@ -3,10 +3,20 @@
 import numpy as np
 
 from beatstack.pipeline.datasets import leads_of
-from beatstack.report.parts import INK, MUTED, Chart, Table, colour, line, points, shaded, spread
+from beatstack.report.parts import (
+    INK,
+    LAG,
+    MUTED,
+    Chart,
+    Table,
+    colour,
+    line,
+    points,
+    shaded,
+    spread,
+)
 from beatstack.report.view import View
 
-_LAG = "Time from the fiducial point, ms"
 _VIRIDIS = ("#fde725", "#7ad151", "#22a884", "#2a788e", "#414487", "#440154")
 _STRIP_S = 5.0
 
@@ -30,7 +40,7 @@ def adaptive(view: View) -> list[Chart]:
         error = data["error"].values[index, few, view.lead]
         errors.append(points(basis, times[few], error, colour("", index), 3))
     return [
-        Chart("The estimate as beats arrive", "", _LAG, view.label, views),
+        Chart("The estimate as beats arrive", "", LAG, view.label, views),
         Chart(
             "Error before each update",
             "It falls as the estimate converges, to the noise and what the basis cannot express.",
@@ -96,7 +106,7 @@ def scores(view: View) -> list[Chart]:
         for index, (name, (start, stop)) in enumerate(data.attrs["phases"].items())
     ]
     caption = (
-        f"Each beat of {data.attrs['lead']} against a template of quiet beats; 1 is alike. "
+        f"Lead {data.attrs['lead']}, beat by beat, against a template of quiet beats; 1 is alike. "
         "An LMS estimate scores near 1 by construction, which is no proof of its fidelity."
     )
     layout = {"shapes": phases, "yaxis": {"range": [0, 1.1]}, "showlegend": True}
@@ -119,7 +129,7 @@ def late_potentials(view: View) -> list[Chart | Table]:
     chart = Chart(
         f"Filtered vector magnitude of {', '.join(data.attrs['leads'])}",
         "40-250 Hz, by Simson's bidirectional filter, on a logarithmic scale.",
-        _LAG,
+        LAG,
         "µV",
         {"": traces},
         {

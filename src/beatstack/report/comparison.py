@@ -38,7 +38,7 @@ def alignment(rows: list[Row], methods: Sequence[str]) -> Section:
     groups = _groups(rows)
     chart = Chart(
         "Jitter that each method leaves",
-        "Estimated from leads or bands that the method did not see; less is better. "
+        "Estimated from frequency bands that the method did not see; less is better. "
         "Boxes hold the middle half of the records, and whiskers reach the extremes.",
         "Jitter, ms",
         "",
@@ -52,7 +52,7 @@ def alignment(rows: list[Row], methods: Sequence[str]) -> Section:
     ]
     caption = "Medians over records. Bandwidth is 132.5 / jitter, where averaging loses 3 dB."
     items: list[Chart | Table | str] = [
-        chart if wins else "No record has enough beats to estimate its jitter.",
+        chart if wins else "No record has enough beats, or clear enough ones, to estimate jitter.",
         Table(["Method", "Best in", *FIGURES.values()], medians, caption, wide=False),
     ]
     if len(groups) > 1:

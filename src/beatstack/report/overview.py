@@ -8,7 +8,7 @@ from urllib.parse import quote
 
 from beatstack.pipeline.plan import Plan
 from beatstack.pipeline.tables import Row, attention
-from beatstack.report import comparison, prose
+from beatstack.report import comparison, prose, waveforms
 from beatstack.report.parts import Graph, Section, Table, shown
 from beatstack.report.render import write_page
 
@@ -45,6 +45,7 @@ def write_index(plan: Plan, rows: list[Row], with_pages: list[str]) -> Path:
         notices.append(("note", f"These records are simulated, not recorded: {names}."))
     sections = [
         Section("Records", [_records(rows, with_pages), *_passed_over(plan)]),
+        waveforms.recovered(done, plan.stages["average"]),
         comparison.alignment(done, plan.settings.align.methods),
         comparison.denoising(done),
         Section("Methods", prose.methods(plan, done)),
@@ -123,8 +124,8 @@ def _stages(plan: Plan) -> Table:
         for stage, code in plan.code.items()
     ]
     caption = (
-        "Each NetCDF file names its inputs, settings and code: `beatstack lineage FILE` prints "
-        "them, and `beatstack verify` checks the folder. The folder logs holds each run's time, "
-        "host, command and commit."
+        "Each NetCDF file names its inputs, settings and code: “beatstack lineage FILE” prints "
+        "them, and “beatstack verify DIR” checks the folder. Each run's time, host, command and "
+        "commit are in logs/."
     )
     return Table(["Stage", "Code, SHA-256", "Packages"], rows, caption)

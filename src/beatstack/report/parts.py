@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from beatstack.methods.alignment.table import METHODS
 
+LAG = "Time from the fiducial point, ms"
 INK, MUTED = "#1b2430", "#a9b2bd"
 # For whatever is no alignment method (Tol's bright scheme, which colour-blind readers tell apart).
 PALETTE = ("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", INK, MUTED)

@@ -62,7 +62,7 @@ def _sentences(settings: Settings, done: list[Row]) -> Iterator[str]:
     )
     yield (
         f"With the delays of {align.primary}, the waveform was tracked by LMS with a step of "
-        f"{settings.adaptive.mu:g} (bases: {', '.join(settings.adaptive.bases)}; Jané et al.), and "
+        f"{settings.adaptive.mu:g} (bases: {', '.join(settings.adaptive.bases)}; Jané et al. 1991), and "
         f"each beat was scored from {_span(settings.scores.window_ms)} with the modified S index "
         "(Celka 2007)."
     )

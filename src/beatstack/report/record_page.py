@@ -26,7 +26,7 @@ def write_record(
         (
             "Recovered waveform",
             "average",
-            lambda view: [*beat_charts.averages(view), _methods(row)],
+            lambda view: [*beat_charts.averages(view), _methods(row, view)],
         ),
         ("Beats", "beats", beat_charts.strip),
         ("Alignment", "align", lambda view: beat_charts.stacks(view) + beat_charts.delays(view)),
@@ -43,6 +43,8 @@ def write_record(
         sections.insert(0, Section("Signal", beat_charts.strip(view)))
     notices = [("failed", row.reason)] * (row.status == "failed")
     notices += [("warning", text) for text in row.warnings]
+    if "filter" in view.made and (note := view.load("filter").attrs["note"]):
+        notices.append(("note", note))
     if row.figures["data_origin"] == "simulated":
         notices.append(("note", "This record is simulated, not recorded."))
     return write_page(
@@ -80,7 +82,7 @@ def _facts(row: Row) -> dict[str, Any]:
     }
 
 
-def _methods(row: Row) -> Table:
+def _methods(row: Row, view: View) -> Table:
     rows = [[method, *map(own.get, FIGURES)] for method, own in row.by_method.items()]
-    caption = "Jitter is estimated from leads or bands that the method did not see."
-    return Table(["Method", *FIGURES.values()], rows, caption)
+    usual = "Jitter is estimated from frequency bands that the method did not see."
+    return Table(["Method", *FIGURES.values()], rows, view.load("align").attrs["note"] or usual)

@@ -10,8 +10,7 @@ function draw(figure, chart, view) {
     gridcolor: "#edf0f3",
     zerolinecolor: "#dde2e8",
     automargin: true,
-    exponentformat: "power",
-    minorloglabels: "complete",
+    ...(own?.type === "log" && { tickformat: "~g", minorloglabels: "complete" }),
     ...own,
   });
   const traces = structuredClone(chart.views[view]);
