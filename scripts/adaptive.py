@@ -16,7 +16,7 @@ from beatstack.pipeline.datasets import (
 from beatstack.pipeline.settings import Adaptive
 from beatstack.records.store import labelled
 
-CHUNK = 1 << 19  # samples cut at a time, so that a long record's ensemble is never held whole
+CHUNK = 1 << 18  # samples cut at a time, so that a long record's ensemble is never held whole
 
 
 def adaptive(
@@ -68,4 +68,6 @@ def adaptive(
         "beat": labelled("beat", used, "1", "index among the detected beats"),
         "time": aligned.variables["time"][used],
     }
-    return xr.Dataset(variables, coords, {"primary_method": aligned.attrs["primary_method"]})
+    attrs = {"primary_method": aligned.attrs["primary_method"]}
+    # A file holds no indexes, and building them is most of the work on a short record.
+    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)

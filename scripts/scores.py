@@ -86,7 +86,7 @@ def scores(
         "figures": figures,
         "warnings": warnings,
     }
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
 
 
 def _lead(settings: Scores, names: list[str], adaptive: xr.Dataset) -> int:

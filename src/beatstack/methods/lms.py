@@ -16,7 +16,7 @@ From zero, n beats bring the weights to (I - Aⁿ) times their goal: 18% of it a
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from numbers import Integral
 from typing import Literal
 
@@ -30,9 +30,24 @@ Basis = Literal["impulse", "fourier", "hermite"]
 @dataclass(frozen=True)
 class Estimate:
     weights: np.ndarray  # (beat, channel, coefficient) float32, after each beat
-    estimate: np.ndarray  # (channel, samples) at full size; NaN for a channel with no whole beat
     error: np.ndarray  # (beat, channel): RMS of the beat less the output of the weights before it
     count: np.ndarray  # (channel,) beats learnt from, earlier chunks included
+    model: tuple[Basis, int, int, float]  # basis, size, samples and μ
+
+    @cached_property
+    def estimate(self) -> np.ndarray:
+        """(channel, samples) at full size; NaN for a channel with no whole beat."""
+        basis, size, samples, mu = self.model
+        final = np.full((len(self.count), samples), np.nan, np.float32)
+        for seen in set(self.count[self.count > 0].tolist()):
+            weights = self.weights[-1, self.count == seen]
+            if basis == "impulse":
+                final[self.count == seen] = weights / (1 - (1 - 2 * mu) ** seen)
+            else:
+                reached = np.eye(size) - np.linalg.matrix_power(_beat_update(*self.model)[1], seen)
+                goal = np.linalg.solve(reached.T, weights.T)
+                final[self.count == seen] = goal.T @ basis_functions(basis, size, samples)
+        return final
 
 
 def estimate(
@@ -49,7 +64,7 @@ def estimate(
     impulses are always complete. `previous` is the result for the beats before these.
     A channel's weights stand still during a beat in which it has a gap.
     """
-    beats = np.asarray(ensemble, dtype=np.float32)
+    beats = np.asarray(ensemble, dtype=np.float32, order="C")
     if beats.ndim != 3 or not beats.size:
         raise ValueError(f"ensemble must be (beats, channels, samples), not {beats.shape}")
     if not 0 < mu < 1:
@@ -59,11 +74,9 @@ def estimate(
     n, channels, samples = beats.shape
     impulse = basis == "impulse"
     size = samples if impulse or size is None else min(size, samples)
-    if previous and (*previous.estimate.shape, previous.weights.shape[2]) != (
-        *beats.shape[1:],
-        size,
-    ):
-        raise ValueError("previous must come from the same channels, samples and basis")
+    model = basis, size, samples, mu
+    if previous and (previous.model, len(previous.count)) != (model, channels):
+        raise ValueError("previous must come from the same channels, samples, basis and mu")
 
     whole = np.isfinite(np.einsum("bcs->bc", beats), order="C")
     if not whole.all():
@@ -74,24 +87,17 @@ def estimate(
     if impulse:
         np.multiply(beats, np.float32(2 * mu), out=weights[1:])
         _recur(weights, np.full((1, 1), 1 - 2 * mu, np.float32), whole)
-        final = weights[-1] / (1 - (1 - 2 * mu) ** np.maximum(count, 1))[:, None]
-        residual = beats - weights[:-1]
+        outputs = weights[:-1]
     else:
         functions = basis_functions(basis, size, samples)
-        gain, decay = _beat_update(basis, size, samples, mu)
+        gain, decay = _beat_update(*model)
         np.matmul(beats.reshape(-1, samples), gain, out=weights[1:].reshape(-1, size))
         _recur(weights, decay.astype(np.float32), whole)
-        final = np.zeros((channels, samples))
-        for seen in set(count[count > 0].tolist()):
-            reached = np.eye(size) - np.linalg.matrix_power(decay, seen)
-            goal = np.linalg.solve(reached.T, weights[-1, count == seen].T)
-            final[count == seen] = goal.T @ functions
-        residual = (weights[:-1].reshape(-1, size) @ functions).reshape(beats.shape)
-        residual -= beats
-    final[count == 0] = np.nan
-    error = np.sqrt(np.vecdot(residual, residual) / samples)
-    error[~whole] = np.nan
-    return Estimate(weights[1:], final.astype(np.float32), error, count)
+        outputs = (weights[:-1].reshape(-1, size) @ functions).reshape(beats.shape)
+    squared = np.empty((n, channels), np.float32)
+    _distances(beats, outputs, squared)
+    error = np.where(whole, np.sqrt(squared / samples), np.nan)
+    return Estimate(weights[1:], error, count, model)
 
 
 @lru_cache(maxsize=8)
@@ -133,7 +139,7 @@ def _beat_update(basis: Basis, size: int, samples: int, mu: float) -> tuple[np.n
     return gain, decay
 
 
-@njit(cache=True)
+@njit(cache=True, fastmath={"contract"})
 def _recur(weights: np.ndarray, decay: np.ndarray, whole: np.ndarray) -> None:
     """Add to each beat's G d, in place, A times the weights before it. A (1, 1) is a scalar."""
     size = weights.shape[2]
@@ -144,10 +150,28 @@ def _recur(weights: np.ndarray, decay: np.ndarray, whole: np.ndarray) -> None:
                 for j in range(size):
                     after[j] = before[j]
             elif len(decay) == 1:
+                kept = decay[0, 0]
                 for j in range(size):
-                    after[j] += before[j] * decay[0, 0]
+                    after[j] += kept * before[j]
             else:
-                for i in range(size):
-                    weight, row = before[i], decay[i]
+                for i in range(0, size - 3, 4):  # four rows a pass, since the stores set the pace
+                    a, b, c, d = before[i], before[i + 1], before[i + 2], before[i + 3]
+                    p, q, r, s = decay[i], decay[i + 1], decay[i + 2], decay[i + 3]
                     for j in range(size):
-                        after[j] += weight * row[j]
+                        after[j] += a * p[j] + b * q[j] + c * r[j] + d * s[j]
+                for i in range(size - size % 4, size):
+                    a, p = before[i], decay[i]
+                    for j in range(size):
+                        after[j] += a * p[j]
+
+
+@njit(cache=True, fastmath={"contract", "reassoc"})
+def _distances(beats: np.ndarray, outputs: np.ndarray, squared: np.ndarray) -> None:
+    """Sum the squared differences of each beat and channel, without storing them."""
+    for beat in range(len(beats)):
+        for channel in range(beats.shape[1]):
+            total = np.float32(0)
+            for k in range(beats.shape[2]):
+                difference = beats[beat, channel, k] - outputs[beat, channel, k]
+                total += difference * difference
+            squared[beat, channel] = total

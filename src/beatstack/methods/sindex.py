@@ -16,14 +16,17 @@ The modified index ignores gain and phase, and hence polarity too.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from beatstack.methods.embedding import embed, first_zero
+from beatstack.methods.jacobi import eigenvalues
 
 MIN_SAMPLES = 5  # in a beat, which leaves three points in an embedding
-_CHUNK = 512  # beats at a time
+_CHUNK = 256  # beats at a time
+_FLAT = 1e-12  # a variance under this share of the mean square is rounding
 _TYPICAL = 101  # beats whose median is the typical beat
 
 
@@ -59,7 +62,8 @@ def s_indices(
     if not _usable(template):
         return _unscored(beats)
     lag = _lag(template, dimension) if lag is None else lag
-    return _scores(beats, _targets(template, dimension, lag), lag)
+    products = _products(beats, _targets(template[None], dimension, lag), lag)[..., 0, :]
+    return Scores(*_indices(products), lag)
 
 
 def quietest(beats: np.ndarray, eligible: np.ndarray | None = None, count: int = 16) -> np.ndarray:
@@ -96,12 +100,12 @@ def scorer(source: np.ndarray, members: np.ndarray) -> Callable[[np.ndarray], Sc
         return _unscored
     lag = _lag(total, 2)
     targets = _targets(np.vstack([total, total - source[members]]), 2, lag)
+    alone = np.arange(len(members))
 
     def score(beats: np.ndarray) -> Scores:
-        scores = _scores(beats, targets[0], lag)
-        own = _indices(beats[members], targets[1:], lag)
-        scores.modified[members], scores.carmeli[members] = own
-        return scores
+        products = _products(beats, targets[:1], lag)[..., 0, :]
+        products[..., members] = _products(beats[members], targets[1:], lag)[..., alone, alone]
+        return Scores(*_indices(products), lag)
 
     return score
 
@@ -112,13 +116,6 @@ def _lag(template: np.ndarray, dimension: int) -> int:
 
 def _unscored(beats: np.ndarray) -> Scores:
     return Scores(np.full(len(beats), np.nan), np.full(len(beats), np.nan), 0)
-
-
-def _scores(beats: np.ndarray, targets: np.ndarray, lag: int) -> Scores:
-    indices = np.empty((2, len(beats)))
-    for start in range(0, len(beats), _CHUNK):
-        indices[:, start : start + _CHUNK] = _indices(beats[start : start + _CHUNK], targets, lag)
-    return Scores(indices[0], indices[1], lag)
 
 
 def _usable(beats: np.ndarray) -> np.ndarray:
@@ -150,27 +147,55 @@ def _targets(template: np.ndarray, dimension: int, lag: int) -> np.ndarray:
     return np.concatenate([rows, turned], axis=-2)
 
 
-def _indices(beats: np.ndarray, targets: np.ndarray, lag: int) -> np.ndarray:
-    """Modified and Carmeli's index, (2, beats), against one template or one for each beat."""
-    m = targets.shape[-2] // 2
+def _products(beats: np.ndarray, targets: np.ndarray, lag: int) -> np.ndarray:
+    """Correlations (2m, 3m, templates, beats); NaN for a beat that is flat or has a gap.
+
+    Rows are the coordinates of template and beat. Columns are those, then the planes' other axes.
+    """
+    templates, axes, points = targets.shape
+    m, count = axes // 2, len(beats)
+    spans = [slice(first, first + points) for first in range((m - 1) * lag, -1, -lag)]
+    # With the targets and a row of ones laid under each coordinate, one product gives all sums.
+    probes = np.zeros((m, axes * templates + 1, beats.shape[1]))
+    for probe, span in zip(probes, spans, strict=True):
+        probe[:-1, span], probe[-1, span] = targets.swapaxes(0, 1).reshape(-1, points), 1
+    sums, own = np.empty((count, m * probes.shape[1])), np.empty((m, m, count))
     with np.errstate(invalid="ignore"):  # an infinite sample ends as NaN, like a gap
-        rows, norms = _centred(beats, m, lag)
-        cross = np.vecdot(rows[:, :, None], targets[..., None, :, :]) / norms[..., None]
-        own = np.vecdot(rows[:, :, None], rows[:, None]) / (norms[:, None] * norms[..., None])
+        for start in range(0, count, _CHUNK):
+            part = slice(start, start + _CHUNK)
+            chunk = beats[part].astype(float)
+            chunk -= chunk[:, :1].copy()  # an offset would swamp the sums of squares
+            np.matmul(chunk, probes.reshape(-1, beats.shape[1]).T, out=sums[part])
+            for i, j in combinations_with_replacement(range(m), 2):
+                own[i, j, part] = own[j, i, part] = np.vecdot(
+                    chunk[:, spans[i]], chunk[:, spans[j]]
+                )
+        sums = sums.T.reshape(m, probes.shape[1], count)
+        squares = np.diagonal(own).T
+        own = own - sums[:, None, -1] * sums[:, -1] / points
+        spread = np.diagonal(own).T
+        norms = np.sqrt(np.where(spread > _FLAT * squares, spread, np.nan))
+        cross = sums[:, :-1].reshape(m, axes, templates, count) / norms[:, None, None]
+    products = np.zeros((2 * m, 3 * m, templates, count))
+    products[:m, :m] = np.einsum("tip,tjp->ijt", targets[:, :m], targets[:, :m])[..., None]
+    products[m:, :m], products[m:, 2 * m :] = cross[:, :m], cross[:, m:]
+    products[:m, m : 2 * m] = cross[:, :m].swapaxes(0, 1)
+    products[m:, m : 2 * m] = (own / (norms[:, None] * norms))[:, :, None]
+    return products
+
+
+def _indices(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The modified and Carmeli's index, (beats,), from each beat's `_products`."""
+    m = len(products) // 2
     like = np.arange(m)
-    rho = np.hypot(cross[:, like, like], cross[:, like, m + like])
-    modified = _synchrony(np.stack([1 + rho, 1 - rho], axis=-1)).mean(axis=1)
-
-    correlation = np.zeros((len(beats), 2 * m, 2 * m))  # eigvalsh reads the lower triangle
-    correlation[:, :m, :m] = targets[..., :m, :] @ targets[..., :m, :].mT
-    correlation[:, m:, :m], correlation[:, m:, m:] = cross[..., :m], own
+    rho = np.sqrt(products[m + like, like] ** 2 + products[m + like, 2 * m + like] ** 2)
+    modified = _synchrony(np.stack([1 + rho, 1 - rho])).mean(axis=0)
     valid = np.isfinite(modified)
-    carmeli = np.full(len(beats), np.nan)
-    carmeli[valid] = _synchrony(np.linalg.eigvalsh(correlation[valid]))
-    return np.stack([modified, carmeli])
+    carmeli = _synchrony(eigenvalues(np.where(valid, products[:, : 2 * m], 0)))
+    return modified, np.where(valid, carmeli, np.nan)
 
 
-def _synchrony(eigenvalues: np.ndarray) -> np.ndarray:
-    size = eigenvalues.shape[-1]
-    shares = np.maximum(eigenvalues / size, np.finfo(float).tiny)
-    return np.clip(1 + np.vecdot(shares, np.log(shares)) / np.log(size), 0, 1)
+def _synchrony(spectrum: np.ndarray) -> np.ndarray:
+    """S from the eigenvalues along the first axis."""
+    shares = np.maximum(spectrum / len(spectrum), 1e-100)
+    return np.clip(1 + (shares * np.log(shares)).sum(axis=0) / np.log(len(spectrum)), 0, 1)
