@@ -60,8 +60,10 @@ def merge(bands: np.ndarray, rate_hz: float) -> Merged:
     width = round(_SMOOTHING_S * rate_hz)
     triangle = np.convolve(np.ones(width), np.ones(width)).astype(np.float32) / width**2
     blocks = np.zeros((len(bands), -(-length // block), block), dtype=np.float32)
+    mirrored = np.pad(np.arange(length), (width - 1, width - 1 + -length % block), "reflect")
+    before, after = mirrored[: width - 1], mirrored[width - 1 + length :]
     for band, envelope in zip(bands, blocks, strict=True):
-        power = np.pad(band, (width - 1, width - 1 + -length % block), "reflect") ** 2
+        power = np.concatenate([band[before], band, band[after]]) ** 2
         _convolve(power, triangle, envelope.ravel())
     np.sqrt(blocks, out=blocks)
 

@@ -115,10 +115,10 @@ def _there_and_back(
     padding = min(padding, 8 * out.shape[1])
     befores = _continuation(out[:, ::-1], padding, tone)[:, ::-1]
     afters = _continuation(out, padding, tone)
-    for before, lead, after in zip(befores, out, afters, strict=True):
-        padded = np.concatenate([before, lead, after], dtype=np.float32)
-        biquads.there_and_back(sections, padded)
-        lead[:] = padded[padding:-padding]
+    for pair in (slice(n, n + 2) for n in range(0, len(out), 2)):
+        padded = np.hstack([befores[pair], out[pair], afters[pair]], dtype=np.float32)
+        biquads.there_and_back(sections, padded[0], padded[-1])
+        out[pair] = padded[:, padding:-padding]
 
 
 def _continuation(stretch: np.ndarray, size: int, tone: float | None) -> np.ndarray:

@@ -19,7 +19,7 @@ from beatstack.methods.stretches import as_leads, dead_leads, runs, touches
 REASONS = ("kept", "edge", "gap", "unusable", "clipped", "other_shape", "premature", "noisy")
 MIN_CORRELATION = 0.9
 
-_CORE_SAMPLES = 40  # at least, after decimation
+_CORE_SAMPLES = 32  # at least, after decimation
 _SMOOTHING = 0.02  # of the core, as a Gaussian's SD: a cutoff of 33 Hz for 200 ms
 _REACH = 0.3  # of the core: how far apart two marks on one shape may lie
 _PEAK_REACH = 0.1  # of the core: how far a beat's peak may lie from its class's

@@ -121,17 +121,18 @@ def _lead_weights(cores: np.ndarray) -> np.ndarray:
 
 def shifted(patterns: np.ndarray, spare: int) -> np.ndarray:
     """Each pattern (..., size) at each place in a longer window: (..., spare + 1, size + spare)."""
-    size = patterns.shape[-1]
-    padded = np.zeros((*patterns.shape[:-1], size + 2 * spare), dtype=np.float32)
-    padded[..., spare : spare + size] = patterns
-    return sliding_window_view(padded, size + spare, axis=-1)[..., ::-1, :]
+    *lead, size = patterns.shape
+    # Rows that are one sample too long slip by one each when they are cut to length.
+    padded = np.zeros((*lead, spare + 1, size + spare + 1), dtype=np.float32)
+    padded[..., :size] = patterns[..., None, :]
+    return padded.reshape(*lead, -1)[..., : -spare - 1].reshape(*lead, spare + 1, size + spare)
 
 
 def _energies(windows: np.ndarray, reach: int) -> np.ndarray:
     """The energy of each beat's detrended core at each shift, (beats, shifts)."""
     size = windows.shape[2] - 2 * reach
-    box = shifted(np.ones(size), 2 * reach).T.copy()
-    lines = shifted(_lines(size).T, 2 * reach).copy()
+    box = shifted(np.ones(size), 2 * reach).T
+    lines = shifted(_lines(size).T, 2 * reach)
     energy = np.zeros((len(windows), 2 * reach + 1), dtype=np.float32)
     for lead in windows.transpose(1, 0, 2):
         for line in lines:
@@ -155,4 +156,8 @@ def _compare(
     at = np.arange(best.size).reshape(best.shape) * shifts + best
     size = products.take(at) / norm
     alike = (size > 1 / _SIZE_RATIO) & (size < _SIZE_RATIO)
-    return np.minimum(correlations.take(at), 1), best - shifts // 2, alike
+    # The top of a parabola, since the best shift lies between samples.
+    inner = (best > 0) & (best < shifts - 1)
+    left, top, right = (correlations.take(at + side * inner) for side in (-1, 0, 1))
+    top += (left - right) ** 2 / (8 * (2 * top - left - right) + 1e-6)
+    return np.minimum(top, 1), best - shifts // 2, alike

@@ -64,7 +64,7 @@ class _Windows:
 
     @classmethod
     def of(cls, samples: np.ndarray, reach: int) -> "_Windows":
-        box = shifted(np.ones(samples.shape[2] - 2 * reach), 2 * reach).copy()
+        box = shifted(np.ones(samples.shape[2] - 2 * reach), 2 * reach)
         return cls(samples, box @ np.square(samples).mT)
 
     def __getitem__(self, peaks: np.ndarray) -> "_Windows":
@@ -78,7 +78,7 @@ class _Windows:
 
     def fit(self, templates: np.ndarray) -> np.ndarray:
         """The fits (templates, shifts, peaks) to (templates, rows, size)."""
-        shared = shifted(templates, self.energy.shape[1] - 1).copy() @ self.samples.mT
+        shared = shifted(templates, self.energy.shape[1] - 1) @ self.samples.mT
         return _fit(self.energy, shared, np.sum(templates**2, axis=2)[..., None, None])
 
     def fit_each(self, templates: np.ndarray) -> np.ndarray:
