@@ -46,7 +46,7 @@ def test_nlms_brings_the_rower_closer_to_its_clean_ecg_and_the_s_index_shows_it(
 def test_the_stored_delays_recover_the_true_beat_times_within_a_tenth_of_a_sample(demo):
     true = xr.load_dataset(demo / "signals/simulated_xyz.nc")["event_time"].values
     aligned = xr.load_dataset(demo / "aligned/simulated_xyz.nc")
-    error_ms = 1000 * (aligned["time"] + aligned["delay"] - true).std("beat")
+    error_ms = 1000 * (aligned["delay"] + aligned["time"] - true).std("beat")
     assert error_ms.loc["weighted_ml"] < 0.1 < 0.25 < error_ms.loc["fiducial"]
 
 

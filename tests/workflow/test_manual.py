@@ -70,7 +70,8 @@ def test_every_link_leads_to_a_file_and_its_heading():
     assert links
     for page, link in links:
         name, _, anchor = link.partition("#")
-        assert (target := page.parent / name if name else page).exists(), f"{page.name}: {link}"
+        target = page.parent / name if name else page
+        assert target.exists(), f"{page.name}: {link}"
         if anchor:
             headings = re.findall(r"^#+ (.+)", target.read_text().lower(), re.M)
             assert anchor in [heading.replace(" ", "-") for heading in headings], link

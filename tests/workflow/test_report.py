@@ -21,19 +21,19 @@ def results(study, tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     xyz = simulate.xyz(1, duration_s=60).leads
     emg = np.random.default_rng(1).standard_normal(xyz.shape[1])
-    names, values = [LEAD, "vy", "vz", "EMG"], np.vstack([xyz + 0.002 * emg, emg]).T
-    wfdb.wrsamp("xyz", 1000, ["mV"] * 4, names, values, fmt=["16"] * 4, write_dir=str(folder))
+    names, values = [LEAD, "vx", "vy", "vz", "EMG"], np.vstack([xyz[0] + 0.05 * emg, xyz, emg]).T
+    wfdb.wrsamp("xyz", 1000, ["mV"] * 5, names, values, fmt=["16"] * 5, write_dir=str(folder))
     quoted = HTML.replace('"', '""')
     (folder / "sheet.csv").write_text(
         "record,path,group,channels,phases,exclude\n"
-        f'"{quoted}",xyz.hea,=1+1,{LEAD};vy;vz,rest=0-30;work=30-60,\n'
+        f'"{quoted}",xyz.hea,=1+1,{LEAD};vx;vy;vz,rest=0-30;work=30-60,\n'
         f"plain/a,{study}/in/a.hea,controls,,,\n"
         "zero,gone.hea,controls,,,\n"
         f"left,{study}/in/b.hea,controls,,,moved too much\n",
         encoding="utf-8",
     )
     words = ["--sheet", folder / "sheet.csv", "-o", folder / "out", "--cores", 1]
-    beatstack("run", *words, "--set", f"late_potentials.leads={LEAD},vy,vz", status=3)
+    beatstack("run", *words, status=3)
     return folder / "out"
 
 

@@ -62,9 +62,9 @@ def _sentences(settings: Settings, done: list[Row]) -> Iterator[str]:
     )
     yield (
         f"With the delays of {align.primary}, the waveform was tracked by LMS with a step of "
-        f"{settings.adaptive.mu:g} (bases: {', '.join(settings.adaptive.bases)}; Jané et al. 1991), and "
-        f"each beat was scored from {_span(settings.scores.window_ms)} with the modified S index "
-        "(Celka 2007)."
+        f"{settings.adaptive.mu:g} (bases: {', '.join(settings.adaptive.bases)}; Jané et al. "
+        f"1991), and each beat was scored from {_span(settings.scores.window_ms)} with the "
+        "modified S index (Celka 2007)."
     )
     if any("noise_uv" in row.figures for row in done):
         yield (
