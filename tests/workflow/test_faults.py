@@ -1,5 +1,6 @@
 """Bad records, kills, full disks and busy folders."""
 
+import json
 import os
 import resource
 import shutil
@@ -14,7 +15,7 @@ import wfdb
 from running import BIN, beatstack, contents, summary, write_ecg
 
 from beatstack.errors import BeatstackError
-from beatstack.pipeline.ledger import Ledger
+from beatstack.pipeline.ledger import Entry, Ledger
 from beatstack.pipeline.tasks import Task, refresh
 
 
@@ -87,6 +88,15 @@ def test_a_dead_worker_fails_its_record_and_the_batch_goes_on(tmp_path, monkeypa
     assert "SIGKILL" in entries["fatal"].reason and entries["fatal"].retry
     with pytest.raises(BeatstackError, match="memory"):  # so that a cluster retries with more
         refresh("stage", "0", [fatal], last_attempt=False)
+
+
+def test_a_forgotten_input_does_not_replace_a_study_with_the_demo(out):
+    (out / ".beatstack/signals/1.jsonl").write_text(
+        "".join(f"{json.dumps(vars(Entry(str(n), 'ok')))}\n" for n in range(100))
+    )
+    before = contents(out)
+    assert "103 other records" in beatstack("run", "-o", out, "--cores", 1, status=2).stderr
+    assert contents(out) == before
 
 
 def test_a_record_that_turns_bad_leaves_no_old_result(study, out, tmp_path):

@@ -19,6 +19,8 @@ from beatstack.pipeline.run_record import record_run
 from beatstack.pipeline.settings import Settings
 from beatstack.pipeline.stages import WORKFLOW
 
+_A_STUDY = 100  # records
+
 
 @dataclass
 class Caller:
@@ -90,6 +92,7 @@ def start(plan: Plan, workflow: Any) -> None:
         jobs = [(job.rule.name, job.wildcards.get("batch", WHOLE)) for job in due]
         plan.forced = forced_stages(workflow, plan.needs)
         plan.retries = workflow.execution_settings.retries or 0
+        _mind_removed(plan)
         _tidy(plan)
         plan.save()
         progress.announce({job: len(plan.records(*job)) for job in jobs if job[0] in plan.needs})
@@ -104,6 +107,19 @@ def forced_stages(workflow: Any, needs: dict[str, tuple[str, ...]]) -> list[str]
         if asked.forceall or stage in named or set(before) & set(forced):
             forced.append(stage)
     return forced
+
+
+def _mind_removed(plan: Plan) -> None:
+    """Say that results will be deleted, and stop a mistyped command from deleting a whole study."""
+    known = entries_of("signals").keys()
+    gone = known - {source.name for batch in plan.batches.values() for source in batch}
+    if len(gone) == len(known) > _A_STUDY and "signals" not in plan.forced:
+        raise UsageError(
+            f"{Path.cwd()} holds the results of {len(gone)} other records, which this run would "
+            "delete. Name another folder with -o, or add `-- -F` to go on."
+        )
+    if gone:
+        print(f"Deleting the results of {len(gone)} records that have left the inputs.", flush=True)
 
 
 def _tidy(plan: Plan) -> None:
