@@ -26,8 +26,10 @@ def align(
     thinned = band_hz[1] and settings.woody_subsample  # whole samples mean the record's own
     step = max(1, int(fs_hz / (OVERSAMPLING * band_hz[1]))) if thinned else 1
     max_shift = settings.max_shift_ms / 1000 * fs_hz
-    ensemble = cut_beats(leads.values, places, span, core, max_shift, step)
-    result = align_beats(ensemble, methods, settings.woody_subsample)
+    ensemble = cut_beats(
+        leads.values, places, span, core, max_shift, step, settings.woody_subsample
+    )
+    result = align_beats(ensemble, methods)
 
     events = filtered["event_time"].values if "event_time" in filtered else np.empty(0)
     by_events = bool(np.isin(places, positions(events, leads, fs_hz)).all())
@@ -45,9 +47,10 @@ def align(
     delay[:, kept], flag[:, kept] = result.delay / fs_hz, result.flag
     jitter = result.jitter / fs_hz
     bandwidth = CUTOFF / jitter
+    timed = np.isfinite(delay)
     by_method = {
         method: {
-            "delay_sd_ms": 1000 * np.nanstd(delay[row]) if (flag[row] == 0).any() else np.nan,
+            "delay_sd_ms": 1000 * delay[row, timed[row]].std() if timed[row].any() else np.nan,
             "jitter_ms": 1000 * jitter[row],
             "bandwidth_hz": bandwidth[row],
         }

@@ -2,15 +2,16 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.methods import jitter
-from beatstack.methods.alignment.dispatch import align
+from beatstack.methods.alignment.dispatch import solve
 from beatstack.methods.alignment.integrals import slope_snr, snr_of
-from beatstack.methods.alignment.problem import EnsembleTooLarge
-from beatstack.methods.ensemble import MARGIN
+from beatstack.methods.alignment.problem import EnsembleTooLarge, Problem, pose
+from beatstack.methods.ensemble import MARGIN, cut
 from beatstack.methods.shapes import spread
 
 FLAGS = ("aligned", "not kept", "gap", "no estimate", "out of range", "skipped")
@@ -18,7 +19,7 @@ GUIDE = "weighted_ml"  # aligns the beats wherever a waveform, not a comparison,
 
 _SAMPLE = 256  # beats from which the jitter and the SNR are estimated
 _FEWEST_SAMPLES = 4
-_CHUNK = 2048
+_CHUNK = 256
 
 
 @dataclass(frozen=True)
@@ -30,12 +31,15 @@ class Beats:
     max_shift: float
     step: int
     whole: np.ndarray  # for each position given, whether its beat is among `values`
+    subsample: bool = True  # false keeps Woody's method to whole samples
 
-    def delays(self, method: str, subsample: bool = True) -> tuple[np.ndarray, np.ndarray]:
+    @cached_property
+    def problem(self) -> Problem:
+        return pose(self.values, self.max_shift, self.core, subsample=self.subsample)
+
+    def delays(self, method: str) -> tuple[np.ndarray, np.ndarray]:
         """Delays about their median, and whether each reaches the largest shift allowed."""
-        found = align(
-            self.values, method, max_shift=self.max_shift, window=self.core, subsample=subsample
-        )
+        found = solve(self.problem, method)
         timed = np.sort(found[np.isfinite(found)])
         centred = found - (timed[len(timed) // 2] if len(timed) else 0)
         # A search that ends at its limit, away from the other beats, has found no peak.
@@ -62,6 +66,7 @@ def cut_beats(
     core: tuple[int, int],
     max_shift: float,
     step: int = 1,
+    subsample: bool = True,
 ) -> Beats:
     """The `core` about each whole position, with as much margin as helps and `span` allows.
 
@@ -77,64 +82,61 @@ def cut_beats(
     margin = int(np.ceil(2 * max_shift / step)) + stop - start
     first = max(start - margin, min(start, -((MARGIN - span[0]) // step)))
     last = min(stop + margin, max(stop, (span[1] + MARGIN) // step))
-    lags = step * np.arange(first, last)
-    values = np.empty((len(positions), len(signal), len(lags)), dtype=np.float32)
+    values = np.empty((len(positions), len(signal), last - first), dtype=np.float32)
     for n in range(0, len(positions), _CHUNK):
-        places = positions[n : n + _CHUNK, None] + lags
-        values[n : n + _CHUNK] = signal.take(places, axis=1, mode="clip").swapaxes(0, 1)
+        part = cut(signal, positions[n : n + _CHUNK], step * first, step * (last - 1) + 1)
+        values[n : n + _CHUNK] = part[..., ::step]
     # The baseline is the level about the core's two ends.
     ends = np.abs(np.arange(first, last)[:, None] - [start, stop - 1]).min(axis=1)
     flanks = (ends <= (stop - start) / 10).astype(np.float32)
-    present = np.isfinite(values.sum(axis=2))
+    present = np.isfinite(values[..., 0])
     live = present.mean(axis=0) > 0.5
     whole = present[:, live].all(axis=1) & live.any()
     if whole.sum() < 2:
         raise RecordError("under two of the kept beats are free of gaps, which is too few to align")
     if not present.all():
         values = values[np.ix_(whole, live)]
-    values -= (values @ flanks / flanks.sum())[..., None]
-    return Beats(values, (start - first, stop - first), max_shift / step, step, whole)
+    values -= np.vecdot(values, flanks / flanks.sum())[..., None]
+    return Beats(values, (start - first, stop - first), max_shift / step, step, whole, subsample)
 
 
-def align_beats(beats: Beats, methods: Sequence[str], subsample: bool = True) -> Alignment:
+def align_beats(beats: Beats, methods: Sequence[str]) -> Alignment:
     delay = np.full((len(methods), len(beats.whole)), np.nan)
     flag = np.full(delay.shape, FLAGS.index("gap"), dtype=np.int8)
     guide, skipped = beats.delays(GUIDE), {}
     for row, method in enumerate(methods):
         try:
-            found, far = guide if method == GUIDE else beats.delays(method, subsample)
+            found, far = guide if method == GUIDE else beats.delays(method)
         except EnsembleTooLarge as reason:
             skipped[method], flag[row] = str(reason), FLAGS.index("skipped")
             continue
         delay[row, beats.whole] = np.where(far, np.nan, found) * beats.step
-        codes = FLAGS.index("no estimate"), FLAGS.index("out of range")
-        flag[row, beats.whole] = np.select([np.isnan(found), far], codes)
+        codes = np.where(far, FLAGS.index("out of range"), FLAGS.index("aligned"))
+        flag[row, beats.whole] = np.where(np.isnan(found), FLAGS.index("no estimate"), codes)
 
     chosen = spread(len(beats.values), _SAMPLE)
     sample, delays = replace(beats, values=beats.values[chosen]), np.nan_to_num(guide[0][chosen])
     timed = np.isfinite(delay[:, beats.whole][:, chosen])
-    jitters = _jitters(sample, delays, dict(zip(methods, timed, strict=True)), subsample)
+    guided = jitter.undelayed(sample.values, delays)
+    jitters = _jitters(sample, guided, delays, dict(zip(methods, timed, strict=True)))
     slopes = slope_snr(sample.values, max_shift=beats.max_shift, window=beats.core)[0]
-    snr = snr_of(np.nanmedian(slopes)) if np.isfinite(slopes).any() else np.nan
-    guided = jitter.undelayed(sample.values, delays)[0]
+    snr = snr_of(np.nanmean(slopes)) if np.isfinite(slopes).any() else np.nan
     return Alignment(delay, flag, jitters * beats.step, skipped, float(snr), guided)
 
 
 def _jitters(
-    sample: Beats, guide: np.ndarray, timed: dict[str, np.ndarray], subsample: bool
+    sample: Beats, guided: np.ndarray, guide: np.ndarray, timed: dict[str, np.ndarray]
 ) -> np.ndarray:
     """Each method's jitter, over the beats to which it gave a delay."""
     result = np.full(len(timed), np.nan)
     if len(guide) < jitter.FEWEST:
         return result
-
-    def pilot(values: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(replace(sample, values=values).delays(GUIDE)[0])
-
-    values, referees = jitter.hold_out(sample.values, guide, pilot)
+    bands = jitter.split(sample.values, guided, guide)
+    pilot = replace(sample, values=bands.seen).delays(GUIDE)
+    values, referees = jitter.hold_out(sample.values, bands, np.nan_to_num(pilot[0]))
     seen = replace(sample, values=values)
     for row, (method, counted) in enumerate(timed.items()):
         if counted.sum() >= jitter.FEWEST and np.isfinite(referees).all():
-            found, far = seen.delays(method, subsample)
+            found, far = pilot if method == GUIDE else seen.delays(method)
             result[row] = jitter.jitter(np.where(counted & ~far, found, np.nan), referees)
     return result

@@ -12,7 +12,7 @@ estimate errs on the high side, by about a quarter for an efficient method. A de
 picks peaks has seen every band, so in heavy noise the estimate for its own points can be low.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.fft import dct, idct, irfft, next_fast_len
@@ -30,39 +30,51 @@ _FINEST = 1e-3  # samples: what interpolation can resolve
 _CLEAR = 4  # standard errors by which a band's waveform must show
 
 
-def hold_out(
-    beats: np.ndarray, delays: np.ndarray, estimate: Callable[[np.ndarray], np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """What a method may see of (beats, channels, samples), and r₁ and r₂ as (2, beats).
+class Bands(NamedTuple):
+    seen: np.ndarray  # each beat's low band, and above it the previous beat's noise
+    rest: np.ndarray  # for each cosine, the share of the waveform that `seen` lacks
+    held: tuple[slice, slice]  # the cosines that give r₁ and r₂
+    template: np.ndarray
+    delays: np.ndarray  # from `template`
 
-    `delays` only serve to find the bands, the waveform and the noise. `estimate` finds delays in
-    the low band. A band that shows no waveform has NaN for delays.
+
+def split(beats: np.ndarray, aligned: np.ndarray, delays: np.ndarray) -> Bands:
+    """Of (beats, channels, samples), which `delays` bring to `aligned`.
+
+    These only serve to find the bands, the waveform and the noise.
     """
-    aligned, derivative = undelayed(beats, delays)
-    _, slopes, filters = _matched(aligned, derivative)
+    _, slopes, filters = _matched(aligned, undelayed(beats, delays, slope=True))
     information = np.cumsum(np.mean(filters * slopes, axis=0).sum(axis=0).clip(0))
     low, high = np.searchsorted(information, np.multiply(_SHARES, information[-1]))
     low += 1  # the fade takes the last bins from the low band
     high = max(high + 1, low + 4)
 
     # The upper bands are refilled, or a method that their noise or mains troubles would look better
-    # than it is: with the previous beat's noise, and the mean waveform where the low band puts it.
+    # than it is.
     template = aligned.mean(axis=0, keepdims=True)
-    noise = undelayed(np.roll(aligned - template, 1, axis=0), -delays)[0]
+    noise = undelayed(np.roll(aligned - template, 1, axis=0), -delays)
     fade = np.clip((np.arange(beats.shape[2]) - low + _FADE) / (_FADE + 1), 0, 1) * np.pi / 2
     passed, stopped = np.cos(fade).astype(np.float32), np.sin(fade).astype(np.float32)
     seen = idct(dct(beats) * passed + dct(noise) * stopped)
-    pilot = estimate(seen)
-    pilot += np.median(delays - pilot)
-    seen += idct(dct(undelayed(template, -pilot)[0]) * (1 - passed))
+    # The taper ties each bin's noise to that two bins away, so two are left between bands.
+    return Bands(seen, 1 - passed, (slice(low + 2, high), slice(high + 2, None)), template, delays)
+
+
+def hold_out(beats: np.ndarray, bands: Bands, pilot: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """What a method may see of the beats, and r₁ and r₂ as (2, beats).
+
+    `pilot` has the best delays that `bands.seen` gives. The mean waveform's upper bands are put
+    there, so that a method meets the shape that it would. A band without a waveform gives NaN.
+    """
+    pilot = pilot + np.median(bands.delays - pilot)
+    seen = bands.seen + undelayed(idct(dct(bands.template) * bands.rest), -pilot)
 
     # One least-squares step from the pilot in each band. Its gain is measured on the beats as the
     # pilot leaves them, so that the pilot's own errors are not hidden.
-    values, slopes, filters = _matched(*undelayed(beats, pilot))
+    values, slopes, filters = _matched(undelayed(beats, pilot), undelayed(beats, pilot, slope=True))
     outputs, gains = filters * (values - values.mean(axis=0)), filters * slopes
     referees = np.full((2, len(beats)), np.nan)
-    # The taper ties each bin's noise to that two bins away, so two are left between bands.
-    for row, band in enumerate((slice(low + 2, high), slice(high + 2, None))):
+    for row, band in enumerate(bands.held):
         gain = gains[..., band].sum(axis=(1, 2))
         if gain.mean() > _CLEAR * gain.std() / np.sqrt(len(gain)):
             referees[row] = pilot - outputs[..., band].sum(axis=(1, 2)) / gain.mean()
@@ -80,13 +92,14 @@ def jitter(delays: np.ndarray, referees: np.ndarray) -> float:
     return float(np.sqrt(max(products.mean(), products.std(ddof=1) / np.sqrt(count), _FINEST**2)))
 
 
-def undelayed(beats: np.ndarray, delays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The beats moved back by their delays, and their derivatives."""
+def undelayed(beats: np.ndarray, delays: np.ndarray, *, slope: bool = False) -> np.ndarray:
+    """The beats moved back by their delays, or their derivatives."""
     length = beats.shape[2]
     size = next_fast_len(length + 8, real=True)
-    moved = spectra(beats, size) * advance(delays, size)
-    ramp = (2j * np.pi * np.fft.rfftfreq(size)).astype(np.complex64)
-    return irfft(moved, size)[..., :length], irfft(moved * ramp, size)[..., :length]
+    factors = advance(delays, size)
+    if slope:
+        factors *= (2j * np.pi * np.fft.rfftfreq(size)).astype(np.complex64)
+    return irfft(spectra(beats, size) * factors, size)[..., :length]
 
 
 def _matched(beats: np.ndarray, derivative: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -35,7 +35,11 @@ def align(
     if not isinstance(method, str) or method not in METHODS:
         nearest = "".join(f" (is it {n}?)" for n in get_close_matches(str(method), METHODS, n=1))
         raise ValueError(f"unknown method {method!r}{nearest}; choose from {', '.join(METHODS)}")
-    problem = pose(ensemble, max_shift, window, reference, subsample)
+    return solve(pose(ensemble, max_shift, window, reference, subsample), method)
+
+
+def solve(problem: Problem, method: str) -> np.ndarray:
+    """`align`, for arguments that have been checked."""
     module, name = METHODS[method].function.split(":")
     function = getattr(import_module(f"{__package__}.{module}"), name)
     if method == "fiducial":  # it does not look at the trials, so a flat one keeps its place
@@ -50,13 +54,7 @@ def align(
 
 
 def _without_flat_trials(function: Callable[[Problem], np.ndarray], problem: Problem) -> np.ndarray:
-    def varies(trials: np.ndarray) -> np.ndarray:
-        part = trials[..., slice(*problem.window)]
-        return (part != part[..., :1]).any(axis=(1, 2))
-
-    live, reference = varies(problem.ensemble), problem.reference
-    if reference is not None:
-        live &= varies(reference)
+    live, reference = problem.varies, problem.reference
     if not live.all():
         paired = reference[live] if reference is not None and len(reference) > 1 else reference
         problem = replace(problem, ensemble=problem.ensemble[live], reference=paired)

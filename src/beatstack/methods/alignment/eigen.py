@@ -52,11 +52,10 @@ def _all_at_once(lags: Lags) -> np.ndarray:
 
 def _fractions(lags: Lags, shifts: np.ndarray) -> np.ndarray:
     """The peak of ρ between whole shifts, as each trial moves against all the others."""
-    aligned = lags.at(shifts)
-    u = _leading(aligned)
+    u = _leading(lags.at(shifts))
     near = lags.near(shifts)
     along, energy = lags.correlate(u)[near], lags.energy[near]
-    own = np.stack([np.einsum("icn,icn->i", aligned, lags.at(shifts + k)) for k in NEAR], axis=1)
+    own = lags.against_itself(shifts)
     gain, own_energy = along[:, NEAR == 0], energy[:, NEAR == 0]
     top = np.square(gain).sum()
     rest = np.maximum(1 - gain**2 / top, 1e-9)  # the other trials' weight in u

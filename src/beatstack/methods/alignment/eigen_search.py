@@ -54,7 +54,7 @@ def simplex(problem: Problem) -> np.ndarray:
             f"and the limit is {MOST_SIMPLEX_TRIALS}; use eigen"
         )
     margin, size = int(limit) + _MARGIN, problem.window[1] - problem.window[0]
-    coarse = stretch(problem, margin)
+    coarse = stretch(problem, margin).astype(float)
     # Mirrored, a trial has no step at its ends to ring.
     fine = signal.resample(
         np.dstack([coarse, coarse[..., ::-1]]), 2 * _FOLD * coarse.shape[2], axis=2

@@ -67,7 +67,7 @@ def _line(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     half = max(round(_SPAN * size), 1)
     shifts = np.arange(-reach - half, reach + half + 1)
     places = np.arange(start + shifts[0], stop + shifts[-1])
-    power = _power(problem.ensemble.take(places, axis=2, mode="wrap"))
+    power = _power(problem.ensemble).take(places, axis=1, mode="wrap")
     time = np.arange(len(places))[:, None] - np.arange(len(shifts)) - (size - 1) / 2
     inside = (np.abs(time) < size / 2).astype(float)
     mass = power @ inside
@@ -105,7 +105,7 @@ def _steady(areas: np.ndarray) -> bool:
 
 
 def _power(trials: np.ndarray) -> np.ndarray:
-    return np.einsum("icn,icn->in", trials, trials, dtype=float)
+    return np.einsum("icn,icn->in", trials, trials).astype(float)
 
 
 def _centre(mass: np.ndarray) -> np.ndarray:

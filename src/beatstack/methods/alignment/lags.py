@@ -2,6 +2,7 @@
 
 x_i(k) is trial i's window moved k samples later, all channels end to end. A table has a row for
 each trial and a column for each k of `Lags.lags`. Nothing here copies a trial once for each shift.
+Products keep the trials' precision, and tables are float64.
 """
 
 from functools import cached_property
@@ -28,10 +29,10 @@ _TO_FINE = _lagrange(_FINE).T
 
 
 def stretch(problem: Problem, margin: int) -> np.ndarray:
-    """The window and `margin` samples on each side, mirrored where a trial ends; float64."""
+    """The window and `margin` samples on each side, mirrored where a trial ends."""
     start, stop = problem.window[0] - margin, problem.window[1] + margin
     lacking = max(-start, 0), max(stop - problem.ensemble.shape[2], 0)
-    part = problem.ensemble[..., max(start, 0) : stop].astype(float, order="C")
+    part = problem.ensemble[..., max(start, 0) : stop].copy()
     return np.pad(part, ((0, 0), (0, 0), lacking), "reflect") if any(lacking) else part
 
 
@@ -71,17 +72,24 @@ class Lags:
     def energy(self) -> np.ndarray:
         """The table of ‖x_i(k)‖², kept above zero so that it can divide."""
         power = np.einsum("ics,ics->is", self.trials, self.trials)
-        energy = power @ self._sliding(np.ones((1, self.size))).T
-        return np.maximum(energy, 1e-12 * energy.max(axis=1, keepdims=True))
+        energy = (power @ self._sliding(np.ones((1, self.size))).T).astype(float)
+        return np.maximum(energy, 1e-12 * power.sum(axis=1, keepdims=True, dtype=float))
 
     def at(self, shifts: np.ndarray) -> np.ndarray:
         """x_i(shifts[i]) for whole shifts, as (trials, channels, size)."""
         return self.windows[np.arange(len(shifts)), :, shifts + self.zero]
 
+    def against_itself(self, shifts: np.ndarray) -> np.ndarray:
+        """x_i(shifts[i]) · x_i(shifts[i] + k), as (trials, k in NEAR)."""
+        wider = sliding_window_view(self.trials, self.size + len(NEAR) - 1, axis=2)
+        parts = wider[np.arange(len(shifts)), :, shifts + self.reach]
+        windows = sliding_window_view(parts, self.size, axis=2)
+        return np.vecdot(windows, windows[:, :, NEAR[-1], None]).sum(axis=1, dtype=float)
+
     def correlate(self, template: np.ndarray, rows: slice = slice(None)) -> np.ndarray:
         """The table of x_i(k) · template, for a template (channels, size)."""
         trials = self.trials[rows]
-        return trials.reshape(len(trials), -1) @ self._sliding(template).T
+        return (trials.reshape(len(trials), -1) @ self._sliding(template).T).astype(float)
 
     def total(
         self, delays: np.ndarray, gains: np.ndarray | float = 1.0, rows: slice = slice(None)
@@ -90,9 +98,9 @@ class Lags:
         trials = self.trials[rows]
         delays = delays.clip(-self.max_shift, self.max_shift)
         whole = np.rint(delays).astype(int).clip(-self.reach, self.reach)
-        weights = np.zeros((len(trials), len(self.lags)))
-        weights[self.near(whole)] = _lagrange(delays - whole)
-        by_lag = (weights.T * gains) @ trials.reshape(len(trials), -1)
+        weights = np.zeros((len(trials), len(self.lags)), dtype=trials.dtype)
+        weights[self.near(whole)] = (_lagrange(delays - whole).T * gains).T
+        by_lag = weights.T @ trials.reshape(len(trials), -1)
         windows = sliding_window_view(by_lag.reshape(-1, *trials.shape[1:]), self.size, axis=2)
         return np.einsum("kckn->cn", windows)
 
@@ -109,13 +117,14 @@ class Lags:
 
     def gram(self) -> np.ndarray:
         """x_i(k) · x_j(l) as (i, k, j, l), for the shifts within max_shift."""
-        windows = self.windows[:, :, self.allowed].transpose(0, 2, 1, 3)
+        windows = self.windows[:, :, self.allowed].transpose(0, 2, 1, 3).astype(float, order="C")
         rows = windows.reshape(windows.shape[0] * windows.shape[1], -1)
         return (rows @ rows.T).reshape(2 * windows.shape[:2])
 
     def _sliding(self, template: np.ndarray) -> np.ndarray:
         """A row for each shift: the template at that place in an otherwise zero trial."""
-        placed = np.zeros((len(self.lags), len(template), self.trials.shape[2]))
-        for column, row in enumerate(placed):
-            row[:, column : column + self.size] = template
-        return placed.reshape(len(placed), -1)
+        shape = len(self.lags), len(template), self.trials.shape[2]
+        # Rows that are written one sample too long each begin a sample later when read.
+        placed = np.zeros((shape[0], shape[1] * shape[2] + 1), dtype=self.trials.dtype)
+        placed[:, :-1].reshape(shape)[..., : self.size] = template
+        return placed.ravel()[: -shape[0]].reshape(shape[0], -1)

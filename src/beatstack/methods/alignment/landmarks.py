@@ -48,7 +48,8 @@ def relative(problem: Problem, locate: Callable[[np.ndarray], np.ndarray]) -> np
     times = locate(problem.ensemble)
     if problem.reference is not None:
         return times - locate(problem.reference)
-    return times - np.nanmedian(times) if np.isfinite(times).any() else times
+    found = times[np.isfinite(times)]
+    return times - np.median(found) if len(found) else times
 
 
 def _first_highest(values: np.ndarray) -> int:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy.fft import irfft, next_fast_len, rfft
+from numba import njit
 
 _RIDGE = 0.05  # on the leads' correlations, since limb leads are sums of one another
 _BANDS = 8
@@ -23,10 +23,21 @@ class Whitener:
 
     def __call__(self, trials: np.ndarray) -> np.ndarray:
         """Whitened (trials, channels, samples), less the first `order` samples."""
-        length = trials.shape[2]
-        size = next_fast_len(length, real=True)
-        white = irfft(rfft(trials, size) * rfft(self.taps, size), size)
-        return self.mix @ white[..., self.order : length]
+        white = np.zeros((*trials.shape[:2], trials.shape[2] - self.order), dtype=np.float32)
+        _convolve(np.ascontiguousarray(trials), self.taps, white)
+        return self.mix @ white
+
+
+@njit(cache=True, fastmath=True)
+def _convolve(trials: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
+    order = taps.shape[1] - 1
+    for i in range(out.shape[0]):
+        for c in range(out.shape[1]):
+            row = out[i, c]
+            for k in range(order + 1):
+                tap, earlier = taps[c, k], trials[i, c, order - k :]
+                for t in range(len(row)):
+                    row[t] += tap * earlier[t]
 
 
 def strongest_mix(trials: np.ndarray, count: int) -> np.ndarray:
@@ -46,14 +57,18 @@ def fit_whitener(residuals: np.ndarray, order: int, floor: float) -> Whitener:
     count, channels, length = residuals.shape
     taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length)
     centred = residuals - (residuals @ taper / taper.sum())[..., None]
-    # Each trial has one vote, so that a burst in a few does not set the colour for all.
-    power = np.mean(centred**2, axis=2, keepdims=True) + floor
-    centred *= np.sqrt(np.median(power, axis=0) / power)
-    size = next_fast_len(length + order, real=True)
-    spectrum = np.abs(rfft((centred * taper).astype(np.float64), size)) ** 2
-    covariance = irfft(spectrum.mean(axis=0), size)[:, : order + 1] / (taper @ taper)
-    covariance[:, 0] += floor
+    # The noisy trials make the errors, so their colour counts most; but the noisiest quarter have
+    # equal votes, or a burst in a few would set it for all.
+    power = np.vecdot(centred, centred)[..., None] / length + floor
+    centred *= np.sqrt(np.minimum(np.sort(power, axis=0)[3 * count // 4] / power, 1))
+    # All trials end to end, with zeros between them
+    chain = np.zeros((channels, count, length + order))
+    chain[..., :length] = (centred * taper).swapaxes(0, 1)
+    chain = chain.reshape(channels, -1)
     lags = np.arange(order + 1)
+    products = [np.vecdot(chain[:, lag:], chain[:, : chain.shape[1] - lag]) for lag in lags]
+    covariance = np.transpose(products) / (count * taper @ taper)
+    covariance[:, 0] += floor
     # Row p of the inverse Cholesky factor is the scaled prediction-error filter of order p.
     filters = np.linalg.inv(np.linalg.cholesky(covariance[:, np.abs(lags - lags[:, None])]))
     samples = count * length / 2  # what the taper leaves
@@ -66,24 +81,23 @@ def fit_whitener(residuals: np.ndarray, order: int, floor: float) -> Whitener:
     if channels == 1:
         return apart
     white = apart(centred)
-    white /= np.sqrt(np.mean(white**2, axis=2, keepdims=True) + 1e-6)
+    white /= np.sqrt(np.vecdot(white, white)[..., None] / white.shape[2] + 1e-6)
     correlation = (white @ white.transpose(0, 2, 1)).mean(axis=0) / white.shape[2]
     np.fill_diagonal(correlation, 1 + _RIDGE)
     values, vectors = np.linalg.eigh(correlation)
     return Whitener(taps, (vectors / np.sqrt(values) @ vectors.T).astype(np.float32))
 
 
-def own_colour(residuals: np.ndarray, size: int) -> np.ndarray:
-    """For each trial and lead, the gains over `size`-point bins that flatten its own residual.
+def own_colour(residuals: np.ndarray, size: int, length: int) -> np.ndarray:
+    """The gains that flatten each trial's residual, given as a `size`-point spectrum of `length`.
 
     Muscle noise comes in bursts, and motion in other bursts, so one colour does not fit all trials.
     """
-    length = residuals.shape[2]
-    taper = np.sqrt(np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length))
-    centred = residuals - residuals.mean(axis=2, keepdims=True)
+    # Differences of neighbouring bins taper the trial by a sine; the first leaves out the baseline.
+    tapered = np.diff(residuals[..., 1:], prepend=np.complex64(0))
     bands = _bands(size)
     widths = bands.sum(axis=1)
-    power = np.abs(rfft(centred * taper, size)) ** 2 @ (bands.T / widths) + 1e-20
+    power = np.abs(tapered) ** 2 @ ((bands[:, 1:] + bands[:, :-1]).T / widths) + 1e-20
     colour = np.log(power)
     colour -= (colour @ widths / widths.sum())[..., None]
     colour -= colour.mean(axis=0)

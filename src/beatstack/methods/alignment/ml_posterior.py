@@ -13,7 +13,7 @@ from scipy.fft import irfft, rfft
 from beatstack.methods.alignment.ml_noise import own_colour
 
 _HEAVIEST = 10  # times the weight at the upper quartile, so that a flat trial cannot take over
-_LEAST_LEVEL = 1e-4  # of whitened noise, whose median level is 1
+_LEAST_LEVEL = 1e-4  # of whitened noise, whose usual level is 1
 _TAIL = 0.01  # of the prior
 _STEP = 0.5  # samples between the delays tried
 
@@ -40,15 +40,21 @@ def _noise(levels: np.ndarray) -> np.ndarray:
 
 def spectra(trials: np.ndarray, size: int) -> np.ndarray:
     """Transforms of `size` points, with a line from each trial's end back to its start."""
-    ramp = np.linspace(0, 1, size - trials.shape[2] + 2, dtype=np.float32)[1:-1]
-    bridge = trials[..., -1:] + (trials[..., :1] - trials[..., -1:]) * ramp
-    return rfft(np.concatenate([trials, bridge], axis=2))
+    length = trials.shape[2]
+    ramp = np.arange(1, size - length + 1, dtype=np.float32) / (size - length + 1)
+    closed = np.empty((*trials.shape[:2], size), dtype=np.float32)
+    closed[..., :length] = trials
+    closed[..., length:] = trials[..., -1:] + (trials[..., :1] - trials[..., -1:]) * ramp
+    return rfft(closed)
 
 
 def advance(delays: np.ndarray, size: int) -> np.ndarray:
     """The factors that undo each trial's delay, (trials, 1, bins)."""
-    angle = np.outer(delays, 2 * np.pi * np.fft.rfftfreq(size)).astype(np.float32)[:, None]
-    return np.cos(angle) + 1j * np.sin(angle)
+    omega = np.arange(size // 2 + 1, dtype=np.float32) * (2 * np.pi / size)
+    angle = delays.astype(np.float32)[:, None, None] * omega
+    factors = np.empty(angle.shape, dtype=np.complex64)
+    factors.real, factors.imag = np.cos(angle), np.sin(angle)
+    return factors
 
 
 @dataclass(frozen=True)
@@ -62,27 +68,29 @@ class Search:
 
     def recoloured(self, white: np.ndarray, templates: np.ndarray, rough: np.ndarray) -> Posterior:
         """The posterior, after flattening the noise that each trial shows at its `rough` delay."""
-        residuals = irfft(white - templates * advance(-rough, self.size), self.size)
-        gains = own_colour(residuals[..., : self.length], self.size)
+        gains = own_colour(white - templates * advance(-rough, self.size), self.size, self.length)
         return self.posterior(white * gains, templates * gains)
 
     def posterior(self, white: np.ndarray, templates: np.ndarray) -> Posterior:
-        lags = np.arange(-self.reach, self.reach + _STEP, _STEP)
+        lags = np.arange(-self.reach, self.reach + _STEP, _STEP, dtype=np.float32)
         misfit, rows = self._misfit(white, templates), np.arange(len(white))
-        levels = misfit[rows, :, misfit.sum(axis=1).argmin(axis=1)]
+        levels = misfit[rows, :, np.einsum("ick->ik", misfit).argmin(axis=1)]
         levels /= self.window.stop - self.window.start
         quiet = np.sort(levels, axis=0)[len(levels) // 4]
         levels = np.maximum(levels, np.maximum(quiet / _HEAVIEST, _LEAST_LEVEL))
-        spread = (self.prior_variance + self.prior_growth * _noise(levels) + _STEP**2)[:, None]
-        prior = np.exp(-(lags**2) / (2 * spread)) / np.sqrt(2 * np.pi * spread)
-        log_p = np.log(prior + _TAIL / np.ptp(lags)) - (0.5 / levels[:, None] @ misfit)[:, 0]
+        spread = self.prior_variance + self.prior_growth * _noise(levels) + _STEP**2
+        spread = spread.astype(np.float32)[:, None]
+        prior = _exp(lags**2 / (-2 * spread)) / np.sqrt(2 * np.pi * spread)
+        log_p = np.log(prior + _TAIL / (2 * self.reach)) - np.einsum(
+            "ic,ick->ik", 0.5 / levels, misfit
+        )
 
-        p = np.exp(np.maximum(log_p - log_p.max(axis=1, keepdims=True), -50))
-        p /= p.sum(axis=1, keepdims=True)
-        mean = p @ lags
-        variance = p @ lags**2 - mean**2
+        top = log_p.argmax(axis=1)
+        moments = _exp(log_p - log_p[rows, top, None]) @ np.vander(lags, 3, increasing=True)
+        mean, square = moments.T[1:] / moments.T[0]
+        variance = square - mean**2
         # A peak too narrow for the grid is the Gaussian through its three highest points.
-        top = np.clip(log_p.argmax(axis=1), 1, len(lags) - 2)
+        top = top.clip(1, len(lags) - 2)
         before, peak, after = (log_p[rows, top + k] for k in (-1, 0, 1))
         bend = np.maximum(2 * peak - before - after, 1e-9)
         narrow = (variance < 0.4 * _STEP**2) & (np.abs(after - before) <= bend)
@@ -92,26 +100,42 @@ class Search:
     def _misfit(self, white: np.ndarray, templates: np.ndarray) -> np.ndarray:
         """Σ (y(t) - s(t - d) - baseline)² over the window, (trials, channels, delays d)."""
         trials = np.ascontiguousarray(irfft(white, self.size)[..., self.window])
-        halves = advance(np.array([0, -_STEP]), self.size)[:, 0]
-        shapes = irfft(templates.reshape(-1, white.shape[1], 1, white.shape[2]) * halves, self.size)
-        places = np.arange(self.window.start - self.reach, self.window.stop + self.reach)
+        # On a grid twice as fine, every bin stands for two but the one at half the rate.
+        twice = np.where(2 * np.arange(white.shape[2]) == self.size, 1, 2).astype(np.float32)
+        shapes = irfft(templates.reshape(-1, *white.shape[1:]) * twice, 2 * self.size)
+        places = np.arange(
+            2 * (self.window.start - self.reach), 2 * (self.window.stop + self.reach)
+        )
         misfit = np.empty((*white.shape[:2], 4 * self.reach + 1), dtype=np.float32)
-        _squares(trials, shapes.take(places % self.size, axis=3), misfit)
+        _squares(trials, shapes.take(places % (2 * self.size), axis=2), misfit)
         return misfit
+
+
+def _exp(x: np.ndarray) -> np.ndarray:
+    """Kept clear of subnormal numbers, which are slow."""
+    return np.exp(np.maximum(x, -50))
 
 
 @njit(cache=True, fastmath=True)
 def _squares(trials: np.ndarray, shapes: np.ndarray, out: np.ndarray) -> None:
-    """`shapes` is (1 or trials, channels, 2, samples): a template, and it half a sample later."""
-    width, last = trials.shape[2], out.shape[2] // 2
+    """`shapes` is (1 or trials, channels, half samples). Its place k is the k-th largest delay."""
+    width, count = trials.shape[2], out.shape[2]
+    total, squares = np.empty(count, dtype=np.float32), np.empty(count, dtype=np.float32)
     for i in range(out.shape[0]):
         for c in range(out.shape[1]):
-            trial = trials[i, c]
-            for k in range(out.shape[2]):
-                shape = shapes[i % len(shapes), c, k % 2, last - k // 2 :]
-                total = squares = np.float32(0)
-                for t in range(width):
-                    error = trial[t] - shape[t]
-                    total += error
-                    squares += error * error
-                out[i, c, k] = squares - total * total / width
+            y, s = trials[i, c], shapes[i % len(shapes), c]
+            for k in range(count):
+                total[k] = squares[k] = 0
+            for t in range(0, width - 2, 3):  # three at a time is twice as fast
+                y0, y1, y2, later = y[t], y[t + 1], y[t + 2], s[2 * t :]
+                for k in range(count):
+                    e0, e1, e2 = y0 - later[k], y1 - later[k + 2], y2 - later[k + 4]
+                    total[k] += e0 + e1 + e2
+                    squares[k] += e0 * e0 + e1 * e1 + e2 * e2
+            for t in range(width - width % 3, width):
+                y0, later = y[t], s[2 * t :]
+                for k in range(count):
+                    total[k] += y0 - later[k]
+                    squares[k] += (y0 - later[k]) ** 2
+            for k in range(count):
+                out[i, c, count - 1 - k] = squares[k] - total[k] ** 2 / np.float32(width)

@@ -1,6 +1,7 @@
 """What every alignment function takes. It returns one delay for each trial, in samples."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from numbers import Real
 
 import numpy as np
@@ -21,6 +22,16 @@ class Problem:
     max_shift: float
     reference: np.ndarray | None = None  # (1 or trials, channels, samples), for pairwise methods
     subsample: bool = True  # false keeps Woody's method to whole samples
+
+    @cached_property
+    def varies(self) -> np.ndarray:
+        """For each trial, whether neither it nor its reference is flat in the window."""
+        live = np.ones(len(self.ensemble), dtype=bool)
+        for trials in (self.ensemble, self.reference):
+            if trials is not None:
+                part = trials[..., slice(*self.window)]
+                live &= (part != part[..., :1]).any(axis=(1, 2))
+        return live
 
     def inside(self, trials: np.ndarray) -> np.ndarray:
         """The window of `trials`, as a float64 copy."""

@@ -51,7 +51,7 @@ def weighted_ml(problem: Problem) -> np.ndarray:
     trials = problem.ensemble[..., first : stop + reach]
     start, stop = start - first, stop - first
     # Whitening uses up `order` samples, of which the window can spare few.
-    order = min(order, max(start - int(limit), (stop - start) // 8))
+    order = min(order, max(start - int(limit), (stop - start) // 5))
 
     members = spread(len(trials), _LEARN_FROM)
     live = np.ptp(trials[members], axis=2).any(axis=0)
@@ -78,7 +78,9 @@ def weighted_ml(problem: Problem) -> np.ndarray:
     delays = np.empty(len(trials))
     delays[members], whiten, search, template = fit
     others = np.delete(np.arange(len(trials)), members)
-    for rows in np.array_split(others, len(others) // _CHUNK + 1) if len(others) else []:
+    chunks = -(-len(others) // _CHUNK)
+    # A trial's noise is judged against its chunk's, so each chunk spans the ensemble.
+    for rows in (others[n::chunks] for n in range(chunks)):
         white = spectra(whiten(scaled(rows)), search.size)
         rough = search.posterior(white, template).mean
         delays[rows] = search.recoloured(white, template, rough).mean
