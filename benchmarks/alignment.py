@@ -128,11 +128,12 @@ def _known_jitter(
         ("white", 10, 1000),
         ("muscle", 10, 360),
         ("50 Hz", 10, 1000),
+        ("muscle", 0, 360),
     ):
         ratios = []
         for beat in beats:
             # With the margin and the largest shift that the stage has by default.
-            trials, window, true, _ = _ensemble(beat[:1], noises[kind], snr_db, fs_hz, rng, 0.19)
+            trials, window, true, _ = _ensemble(beat[:1], noises[kind], snr_db, fs_hz, rng, 0.2)
             middle = trials.shape[2] // 2
             places = middle + 2 * middle * np.arange(TRIALS)
             span, core = (-middle, middle), (window[0] - middle, window[1] - middle)

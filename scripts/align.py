@@ -34,7 +34,8 @@ def align(
     events = filtered["event_time"].values if "event_time" in filtered else np.empty(0)
     by_events = bool(np.isin(places, positions(events, leads, fs_hz)).all())
     locked_hz = locked_mains(leads.values, fs_hz, places, result.delay, span, core)
-    weak = warn.about_waveform(ensemble, result, by_events=by_events, sharp=beats.waveform == "ecg")
+    sharp = beats.waveform == "ecg"
+    weak = warn.about_waveform(ensemble, result, places, by_events=by_events, sharp=sharp)
     warnings = [
         *(weak or warn.about_filter(ensemble, result, fs_hz, band_hz)),
         *warn.about_primary(primary, result.flag[methods.index(primary)], result.skipped),

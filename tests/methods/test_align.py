@@ -81,6 +81,14 @@ def test_any_number_type_is_taken_and_never_written_to(method, kind):
     assert_same_but_for_a_shift(delays, [-2, 0, 1], 0.02)
 
 
+@pytest.mark.parametrize("method", [*FAST, "weighted_ml"])
+@pytest.mark.parametrize("scale", [1e-6, 1e6])
+def test_single_precision_gives_the_delays_of_double_in_any_units(method, scale):
+    ensemble = beats(np.random.default_rng(0).uniform(-2, 2, 2000), 0.02)
+    single = align((scale * ensemble).astype(np.float32), method, **OPTIONS)
+    np.testing.assert_allclose(single, align(ensemble, method, **OPTIONS), atol=1e-3)
+
+
 @pytest.mark.parametrize("method", PUBLISHED)
 def test_a_flat_trial_has_no_delay_and_leaves_the_others_alone(method):
     ensemble = beats([-2, 0, 0, 1])

@@ -209,6 +209,22 @@ def test_real_airflow_is_aligned_without_a_warning(data):
     )
 
 
+def test_real_belts_are_not_taken_for_noise(data):
+    belts = sorted(data.glob("resp/*.txt"))
+    results = [
+        aligned(*prepared(load_signals(path, Input(), "respiration"), "respiration"))
+        for path in belts
+    ]
+    assert [any("noise" in text for text in r.attrs["warnings"]) for r in results] == [False] * 2
+
+
+@pytest.mark.parametrize("seconds", [120, 600])
+def test_breaths_picked_from_slow_noise_get_a_warning(seconds):
+    walk = np.random.default_rng(0).standard_normal((1, 50 * seconds)).cumsum(axis=1)
+    result = aligned(*prepared(signals_dataset(walk, 50.0, ["RESP"]), "respiration"))
+    assert "picked from noise" in result.attrs["warnings"][0]
+
+
 def test_a_mains_tone_that_drives_the_alignment_is_named_and_the_notch_mends_it():
     signals, times = heart(100, mains=0.4)
     results = [aligned(*prepared(signals, filter={"notch_hz": hz})) for hz in (None, 50)]

@@ -65,6 +65,15 @@ def test_noisy_trials_do_not_spoil_the_quiet_ones():
     assert np.std((found - delays)[quiet]) < 1.25 * bound(0.03)
 
 
+def test_a_noise_colour_that_changes_midway_costs_no_more_than_one_that_alternates():
+    clean, delays, rng = trials(3000)
+    white = rng.standard_normal((3000, 258))
+    slow = np.lib.stride_tricks.sliding_window_view(white, 9, axis=1).sum(axis=2) / 3
+    noise = np.r_[slow[:1500], np.diff(white[1500:, :251]) / np.sqrt(2)]
+    noisy, mixed = clean + 0.1 * noise, rng.permutation(3000)
+    assert error(noisy, delays) < 1.03 * error(noisy[mixed], delays[mixed])
+
+
 @pytest.mark.parametrize("cycles_per_sample", [0.05, 0.06])
 def test_a_mains_tone_costs_far_less_than_it_costs_woody(cycles_per_sample):
     clean, delays, rng = trials(100, width=5)

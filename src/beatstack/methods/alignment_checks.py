@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.fft import irfft, rfft
 from scipy.ndimage import uniform_filter1d
+from scipy.special import bdtrc
 
 from beatstack.methods.ensemble import cut
 from beatstack.methods.shapes import spread
@@ -12,6 +13,8 @@ MAINS_HZ = (50, 60)
 _FLIPS = 999
 _MOST_TRIALS = 4096
 _MOST_BEATS = 256
+_ALIKE = 0.2  # the log ratio of two intervals in a rhythm
+_ALIKE_IN_NOISE = 0.3  # the share of neighbouring intervals that are, in slow noise
 _LINE = 3  # times the power beside it, for a tone to count as one
 _LOCKED = 0.4  # of a tone's amplitude that survives averaging
 _SKIRT = (1.75, 0.75)  # times the high-pass and low-pass edges: where the filter's gain is 0.9
@@ -53,6 +56,14 @@ def chance_of_mean(trials: np.ndarray) -> float:
     signs = np.random.default_rng(0).choice([-1.0, 1.0], (_FLIPS, len(flat)))
     beaten = np.sum((signs @ flat) ** 2, axis=1) >= np.sum(flat.sum(axis=0) ** 2) * (1 - 1e-9)
     return (1 + beaten.sum()) / (1 + _FLIPS)
+
+
+def keeps_a_rhythm(positions: np.ndarray) -> bool:
+    """Whether most intervals are like the one before, and more of them than chance gives."""
+    intervals = np.diff(positions)
+    alike = np.abs(np.diff(np.log(intervals[intervals > 0]))) < _ALIKE
+    count = np.count_nonzero(alike)
+    return bool(2 * count > len(alike) and bdtrc(count - 1, len(alike), _ALIKE_IN_NOISE) < 0.05)
 
 
 def locked_mains(

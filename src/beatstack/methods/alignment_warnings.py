@@ -29,11 +29,14 @@ def about_primary(method: str, flag: np.ndarray, skipped: dict[str, str]) -> lis
     return [message] if lost > _MOST_LOST * offered else []
 
 
-def about_waveform(beats: Beats, result: Alignment, *, by_events: bool, sharp: bool) -> list[str]:
+def about_waveform(
+    beats: Beats, result: Alignment, positions: np.ndarray, *, by_events: bool, sharp: bool
+) -> list[str]:
     """Whether there is a waveform. `by_events` says that the beats were not picked from the signal.
 
     A `sharp` waveform, such as a QRS complex, is not found unless it stands above the noise, so one
-    that does not is a RecordError. Breaths are nearly a sine wave, and may be real and yet not.
+    that does not is a RecordError. Breaths differ from one another as much as slow noise does,
+    but they keep a rhythm.
     """
     height = checks.prominence(result.guided)
     if height >= _DOUBTFUL:
@@ -49,6 +52,8 @@ def about_waveform(beats: Beats, result: Alignment, *, by_events: bool, sharp: b
             f"the fiducial average stands above the noise (p = {chance:.3f}), but single trials do "
             "not: the other methods' averages are partly aligned noise"
         ]
+    if not sharp and checks.keeps_a_rhythm(positions):
+        return []
     weak = f"the beats stand only {max(height, 0):.1f} SDs above the noise"
     if sharp and height < _NOISE:
         raise RecordError(

@@ -82,6 +82,7 @@ def cut_beats(
     margin = int(np.ceil(2 * max_shift / step)) + stop - start
     first = max(start - margin, min(start, -((MARGIN - span[0]) // step)))
     last = min(stop + margin, max(stop, (span[1] + MARGIN) // step))
+    signal = np.ascontiguousarray(signal, dtype=np.float32)  # or each chunk would copy it
     values = np.empty((len(positions), len(signal), last - first), dtype=np.float32)
     for n in range(0, len(positions), _CHUNK):
         part = cut(signal, positions[n : n + _CHUNK], step * first, step * (last - 1) + 1)
@@ -132,6 +133,7 @@ def _jitters(
     if len(guide) < jitter.FEWEST:
         return result
     bands = jitter.split(sample.values, guided, guide)
+    # GUIDE is judged by its pilot: a second run would only meet its own delays again.
     pilot = replace(sample, values=bands.seen).delays(GUIDE)
     values, referees = jitter.hold_out(sample.values, bands, np.nan_to_num(pilot[0]))
     seen = replace(sample, values=values)

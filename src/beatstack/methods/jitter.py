@@ -8,8 +8,9 @@ independent, so with d the method's delay and r₁, r₂ those of the two bands,
 
 whatever the errors of r₁ and r₂: the three-cornered hat. Bands serve one lead as well as twelve,
 whose noise is not independent. The low band holds two thirds of the timing information, so the
-estimate errs on the high side, by about a quarter for an efficient method. A detector that
-picks peaks has seen every band, so in heavy noise the estimate for its own points can be low.
+estimate errs on the high side, by about a quarter for an efficient method. In heavy noise it can be
+low: a detector that picks peaks has seen every band, and the higher bands miss part of an error
+that is larger than their period.
 """
 
 from typing import NamedTuple

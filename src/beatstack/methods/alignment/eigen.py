@@ -70,9 +70,10 @@ def _fractions(lags: Lags, shifts: np.ndarray) -> np.ndarray:
 def _leading(windows: np.ndarray) -> np.ndarray:
     """The first eigenvector of X Xᵀ as (channels, size), by the power method."""
     x = windows.reshape(len(windows), -1)
-    u = x[np.einsum("in,in->i", x, x).argmax()]
+    u = x[np.vecdot(x, x).argmax()].astype(float)
+    u /= np.linalg.norm(u)
     for _ in range(_ROUNDS):
-        last, u = u, (x @ u) @ x
+        last, u = u, ((x @ u.astype(x.dtype)) @ x).astype(float)
         u /= np.linalg.norm(u)
         if np.linalg.norm(u - last) < 1e-4:
             break

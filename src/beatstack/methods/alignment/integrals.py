@@ -66,9 +66,12 @@ def _line(problem: Problem) -> tuple[np.ndarray, np.ndarray]:
     size, reach = stop - start, int(np.ceil(problem.max_shift))
     half = max(round(_SPAN * size), 1)
     shifts = np.arange(-reach - half, reach + half + 1)
-    places = np.arange(start + shifts[0], stop + shifts[-1])
-    power = _power(problem.ensemble).take(places, axis=1, mode="wrap")
-    time = np.arange(len(places))[:, None] - np.arange(len(shifts)) - (size - 1) / 2
+    first, last = start + shifts[0], stop + shifts[-1]
+    if first >= 0 and last <= problem.ensemble.shape[2]:
+        power = _power(problem.ensemble[..., first:last])
+    else:
+        power = _power(problem.ensemble).take(range(first, last), axis=1, mode="wrap")
+    time = np.arange(last - first)[:, None] - np.arange(len(shifts)) - (size - 1) / 2
     inside = (np.abs(time) < size / 2).astype(float)
     mass = power @ inside
     centres = _quotient(power @ (time * inside), mass, mass > 0)

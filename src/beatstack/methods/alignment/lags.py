@@ -102,7 +102,7 @@ class Lags:
         weights[self.near(whole)] = (_lagrange(delays - whole).T * gains).T
         by_lag = weights.T @ trials.reshape(len(trials), -1)
         windows = sliding_window_view(by_lag.reshape(-1, *trials.shape[1:]), self.size, axis=2)
-        return np.einsum("kckn->cn", windows)
+        return np.einsum("kckn->cn", windows).astype(float)
 
     def near(self, shifts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The index of a table's columns NEAR each trial's whole shift."""

@@ -78,12 +78,11 @@ class Search:
         levels /= self.window.stop - self.window.start
         quiet = np.sort(levels, axis=0)[len(levels) // 4]
         levels = np.maximum(levels, np.maximum(quiet / _HEAVIEST, _LEAST_LEVEL))
-        spread = self.prior_variance + self.prior_growth * _noise(levels) + _STEP**2
-        spread = spread.astype(np.float32)[:, None]
+        widths = self.prior_variance + self.prior_growth * _noise(levels) + _STEP**2
+        spread = widths.astype(np.float32)[:, None]
         prior = _exp(lags**2 / (-2 * spread)) / np.sqrt(2 * np.pi * spread)
-        log_p = np.log(prior + _TAIL / (2 * self.reach)) - np.einsum(
-            "ic,ick->ik", 0.5 / levels, misfit
-        )
+        log_p = np.log(prior + _TAIL / (2 * self.reach))
+        log_p -= np.einsum("ic,ick->ik", 0.5 / levels, misfit)
 
         top = log_p.argmax(axis=1)
         moments = _exp(log_p - log_p[rows, top, None]) @ np.vander(lags, 3, increasing=True)
@@ -100,14 +99,14 @@ class Search:
     def _misfit(self, white: np.ndarray, templates: np.ndarray) -> np.ndarray:
         """Σ (y(t) - s(t - d) - baseline)² over the window, (trials, channels, delays d)."""
         trials = np.ascontiguousarray(irfft(white, self.size)[..., self.window])
+        factors = advance(np.array([self.window.start - self.reach]), self.size)
         # On a grid twice as fine, every bin stands for two but the one at half the rate.
-        twice = np.where(2 * np.arange(white.shape[2]) == self.size, 1, 2).astype(np.float32)
-        shapes = irfft(templates.reshape(-1, *white.shape[1:]) * twice, 2 * self.size)
-        places = np.arange(
-            2 * (self.window.start - self.reach), 2 * (self.window.stop + self.reach)
-        )
+        factors[..., : (self.size + 1) // 2] *= 2
+        shapes = irfft(templates * factors, 2 * self.size)
+        if (lacking := trials.shape[2] + 2 * self.reach - self.size) > 0:
+            shapes = np.pad(shapes, ((0, 0), (0, 0), (0, 2 * lacking)), "wrap")
         misfit = np.empty((*white.shape[:2], 4 * self.reach + 1), dtype=np.float32)
-        _squares(trials, shapes.take(places % (2 * self.size), axis=2), misfit)
+        _squares(trials, shapes, misfit)
         return misfit
 
 
@@ -118,7 +117,7 @@ def _exp(x: np.ndarray) -> np.ndarray:
 
 @njit(cache=True, fastmath=True)
 def _squares(trials: np.ndarray, shapes: np.ndarray, out: np.ndarray) -> None:
-    """`shapes` is (1 or trials, channels, half samples). Its place k is the k-th largest delay."""
+    """`shapes` is (1 or trials, channels, half samples), and starts with the largest delay."""
     width, count = trials.shape[2], out.shape[2]
     total, squares = np.empty(count, dtype=np.float32), np.empty(count, dtype=np.float32)
     for i in range(out.shape[0]):
@@ -136,6 +135,6 @@ def _squares(trials: np.ndarray, shapes: np.ndarray, out: np.ndarray) -> None:
                 y0, later = y[t], s[2 * t :]
                 for k in range(count):
                     total[k] += y0 - later[k]
-                    squares[k] += (y0 - later[k]) ** 2
+                    squares[k] += (y0 - later[k]) * (y0 - later[k])
             for k in range(count):
-                out[i, c, count - 1 - k] = squares[k] - total[k] ** 2 / np.float32(width)
+                out[i, c, count - 1 - k] = squares[k] - total[k] * total[k] / np.float32(width)

@@ -54,22 +54,22 @@ def weighted_ml(problem: Problem) -> np.ndarray:
     order = min(order, max(start - int(limit), (stop - start) // 5))
 
     members = spread(len(trials), _LEARN_FROM)
-    live = np.ptp(trials[members], axis=2).any(axis=0)
-    if limit == 0 or not live.any():
+    live = np.flatnonzero(np.diff(trials[members]).any(axis=(0, 2)))
+    if limit == 0 or not len(live):
         return np.zeros(len(trials))
 
     def centred(rows: np.ndarray) -> np.ndarray:
-        part = trials[rows][:, live].astype(float)
+        part = trials[rows[:, None], live]
         return part - part.mean(axis=2, keepdims=True)
 
-    sample = centred(members)
+    sample = centred(members).astype(float)
     mix = np.diag(1 / sample.std(axis=2).mean(axis=0))
     if len(mix) > _MAX_LEADS:
         mix = strongest_mix(mix @ sample, _MAX_LEADS) @ mix
         mix /= (mix @ sample).std(axis=2).mean(axis=0).clip(1)[:, None]
 
     def scaled(rows: np.ndarray) -> np.ndarray:
-        return (mix @ centred(rows)).astype(np.float32)
+        return (mix.astype(trials.dtype) @ centred(rows)).astype(np.float32, copy=False)
 
     learnt = Problem(scaled(members), (start, stop), limit)
     fit = _learn(learnt, reach, order, np.zeros(len(members)))
@@ -123,7 +123,9 @@ def _learn(problem: Problem, reach: int, order: int, delays: np.ndarray) -> _Fit
         delays = delays + step
         weights = (1 / found.levels / (1 / found.levels).sum(axis=0))[..., None]
         prior = found.prior(delays)
-        if turn and step.var() < 0.1 * found.variance.mean() + 1e-5:
+        doubt = found.variance.mean()
+        # The prior settles slowly, so where it has a say the steps must get smaller.
+        if turn and step.var() < (0.3 if doubt < delays.var() / 10 else 0.1) * doubt + 1e-5:
             break
     return _Fit(delays, whiten, search, gain * mean)
 
