@@ -1,10 +1,17 @@
+import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from beatstack.errors import UsageError
+from beatstack.records import store
+from beatstack.records.atomic import write_text
 from beatstack.records.discover import files_of, find_recordings
+from beatstack.records.inspect import describe
+from beatstack.records.options import Input
+from beatstack.records.signals import signals_dataset
 
 TABLE = "time,ecg\n" + "".join(f"{n / 500},{n % 7}\n" for n in range(300))
 
@@ -73,3 +80,25 @@ def test_planning_imports_no_heavy_package():
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     )
     assert not {"numpy", "xarray", "wfdb", "requests"} & set(loaded.stdout.split())
+
+
+def test_any_file_name_gives_a_record_name_that_a_result_can_bear(tmp_path, ecg):
+    names = [os.fsdecode(b"Ren\xe9e/caf\xe9"), "a\\b", "é" * 124 + "1", "é" * 124 + "2"]
+    fill(tmp_path / "in", {f"{name}.csv": TABLE for name in names})
+    records = [name for name, _ in find_recordings(tmp_path / "in").records]
+    assert records[:2] == ["Renée/café", "a_b"]
+    for record in records:
+        store.write(signals_dataset(ecg[None], 500, ["ECG"]), tmp_path / "out" / f"{record}.nc")
+        write_text(tmp_path / "out" / f"{record}.html", "")
+    assert len(list((tmp_path / "out").rglob("*.nc"))) == len(names)
+
+
+def test_inspect_asks_for_one_local_recording(tmp_path):
+    fill(tmp_path, {"1.csv": TABLE})
+    for path, said in [
+        (tmp_path, r"is a folder.*such as .*1\.csv"),
+        (tmp_path / "2.csv", "is neither a file"),
+        (Path("physionet:mitdb/1.0.0/100"), "is no local file"),
+    ]:
+        with pytest.raises(UsageError, match=said):
+            describe(path, Input())

@@ -70,3 +70,9 @@ def test_a_faulty_sheet_names_the_cause(text, cause, sheet):
 def test_an_unnamed_code_page_is_not_guessed(sheet):
     with pytest.raises(UsageError, match="UTF-8"):
         sheet("record,group\na,контроль", "cp1251")
+
+
+def test_a_name_too_long_for_a_file_is_refused(tmp_path):
+    (tmp_path / "study.csv").write_text(f"record,path\n{'x' * 250},a.csv\n")
+    with pytest.raises(UsageError, match=r"line 2: .* over 240 bytes"):
+        read_sheet(tmp_path / "study.csv")

@@ -225,3 +225,24 @@ def test_too_much_text_is_refused(refusal, monkeypatch):
     monkeypatch.setattr(decoding, "MAX_TEXT_BYTES", 1000)
     assert "over the limit" in refusal(GOOD)
     assert "over the limit" in refusal(gzip.compress(GOOD.encode()))
+
+
+@pytest.mark.parametrize("missing", ["-9999,9999.0", "-9999; 9999", "ERR,-9999,9999"])
+def test_codes_for_lost_samples_give_a_warning_until_they_are_listed(load, ecg, missing):
+    assert not load(table("ECG (uV)", ecg * 1000), sampling_rate=500).attrs["warnings"]
+    values = ecg * 1000
+    values[[100, 101, 900]] = -9999, -9999, 9999
+    text = table("ECG (uV)", values)
+    low, high = load(text, sampling_rate=500).attrs["warnings"]
+    assert ("ECG holds -9999, far" in low, "ECG holds 9999, far" in high) == (True, True)
+    mended = load(text, sampling_rate=500, missing=missing)
+    assert np.flatnonzero(np.isnan(mended["signal"].values)).tolist() == [100, 101, 900]
+    assert not any("far from" in warning for warning in mended.attrs["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("setting", "said"), [({"missing": "0,255"}, "one value or two"), ({"encoding": "idna"}, "cp")]
+)
+def test_a_setting_that_cannot_be_followed_is_refused(load, setting, said):
+    with pytest.raises(ValueError, match=said):
+        load("1\n2\n", **setting)

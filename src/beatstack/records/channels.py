@@ -183,5 +183,5 @@ def _folded(name: str) -> str:
 
 
 def _listed(channels: list[Named]) -> str:
-    names = ", ".join(channel.name for channel in channels[:40])
+    names = ", ".join(f'"{c.name}"' if "," in c.name else c.name for c in channels[:40])
     return names + (", ..." if len(channels) > 40 else "")

@@ -57,6 +57,7 @@ def from_columns(
         remarks = [(int(before[row]), remark) for row, remark in remarks]
     elif not kept.all():
         recording.warnings.append(f"{(~kept).sum()} rows hold no value, and count as lost samples.")
+    recording.tabular = True
     n_rows, warnings = columns[0].values.size, recording.warnings
     if times:
         stamps = [(column.name, column.units, column.values) for column in times]

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from beatstack.errors import RecordError, UsageError
 from beatstack.records.decoding import read_start
+from beatstack.records.names import portable
 from beatstack.records.wfdb_header import header_lines, named_files, stays_inside
 
 FORMATS = {".hea": "wfdb", ".edf": "edf", ".bdf": "edf", ".mat": "matlab", ".nc": "netcdf"}
@@ -36,7 +37,7 @@ def find_recordings(path: Path) -> Found:
         _search(path, "", {path.resolve()}, found)
         found.records.sort(key=lambda record: record[0])
     elif (main := main_file(path)).is_file():
-        found.records.append((_split(main.name)[0], main))
+        found.records.append((portable(_split(main.name)[0]), main))
     else:
         raise UsageError(f"{path} is neither a file, a folder nor a WFDB record.")
     return found
@@ -111,7 +112,7 @@ def _search(folder: Path, prefix: str, seen: set[Path], found: Found) -> None:
             found.passed_over.append((Path(entry.path), "a folder that is searched already"))
         else:
             seen.add(real)
-            _search(Path(entry.path), f"{prefix}{entry.name}/", seen, found)
+            _search(Path(entry.path), f"{prefix}{portable(entry.name)}/", seen, found)
 
 
 def _sort_files(folder: Path, files: dict[str, str], prefix: str, found: Found) -> None:
@@ -126,10 +127,10 @@ def _sort_files(folder: Path, files: dict[str, str], prefix: str, found: Found) 
         if reason := _why_not(folder, name, extension):
             found.passed_over.append((folder / name, reason))
         else:
-            records.append((stem, name))
+            records.append((portable(stem), name))
     stems = Counter(stem.casefold() for stem, _ in records)
     found.records += [
-        (prefix + (stem if stems[stem.casefold()] == 1 else name), folder / name)
+        (prefix + (stem if stems[stem.casefold()] == 1 else portable(name)), folder / name)
         for stem, name in records
     ]
 

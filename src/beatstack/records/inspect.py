@@ -3,8 +3,9 @@
 from collections import Counter
 from pathlib import Path
 
-from beatstack.errors import RecordError
+from beatstack.errors import RecordError, UsageError
 from beatstack.records.channels import Choice, choose, kind_of
+from beatstack.records.discover import find_recordings, main_file
 from beatstack.records.formats import naming, open_recording
 from beatstack.records.options import Input, Waveform
 from beatstack.records.signals import events_of, grid, units_of
@@ -15,6 +16,7 @@ _SPELLED = {"ecg": "ECG", "emg": "EMG", "eeg": "EEG", "other": "another sensor",
 
 def describe(path: Path, options: Input, waveform: Waveform = "ecg") -> str:
     """Channels, events and notes. Raises RecordError only if the file cannot be opened."""
+    _check_is_one_file(path)
     with naming(path):
         recording = open_recording(path, options)
         uses, read_as, outcome = {}, {}, []
@@ -65,3 +67,13 @@ def describe(path: Path, options: Input, waveform: Waveform = "ecg") -> str:
     outcome += [f"Note: {note}" for note in dict.fromkeys(recording.notes)]
     outcome += [f"Warning: {text}" for text in dict.fromkeys(recording.warnings + choice.warnings)]
     return "\n".join([f"{path.name}: {recording.format}", "", *table, "", *outcome])
+
+
+def _check_is_one_file(path: Path) -> None:
+    if main_file(path).is_file():
+        return
+    if str(path).startswith(("physionet:", "demo:")):
+        raise UsageError(f"{path} is no local file. Run it, and inspect its file in signals/.")
+    records = find_recordings(path).records  # which refuses a path that leads nowhere
+    example = f", such as {records[0][1]}" if records else ""
+    raise UsageError(f"{path} is a folder. Name one recording{example}.")

@@ -69,6 +69,10 @@ class Input(BaseModel):
     @classmethod
     def _as_typed(cls, value: Any, info: Any) -> Any:
         unset = value is None or (isinstance(value, str) and value in ("", "null", "~"))
+        if info.field_name == "missing" and isinstance(value, str) and not unset:
+            if re.fullmatch(r"[-+]?\d+,\d+", value):
+                raise ValueError("it may be one value or two. Write -999.9, or '0, 255'")
+            return [part.strip() for part in re.split("[;,|]", value) if part.strip()]
         if info.field_name in ("channels", "reference", "missing"):
             return [] if unset else value if isinstance(value, list | tuple) else [value]
         if unset or not isinstance(value, str):
@@ -99,7 +103,7 @@ class Input(BaseModel):
     @classmethod
     def _is_encoding(cls, name: str | None) -> str | None:
         try:
-            "a".encode(name or "utf-8")
-        except LookupError:
+            b"a".decode(name or "utf-8", errors="replace")
+        except (LookupError, UnicodeError):
             raise ValueError("it should name an encoding, such as cp1252") from None
         return name

@@ -29,6 +29,7 @@ class Channel:
 class Recording:
     format: str
     channels: list[Channel] = field(default_factory=list)
+    tabular: bool = False  # read as columns, so that `input.missing` applies
     start_s: float = 0.0
     events: list[tuple[float, str]] = field(default_factory=list)
     event_source: str = ""

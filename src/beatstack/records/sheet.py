@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from beatstack.errors import RecordError, UsageError
 from beatstack.records.decoding import read_start
+from beatstack.records.names import MAX_BYTES, portable
 from beatstack.records.options import Input
 from beatstack.records.wfdb_header import stays_inside
 
@@ -140,11 +141,13 @@ def _row(names: list[str], cells: list[str], folder: Path) -> Row:
     if path and not path.startswith("physionet:"):
         path = os.path.normpath(folder / os.path.expanduser(path.replace("\\", "/")))  # noqa: PTH111
     stem = re.sub(r"\.[A-Za-z]\w{1,3}(\.gz)?$", "", path.rpartition("/")[2])
-    record = given.get("record", stem)
+    record = given.get("record", portable(stem))
     if not record:
         raise ValueError("it has neither a record nor a path. Fill in one, or remove the row")
     if not stays_inside(record) or {"", "."} & set(record.split("/")):
         raise ValueError(f"record {record} cannot name a result file. Put paths under `path`")
+    if any(len(part.encode()) > MAX_BYTES for part in record.split("/")):
+        raise ValueError(f"the record's name is over {MAX_BYTES} bytes long. Shorten it")
     flag, reason = given.get("exclude", ""), given.get("exclude_reason", "")
     if flag.lower() in _YES:
         flag = reason or "excluded in the sample sheet"
@@ -169,7 +172,7 @@ def _overrides(given: dict[str, str]) -> dict[str, Any]:
         for name, cell in given.items()
         if name in Input.model_fields and cell.lower() not in ("na", "n/a", "#n/a", "nan", "-")
     }
-    for name in values.keys() & {"channels", "reference", "missing"}:
+    for name in values.keys() & {"channels", "reference"}:
         values[name] = [part.strip() for part in re.split("[;,|]", values[name]) if part.strip()]
     if rate := values.get("sampling_rate"):
         if re.fullmatch(r"1?\d[.,]\d{3}( *hz)?", rate, re.I):

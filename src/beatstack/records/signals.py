@@ -18,6 +18,7 @@ from beatstack.records.store import labelled
 from beatstack.records.units import COUNTS, standard
 
 _CHUNK = 1 << 20
+_FAR, _FEWEST = 4, 100  # times the range of the other values, and how many of those it takes
 
 
 def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.Dataset:
@@ -38,6 +39,13 @@ def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.D
                 part[np.isinf(part)] = np.nan
         if all(np.isnan(row).all() for row in signal[: len(choice.leads)]):
             raise RecordError("its leads hold no valid sample in the time that is read.")
+        if recording.tabular:
+            for row, channel, (_, factor) in zip(signal, used, units, strict=True):
+                choice.warnings += [
+                    f"{channel.name} holds {value / factor:g}, far from all its other values. If "
+                    "that stands for a lost sample, list it in input.missing."
+                    for value in _far_out(row)
+                ]
         events, source = events_of(recording, choice)
     start_s, stop_s = (recording.start_s + sample / fs_hz for sample in (start, stop))
     events = sorted((e for e in events if start_s <= e[0] < stop_s), key=lambda event: event[0])
@@ -54,6 +62,15 @@ def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.D
         warnings=list(dict.fromkeys(recording.warnings + choice.warnings)),
         no_reference=choice.no_reference,
     ).assign_attrs(recording.attrs)
+
+
+def _far_out(row: np.ndarray) -> list[float]:
+    """The least or greatest value, where it lies as far off as a code such as -9999 does."""
+    ends = float(np.fmin.reduce(row)), float(np.fmax.reduce(row))
+    inner = row[(row > ends[0]) & (row < ends[1])]
+    if inner.size < _FEWEST or not (spread := float(inner.max()) - float(inner.min())):
+        return []
+    return [end for end in ends if abs(end - float(inner[0])) > _FAR * spread]
 
 
 def grid(recording: Recording, choice: Choice, options: Input) -> tuple[float, int, int]:
