@@ -61,13 +61,9 @@ def fit_whitener(residuals: np.ndarray, order: int, floor: float) -> Whitener:
     # equal votes, or a burst in a few would set it for all.
     power = np.vecdot(centred, centred)[..., None] / length + floor
     centred *= np.sqrt(np.minimum(np.sort(power, axis=0)[3 * count // 4] / power, 1))
-    # All trials end to end, with zeros between them
-    chain = np.zeros((channels, count, length + order))
-    chain[..., :length] = (centred * taper).swapaxes(0, 1)
-    chain = chain.reshape(channels, -1)
-    lags = np.arange(order + 1)
-    products = [np.vecdot(chain[:, lag:], chain[:, : chain.shape[1] - lag]) for lag in lags]
-    covariance = np.transpose(products) / (count * taper @ taper)
+    tapered, lags = (centred * taper).astype(float), np.arange(order + 1)
+    products = [np.vecdot(tapered[..., lag:], tapered[..., : length - lag]) for lag in lags]
+    covariance = np.mean(products, axis=1).T / (taper @ taper)
     covariance[:, 0] += floor
     # Row p of the inverse Cholesky factor is the scaled prediction-error filter of order p.
     filters = np.linalg.inv(np.linalg.cholesky(covariance[:, np.abs(lags - lags[:, None])]))
