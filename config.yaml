@@ -66,7 +66,7 @@ align:
     - woody
     - eigen
     - weighted_ml
-  primary: auto # the one that later stages use; ECG: weighted_ml, or else the last listed
+  primary: auto # the one that later stages use; ECG: weighted_ml, or else another of the methods
   window_ms: auto # the part to align on; ECG: [-75, 75]
   max_shift_ms: auto # ECG: 20
   woody_subsample: true # false keeps Woody's method to whole samples

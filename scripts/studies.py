@@ -6,6 +6,8 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from beatstack.errors import RecordError
 from beatstack.pipeline.settings import Settings
 from beatstack.records import store
@@ -51,4 +53,10 @@ def _trace(path: Path, options: Input) -> Trace:
             first = [channel.name for channel in open_recording(path, options).channels[:1]]
         dataset = load_signals(path, options.model_copy(update={"channels": first}))
     label = f"{path.stem}, channel {dataset['channel'].values[0]}"
-    return Trace(dataset["signal"].values[0].astype(float), dataset.attrs["fs_hz"], label)
+    samples = dataset["signal"].values[0].astype(float)
+    if not np.ptp(samples) > 0:
+        raise RecordError(
+            f"{path}: the first channel is flat or has gaps, and a study needs an unbroken signal. "
+            "Choose one with input.channels or input.time_range_s."
+        )
+    return Trace(samples, dataset.attrs["fs_hz"], label)

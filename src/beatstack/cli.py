@@ -1,11 +1,13 @@
 """The `beatstack` command. Each subcommand imports what it needs, so that --help is quick."""
 
 import argparse
+import os
+import re
 import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from beatstack.errors import BeatstackError, UsageError
+from beatstack.errors import INTERRUPTED, BeatstackError, UsageError
 
 if TYPE_CHECKING:
     from beatstack.pipeline.settings import Settings
@@ -17,7 +19,7 @@ def main() -> int:
     words = sys.argv[1:]
     split = words.index("--") if "--" in words else len(words)
     parser = _parser()
-    args, stray = parser.parse_known_args(words[:split])
+    args, stray = parser.parse_known_args(_one_word_each(words[:split]))
     if hasattr(args, "inputs") and not any(word.startswith("-") for word in stray):
         args.inputs += stray  # inputs may follow options
     elif stray:
@@ -29,7 +31,7 @@ def main() -> int:
         print(f"beatstack: {error}", file=sys.stderr)
         return error.exit_status
     except KeyboardInterrupt:
-        print("beatstack: Interrupted. The same command goes on from here.", file=sys.stderr)
+        print(f"beatstack: {INTERRUPTED}", file=sys.stderr)
         return 1
 
 
@@ -45,11 +47,10 @@ def _parser() -> argparse.ArgumentParser:
     option("--config", type=Path, metavar="FILE", help="settings, as `beatstack init` writes them")
     option(
         "--set",
-        action="extend",
-        nargs="+",
+        action="append",
         default=[],
         metavar="KEY=VALUE",
-        help="change a setting, such as denoise.mu=0.01",
+        help="change one or more settings, such as denoise.mu=0.01",
     )
     running = argparse.ArgumentParser(add_help=False, parents=[configured])
     option = running.add_argument
@@ -104,9 +105,6 @@ def _run(args: argparse.Namespace) -> int:
 
     if args.cores != "1" and not (args.profile or args.snakemake):
         workers.warm_up()
-    # `--set` takes several words, so an input that follows it lands there.
-    args.inputs += [word for word in args.set if "=" not in word and _is_input(word)]
-    args.set = [word for word in args.set if word not in args.inputs]
     settings = _settings(args, inputs=args.inputs, sample_sheet=args.sheet, output=args.output)
     folder = _launch(args, settings, "Snakefile")
     if folder is None:
@@ -144,7 +142,7 @@ def _reproduce(args: argparse.Namespace) -> int:
 
     settings = _settings(args, output=args.output, **{"studies.names": args.studies})
     if folder := _launch(args, settings, "rules/studies.smk", subfolder="studies"):
-        print(outcome.describe_studies(folder, settings.studies.names))
+        print(outcome.describe_studies(folder, settings.studies.names, settings.studies.size))
     return 0
 
 
@@ -167,8 +165,14 @@ def _lineage(args: argparse.Namespace) -> int:
     return 0
 
 
-def _is_input(word: str) -> bool:
-    return word.startswith("physionet:") or Path(word).exists() or Path(f"{word}.hea").exists()
+def _one_word_each(words: list[str]) -> list[str]:
+    """Repeat --set for each KEY=VALUE after it. Left to argparse, it would swallow an INPUT too."""
+    result: list[str] = []
+    for word in words:
+        if result[-2:-1] == ["--set"] and re.match(r"[\w.]+=", word) and not os.path.lexists(word):
+            result.append("--set")
+        result.append(word)
+    return result
 
 
 def _settings(args: argparse.Namespace, **given: Any) -> "Settings":

@@ -29,12 +29,13 @@ def test_bad_records_fail_alone_with_their_reason(tmp_path):
         wfdb.wrsamp(name, 500, ["mV"], ["II"], values, fmt=["16"], write_dir=str(inputs))
     (inputs / "no_rate.csv").write_text("ECG\n" + "\n".join(map(str, noise[:, 0])))
     (inputs / "README.txt").write_text("Recorded in the lab, in spring.\n")
+    (inputs / os.fsdecode(b"caf\xe9.csv")).write_text("ECG\n1\n2\n")
     before = contents(inputs)
 
     said = beatstack("run", inputs, "-o", out, "--cores", 1, status=3).stdout
     rows = summary(out)
     assert {name for name, row in rows.items() if row["status"] == "ok"} == {"good"}
-    assert rows.keys() == {"good", "truncated", "flat", "noise", "no_rate"}
+    assert rows.keys() == {"good", "truncated", "flat", "noise", "no_rate", "café"}
     assert "flat" in rows["flat"]["reason"]
     assert "truncated.dat" in rows["truncated"]["reason"]
     assert "input.sampling_rate" in rows["no_rate"]["reason"]
@@ -97,6 +98,14 @@ def test_a_forgotten_input_does_not_replace_a_study_with_the_demo(out):
     before = contents(out)
     assert "103 other records" in beatstack("run", "-o", out, "--cores", 1, status=2).stderr
     assert contents(out) == before
+
+
+def test_files_of_the_users_own_are_never_written_over(study, tmp_path):
+    (tmp_path / "workflow").mkdir()
+    (tmp_path / "workflow/Snakefile").write_text("mine")
+    said = beatstack("run", study / "in", "-o", tmp_path, "--cores", 1, status=2).stderr
+    assert "workflow is not beatstack's" in said
+    assert list(contents(tmp_path)) == ["workflow/Snakefile"]
 
 
 def test_a_record_that_turns_bad_leaves_no_old_result(study, out, tmp_path):

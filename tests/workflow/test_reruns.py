@@ -70,6 +70,12 @@ def test_a_setting_reruns_its_stage_and_later_ones_and_so_does_going_back(study,
     assert contents(out) == contents(study / "out")
 
 
+def test_a_run_that_stops_early_leaves_nothing_old_on_top_of_the_new(study, out):
+    rerun(study / "in", out, "--set", "beats.min_correlation=0.8", "--", "--until", "beats")
+    left = {name for name in contents(out) if not name.startswith("workflow/")}
+    assert left == files(RECORDS, ["signals", "filtered", "beats"])
+
+
 def test_deleted_and_altered_results_are_made_again(study, out):
     (out / "filtered/a.nc").unlink()
     (out / "summary.csv").write_text("record\n")

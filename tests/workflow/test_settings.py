@@ -43,6 +43,10 @@ def test_each_setting_is_documented_and_used(key):
         ({"filter": "3"}, "filter is a section"),
         ({"filter.highpass_hz": "300"}, "must be below lowpass_hz"),
         ({"align.window_ms": ["-900", "0"]}, "must lie inside beats.window_ms"),
+        ({"align.window_ms": "-0.1,0.1"}, "the unit is ms"),
+        ({"beats.labels": "N"}, "without beats.detector=events"),
+        ({"late_potentials.leads": "x,x,z"}, "three different leads"),
+        ({"inputs": [""]}, "is empty"),
         ({"format_version": "2"}, "format_version"),
     ],
 )
@@ -56,6 +60,11 @@ def test_a_bad_setting_or_input_stops_the_command_before_it_writes(tmp_path):
     assert "denoise.mu?" in said
     assert "nowhere" in beatstack("run", "nowhere", cwd=tmp_path, status=2).stderr
     assert not list(tmp_path.iterdir())
+
+
+def test_a_phase_can_be_set_by_its_dotted_key():
+    settings = load_settings([], {"scores.phases.rest": "0,10", "scores.phases.work": "10,20"})
+    assert settings.scores.phases == {"rest": (0, 10), "work": (10, 20)}
 
 
 def test_names_that_look_like_numbers_stay_text(tmp_path):

@@ -10,11 +10,13 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from beatstack.errors import UsageError
+from beatstack.methods.alignment.table import METHODS
 from beatstack.pipeline.presets import PRESETS
 from beatstack.pipeline.settings import Settings, as_list
 
 _NULL = ("", "~", "null", "Null", "NULL")
 _PATH_KEYS = ("inputs", "sample_sheet", "download.cache", "studies.waveform", "studies.noise")
+_PHASES = "scores.phases"  # its keys are the user's own
 # These decide where and how a run is done, and never what it gives.
 _RUN_KEYS = {"output", "batches"}
 
@@ -50,6 +52,8 @@ def load_settings(files: Sequence[Path] = (), overrides: Mapping[str, Any] = {})
     origin: dict[str, str] = {}
     for layer, name, folder in [*layers, (overrides, "the command line", Path.cwd())]:
         for key, value in _flatten(layer, name):
+            if key.startswith(f"{_PHASES}."):
+                key, value = _PHASES, (values.get(_PHASES) or {}) | {key.split(".", 2)[2]: value}
             values[key] = _anchor(value, folder) if key in _PATH_KEYS else value
             origin[key] = name
     try:
@@ -99,7 +103,7 @@ def _flatten(layer: Mapping[str, Any], name: str, prefix: str = "") -> Iterator[
     known = list(keys())
     for part, value in layer.items():
         key = f"{prefix}{part}"
-        if key in known:
+        if key in known or key.startswith(f"{_PHASES}."):
             yield key, value
         elif not any(other.startswith(f"{key}.") for other in known):
             inner = next(iter(value), None) if isinstance(value, Mapping) else None
@@ -122,6 +126,8 @@ def _anchor(value: Any, folder: Path) -> Any:
     """Make paths absolute, so that they mean the same in every job and in a later run."""
     if isinstance(value, list):
         return [_anchor(item, folder) for item in value]
+    if value == "":
+        raise UsageError("An input or a path is empty. Write . for the current folder.")
     if not isinstance(value, str | int) or str(value).startswith(("physionet:", "demo:")):
         return value
     return os.path.normpath(folder / Path(str(value)).expanduser())
@@ -140,7 +146,8 @@ def _nest(values: Mapping[str, Any]) -> dict[str, Any]:
     methods = as_list(nested["align"].get("methods"))
     chosen = values.get("align.primary", "auto") != "auto"
     if methods and not chosen and nested["align"]["primary"] not in methods:
-        nested["align"]["primary"] = methods[-1]
+        usual = [name for name, method in METHODS.items() if method.default and name in methods]
+        nested["align"]["primary"] = (usual or methods)[-1]
     return nested
 
 

@@ -19,7 +19,8 @@ from rich.progress import (
 from beatstack.pipeline import progress
 from beatstack.pipeline.stages import record_stages
 
-_ORDER = ["download", *record_stages(), "drop", "summary", "report", "provenance"]
+_BY_RECORD = ["download", *record_stages(), "drop"]
+_ORDER = [*_BY_RECORD, "summary", "report", "provenance"]
 _LINE_INTERVAL_S = 10  # where the output is a file, as under sbatch
 
 
@@ -60,9 +61,7 @@ def _follow(folder: Path, console: Console, stop: threading.Event) -> None:
             if not stages:
                 continue
             done, total = map(sum, zip(*counts.values(), strict=True))
-            rows = [
-                (name, *counts[name], "" if name == "studies" else "records") for name in stages
-            ]
+            rows = [(name, *counts[name], "records" * (name in _BY_RECORD)) for name in stages]
             for name, part, whole, unit in [*rows, ("in all", done, total, "steps")]:
                 if name not in tasks:
                     tasks[name] = bars.add_task(name, unit=unit)

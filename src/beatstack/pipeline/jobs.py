@@ -4,7 +4,7 @@ from pathlib import Path
 
 from beatstack.errors import BeatstackError
 from beatstack.pipeline.fingerprint import digest
-from beatstack.pipeline.ledger import Ledger, describe
+from beatstack.pipeline.ledger import Ledger, describe, entries_of
 from beatstack.pipeline.plan import WHOLE, Plan, stage_code
 from beatstack.pipeline.results import Results
 from beatstack.pipeline.session import announce
@@ -53,7 +53,13 @@ def _tasks(results: Results, stage: str, batch: str) -> list[Task]:
     plan = results.plan
     records = plan.records(stage, batch)
     if stage in plan.stages:
-        return [_record_task(results, stage, source) for source in records]
+        tasks = [_record_task(results, stage, source) for source in records]
+        later = [plan.stages[name] for name in plan.after(stage) if name in plan.stages]
+        pages = entries_of("report")
+        for task in tasks:
+            task.later = [other.result(task.record) for other in later]
+            task.later += pages[task.record].files if task.record in pages else []
+        return tasks
     if stage == "download":
         return [_download_task(plan, source) for source in records]
     if stage == "drop":
@@ -61,8 +67,8 @@ def _tasks(results: Results, stage: str, batch: str) -> list[Task]:
         paths = {source.name: [s.result(source.name) for s in bulky] for source in records}
         return [Task(name, "", _SCRIPT, (stage, stage, paths[name])) for name in paths]
     assert batch == WHOLE
-    pages = records_with_pages(results, rows_of(results)) if stage == "report" else []
-    return [Task("", "", _SCRIPT, (stage, stage)), *(_page_task(results, s) for s in pages)]
+    shown = records_with_pages(results, rows_of(results)) if stage == "report" else []
+    return [Task("", "", _SCRIPT, (stage, stage)), *(_page_task(results, s) for s in shown)]
 
 
 def _record_task(results: Results, stage: str, source: Source) -> Task:

@@ -11,7 +11,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
 
-from beatstack.errors import BeatstackError, UsageError
+from beatstack.errors import INTERRUPTED, BeatstackError, UsageError
 from beatstack.pipeline.display import showing_progress
 from beatstack.pipeline.session import caller, results_folder
 from beatstack.pipeline.settings import Settings
@@ -42,7 +42,11 @@ def launch(
         raise UsageError(
             "Give settings with --set and --config, and the folder with -o, before --."
         )
-    caller.command = shlex.join(["beatstack", *sys.argv[1:]])
+    if asked.delete_all_output:
+        raise UsageError(f"Snakemake does not know each record's files. Delete {folder} instead.")
+    if asked.report:  # Snakemake would count it from the results folder
+        arguments += ["--report", str(Path(asked.report).absolute())]
+    caller.command, caller.shows_errors = shlex.join(["beatstack", *sys.argv[1:]]), True
     with ExitStack() as stack:
         if informing and not folder.exists():  # a dry run leaves nothing behind
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -79,6 +83,8 @@ class _Log:
 
     def failure(self) -> BeatstackError:
         lines = self.path.read_text(errors="replace").splitlines() if self.path.exists() else []
+        if any(re.match("Terminating processes on user|Will exit after", line) for line in lines):
+            return BeatstackError(INTERRUPTED)
         where = [f"The whole log is {self.path}."] if self.kept else []
         return BeatstackError("\n".join(["The run failed.", *lines[-20:], *where]))
 

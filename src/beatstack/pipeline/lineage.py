@@ -8,6 +8,7 @@ from typing import Any
 
 from beatstack.errors import UsageError
 from beatstack.pipeline.fingerprint import file_sha256
+from beatstack.pipeline.ledger import STATE
 from beatstack.pipeline.plan import load_plan
 from beatstack.pipeline.results import Results
 from beatstack.records.store import read_attributes
@@ -21,9 +22,10 @@ def lineage(file: Path) -> str:
         raise UsageError(
             f"{file} is no record's result. Name one such as results/averaged/100.nc."
         ) from None
-    file = file.absolute()
-    with chdir(file.parents[depth]):
-        path = file.relative_to(file.parents[depth])
+    file = file.resolve()
+    folder = file.parents[min(depth, len(file.parents) - 1)]
+    with chdir(folder):
+        path = file.relative_to(folder)
         return "\n".join(_trace(path, file_sha256(path), attrs["record"], "", set()))
 
 
@@ -52,6 +54,8 @@ def _facts(path: Path, sha256: str, record: str) -> tuple[dict[str, Any], str]:
     if path.exists():
         same = file_sha256(path) == sha256
         return (read_attributes(path), "") if same else ({}, "  CHANGED since it was used")
+    if not STATE.exists():
+        return {}, "  MISSING"
     results = Results(load_plan())
     for stage in filter(results.plan.dropped, results.plan.stages):
         entry = results.entries(stage).get(record)

@@ -42,8 +42,8 @@ def describe(folder: Path) -> Outcome:
     return Outcome("\n".join(lines + [f"Report:  {report}"] * report.exists()), len(failed))
 
 
-def describe_studies(folder: Path, names: Sequence[str]) -> str:
-    lines = []
+def describe_studies(folder: Path, names: Sequence[str], size: float) -> str:
+    lines = ["With so few runs the intervals are wide, and agreement says little."] * (size < 0.5)
     for name in names:
         if (table := folder / f"{name}.csv").exists():
             verdicts = Counter(row["agrees"] for row in _read(table))

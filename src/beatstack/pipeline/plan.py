@@ -12,7 +12,7 @@ from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
-from beatstack.errors import UsageError
+from beatstack.errors import BeatstackError
 from beatstack.pipeline.config import resolved
 from beatstack.pipeline.fingerprint import Code, code_of
 from beatstack.pipeline.ledger import STATE, Ledger, holds_its_content, stat
@@ -81,6 +81,13 @@ class Plan:
             if batch in (other, WHOLE)
         ]
 
+    def after(self, stage: str) -> list[str]:
+        """The stages that are built on this one's results."""
+        found = [stage]
+        for later, before in self.needs.items():
+            found += [later] * bool(set(before) & set(found))
+        return found[1:]
+
     def params(self, stage: str) -> dict[str, Any]:
         """The settings and the code that decide what a stage gives."""
         settings = resolved(self.settings)
@@ -102,6 +109,11 @@ class Plan:
 
 def load_plan() -> Plan:
     """The plan of the last run that started."""
+    if not _FILE.exists():
+        raise BeatstackError(
+            f"{Path.cwd()} lacks its hidden folder {STATE}. Copy that too, or repeat the run with "
+            "--config config.resolved.yaml and another -o, and compare the two folders."
+        )
     fields = json.loads(_FILE.read_text())
     fields["settings"] = Settings.model_validate(fields["settings"])
     fields["sources"] = [Source(**source) for source in fields["sources"]]
@@ -118,7 +130,6 @@ def stage_code(stage: str) -> Code:
 
 def make_plan(settings: Settings) -> Plan:
     plan = Plan(settings, *find_sources(settings))
-    _check(plan)
     for stage in plan.needs:
         plan.code[stage] = stage_code(stage)
         plan.stamps[stage] = {}
@@ -154,13 +165,3 @@ def _intact(plan: Plan, stage: str, batch: str) -> bool:
     return plan.dropped(stage) or all(
         stat(path) == known[1:] for entry in entries for path, known in entry.files.items()
     )
-
-
-def _check(plan: Plan) -> None:
-    folder = Path.cwd()
-    ours = tuple(f"{folder / stage.folder}/" for stage in plan.stages.values())
-    for origin in {source.origin for source in plan.sources} | {s.path for s in plan.sources}:
-        if origin.startswith("/") and f"{Path(origin).resolve()}/".startswith(ours):
-            raise UsageError(f"{origin} would be overwritten. Name another results folder with -o.")
-    if unknown := set(plan.settings.report.records) - {source.name for source in plan.sources}:
-        raise UsageError(f"report.records names {min(unknown)}, which is no record of this run.")

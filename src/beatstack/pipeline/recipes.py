@@ -7,6 +7,7 @@ from typing import Any
 
 from beatstack.pipeline.fingerprint import Code, digest
 from beatstack.pipeline.stages import Stage
+from beatstack.records.names import portable
 
 
 @dataclass
@@ -35,7 +36,7 @@ class Recipe:
         """The attributes that say what made the result. No folder, time or host is among them."""
         settings = {self.stage.section: self.settings.model_dump(mode="json")}
         inputs = {item.path: item.sha256 for item in self.ingredients if item}
-        inputs |= {Path(path).name: sha256 for path, sha256 in self.source_sha256.items()}
+        inputs |= {portable(Path(p).name): sha256 for p, sha256 in self.source_sha256.items()}
         facts = {
             "record": self.record,
             "stage": self.stage.name,
@@ -44,5 +45,5 @@ class Recipe:
             **self.code,
         }
         if self.recording:
-            facts["recording"] = Path(self.recording).name
+            facts["recording"] = portable(Path(self.recording).name)
         return facts | {"fingerprint": digest(facts)}

@@ -7,11 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.errors import BeatstackError, UsageError
-from beatstack.pipeline import progress, stamps
+from beatstack.pipeline import guards, progress, stamps
 from beatstack.pipeline.fingerprint import code_of
 from beatstack.pipeline.ledger import STATE, describe, holds_its_content
 from beatstack.pipeline.session import announce, begin, plain_errors
-from beatstack.pipeline.settings import Settings
+from beatstack.pipeline.settings import STUDIES, Settings
 from beatstack.pipeline.sources import Source, cache_folder, expand
 from beatstack.pipeline.stages import script
 from beatstack.pipeline.tasks import Task, refresh
@@ -51,6 +51,8 @@ class Reproduction:
     def stamps(self) -> dict[str, str]:
         if not self._submitting:  # a job on a cluster node
             return dict(json.loads(_PLAN.read_text()))
+        names = [f"{name}.{kind}" for name in STUDIES for kind in ("nc", "csv", "html")]
+        guards.refuse_foreign(["index.html", "assets", *STUDIES, *names])
         # A download's content is fixed by its name, and it may not have been fetched yet.
         traces = {
             kind: source.path if source.remote else self._hashes(source)
@@ -66,7 +68,7 @@ class Reproduction:
 
     def start(self, workflow: Any) -> None:
         with plain_errors():
-            begin()
+            begin(workflow)
             write_text(_PLAN, json.dumps(self.stamps))
             download = self.settings.download
             for source in self.traces.values():
@@ -82,7 +84,9 @@ class Reproduction:
             for job, stamp in self.stamps.items():
                 stamps.remove_others(_STAGE, [stamp], job)
             due = {job.rule.name for job in workflow.dag.needrun_jobs()} & self.stamps.keys()
-            progress.announce({(_STAGE, job): 1 for job in due})
+            if "index" in due:
+                Path("index.html").unlink(missing_ok=True)
+            progress.announce({(_STAGE, job): 1 for job in due - {"index"}})
 
     def run(self, job: str) -> None:
         args: tuple[Any, ...] = ("index", self.settings.studies.names)

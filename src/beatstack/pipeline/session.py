@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.errors import BeatstackError, UsageError
-from beatstack.pipeline import progress, stamps
+from beatstack.pipeline import guards, progress, stamps
 from beatstack.pipeline.config import load_settings
 from beatstack.pipeline.ledger import STATE, Ledger, entries_of, ledgers_of, remove
 from beatstack.pipeline.lock import hold_folder
@@ -19,14 +19,13 @@ from beatstack.pipeline.run_record import record_run
 from beatstack.pipeline.settings import Settings
 from beatstack.pipeline.stages import WORKFLOW
 
-_A_STUDY = 100  # records
-
 
 @dataclass
 class Caller:
     """What passes between the workflow and the `beatstack` command, which share a process."""
 
     command: str = shlex.join(["snakemake", *sys.argv[1:]])
+    shows_errors: bool = False
     errors: list[BeatstackError] = field(default_factory=list)
     on_start: Callable[[Path], None] = lambda run_record: None
 
@@ -46,7 +45,8 @@ def plain_errors() -> Iterator[None]:
 
 def announce(error: BeatstackError) -> None:
     caller.errors.append(error)
-    print(f"beatstack: {error}", file=sys.stderr, flush=True)
+    if not caller.shows_errors:
+        print(f"beatstack: {error}", file=sys.stderr, flush=True)
 
 
 def results_folder(settings: Settings) -> Path:
@@ -74,11 +74,21 @@ def plan_for(workflow: Any) -> Plan:
     """The run's plan. A job on a cluster node takes the one that the submitting process made."""
     with plain_errors():
         settings = enter(workflow)
-        return make_plan(settings) if workflow.is_main_process else load_plan()
+        if not workflow.is_main_process:
+            return load_plan()
+        guards.check(plan := make_plan(settings))
+        folders = {stage.folder: name for name, stage in plan.stages.items()}
+        asked = workflow.dag_settings
+        for name in {*asked.forcerun, *asked.until, *asked.omit_from} & folders.keys():
+            if name not in plan.needs:
+                raise UsageError(f"{name} is a folder. Its rule is called {folders[name]}.")
+        return plan
 
 
-def begin() -> dict[str, Any]:
+def begin(workflow: Any) -> dict[str, Any]:
     """Claim the folder, and give the run's record."""
+    if workflow.touch:
+        raise UsageError("--touch would pass old results for new. Run without it.")
     hold_folder()
     run = record_run(caller.command)
     caller.on_start(Path(run["file"]).absolute())
@@ -87,39 +97,24 @@ def begin() -> dict[str, Any]:
 
 def start(plan: Plan, workflow: Any) -> None:
     with plain_errors():
-        plan.run = begin()
+        plan.run = begin(workflow)
         due = workflow.dag.needrun_jobs()
         jobs = [(job.rule.name, job.wildcards.get("batch", WHOLE)) for job in due]
-        plan.forced = forced_stages(workflow, plan.needs)
+        plan.forced = _forced(workflow, plan)
         plan.retries = workflow.execution_settings.retries or 0
-        _mind_removed(plan)
+        guards.mind_removed(plan)
         _tidy(plan)
         plan.save()
-        progress.announce({job: len(plan.records(*job)) for job in jobs if job[0] in plan.needs})
+        ours = [job for job in jobs if job[0] in plan.needs]
+        progress.announce({job: 1 if WHOLE in job else len(plan.records(*job)) for job in ours})
 
 
-def forced_stages(workflow: Any, needs: dict[str, tuple[str, ...]]) -> list[str]:
+def _forced(workflow: Any, plan: Plan) -> list[str]:
     """The stages that -F, -R or -f name, and those after them: these may skip no record."""
     asked = workflow.dag_settings
     named = {*asked.forcerun, *(asked.targets if asked.forcetargets else ())}
-    forced: list[str] = []
-    for stage, before in needs.items():
-        if asked.forceall or stage in named or set(before) & set(forced):
-            forced.append(stage)
-    return forced
-
-
-def _mind_removed(plan: Plan) -> None:
-    """Say that results will be deleted, and stop a mistyped command from deleting a whole study."""
-    known = entries_of("signals").keys()
-    gone = known - {source.name for batch in plan.batches.values() for source in batch}
-    if len(gone) == len(known) > _A_STUDY and "signals" not in plan.forced:
-        raise UsageError(
-            f"{Path.cwd()} holds the results of {len(gone)} other records, which this run would "
-            "delete. Name another folder with -o, or add `-- -F` to go on."
-        )
-    if gone:
-        print(f"Deleting the results of {len(gone)} records that have left the inputs.", flush=True)
+    first = plan.needs.keys() if asked.forceall else plan.needs.keys() & named
+    return sorted({stage for name in first for stage in (name, *plan.after(name))})
 
 
 def _tidy(plan: Plan) -> None:

@@ -34,6 +34,12 @@ def _rising(pair: tuple[float, float]) -> tuple[float, float]:
     return pair
 
 
+def _long_enough(window_ms: tuple[float, float]) -> tuple[float, float]:
+    if window_ms[1] - window_ms[0] < 2:
+        raise ValueError("it should span 2 ms or more; the unit is ms, not s")
+    return window_ms
+
+
 def _one_of(names: Iterable[str]) -> AfterValidator:
     valid = list(names)
 
@@ -58,6 +64,7 @@ Several = Annotated[
 Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Range = Annotated[tuple[float, float], BeforeValidator(as_list), AfterValidator(_rising)]
+Window = Annotated[Range, AfterValidator(_long_enough)]
 MethodName = Annotated[str, _one_of(METHODS)]
 
 
@@ -89,8 +96,8 @@ class Denoise(_Section):
 class Beats(_Section):
     detector: Literal["qrs", "sleepecg", "events", "breaths"]
     labels: Annotated[list[str], BeforeValidator(as_list)] = []
-    window_ms: Range
-    shape_window_ms: Range
+    window_ms: Window
+    shape_window_ms: Window
     by_shape: bool
     shape_class: Annotated[int, Field(ge=0)] = 0
     min_correlation: Annotated[float, Field(gt=0, lt=1)] = 0.9
@@ -99,7 +106,7 @@ class Beats(_Section):
 class Align(_Section):
     methods: Several[MethodName] = [name for name, method in METHODS.items() if method.default]
     primary: MethodName
-    window_ms: Range
+    window_ms: Window
     max_shift_ms: Positive
     woody_subsample: bool = True
 
@@ -121,7 +128,7 @@ class LatePotentials(_Section):
 
 class Scores(_Section):
     lead: str | None = None
-    window_ms: Range
+    window_ms: Window
     template_range_s: Maybe[Range] = None
     phases: Annotated[dict[str, Range], BeforeValidator(lambda value: value or {})] = {}
 
@@ -168,7 +175,16 @@ class Settings(_Section):
             raise ValueError(f"filter.highpass_hz ({low:g}) must be below lowpass_hz ({high:g})")
         if self.align.primary not in self.align.methods:
             raise ValueError(f"align.primary ({self.align.primary}) must be in align.methods")
-        start, stop = self.beats.window_ms
+        beats, leads = self.beats, self.late_potentials.leads
+        if beats.labels and beats.detector != "events":
+            raise ValueError("beats.labels has no effect without beats.detector=events")
+        if beats.shape_class and not beats.by_shape:
+            raise ValueError("beats.shape_class has no effect without beats.by_shape=true")
+        if leads and len(set(leads)) < 3:
+            raise ValueError("late_potentials.leads must name three different leads")
+        if self.align.max_shift_ms >= self.align.window_ms[1] - self.align.window_ms[0]:
+            raise ValueError("align.max_shift_ms must be less than the length of align.window_ms")
+        start, stop = beats.window_ms
         for key, inner in (
             ("beats.shape_window_ms", self.beats.shape_window_ms),
             ("align.window_ms", self.align.window_ms),

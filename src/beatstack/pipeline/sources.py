@@ -10,6 +10,7 @@ from typing import Any
 from beatstack.errors import UsageError
 from beatstack.pipeline.settings import Settings
 from beatstack.records.discover import files_of, find_recordings, main_file
+from beatstack.records.names import portable
 from beatstack.records.physionet import list_records
 from beatstack.records.sheet import Row, read_sheet
 
@@ -100,7 +101,8 @@ def _name_apart(sources: list[Source]) -> list[Source]:
         common = os.path.commonpath([path.parent for path in paths])
         plain = len({path.with_suffix("") for path in paths}) == len(paths)
         for source, path in zip(group, paths, strict=True):
-            source.name = (path.with_suffix("") if plain else path).relative_to(common).as_posix()
+            below = (path.with_suffix("") if plain else path).relative_to(common)
+            source.name = "/".join(map(portable, below.parts))
     return sources
 
 

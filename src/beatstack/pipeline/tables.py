@@ -24,6 +24,7 @@ def row_of(source: Source, entries: dict[str, Entry]) -> Row:
     for stage, entry in entries.items():
         if entry.status == "failed" and row.status == "ok":
             row.status, row.reason = "failed", f"{stage}: {entry.reason}"
+            row.reason = row.reason.encode(errors="replace").decode()  # a path may not be UTF-8
         elif entry.status == "skipped":
             row.skipped[stage] = entry.reason
         row.warnings += entry.warnings

@@ -17,6 +17,7 @@ class Task:
     function: str = ""  # `module:function`, which returns an Entry; "" if an earlier stage failed
     args: tuple[Any, ...] = ()
     sources: Files = field(default_factory=dict)
+    later: list[str] = field(default_factory=list)  # files that are built on this task's result
 
 
 def refresh(
@@ -36,6 +37,8 @@ def refresh(
         entry = old.get(task.record)
         if entry and not force and _stands(entry, task, dropped):
             done[task.record] = old.pop(task.record)
+        elif entry and entry.fingerprint != task.fingerprint:
+            remove(task.later)  # the run may stop before it reaches them
     remove(path for entry in old.values() for path in entry.files)
     ledger.write(done.values())
     counter = Counter(stage, batch, len(tasks))

@@ -4,7 +4,7 @@ import json
 import random
 import tempfile
 from collections.abc import Iterator
-from contextlib import chdir
+from contextlib import chdir, suppress
 from pathlib import Path
 from urllib.parse import unquote
 
@@ -42,18 +42,18 @@ def verify(folder: Path, sample: int) -> tuple[list[str], str]:
 
 def _listed(folder: Path) -> dict[str, str]:
     path = folder / crate.FILE
-    try:
-        graph = json.loads(path.read_bytes())["@graph"]
-    except (OSError, ValueError, KeyError):
-        raise BeatstackError(
-            f"{path} is missing or damaged, so there is nothing to check against. "
-            "If the run did not finish, run it again."
-        ) from None
-    return {
-        unquote(entity["@id"].removeprefix("file://"), errors="surrogateescape"): entity["sha256"]
-        for entity in graph
-        if "sha256" in entity
-    }
+    with suppress(OSError, ValueError, KeyError, TypeError, AttributeError):
+        listed = {
+            unquote(item["@id"].removeprefix("file://"), errors="surrogateescape"): item["sha256"]
+            for item in json.loads(path.read_bytes())["@graph"]
+            if "sha256" in item
+        }
+        if "summary.csv" in listed:
+            return listed
+    raise BeatstackError(
+        f"{path} is missing or damaged, so there is nothing to check against. "
+        "Name a folder in which `beatstack run` has finished."
+    )
 
 
 def _check(path: str, sha256: str) -> str | None:

@@ -16,7 +16,7 @@ from multiprocessing.connection import Connection
 from pathlib import Path
 from typing import Any
 
-from beatstack.errors import BeatstackError
+from beatstack.errors import INTERRUPTED, BeatstackError
 
 _ENVIRONMENT = {
     # Threaded sums would make the last digits depend on the number of cores.
@@ -28,7 +28,6 @@ _ENVIRONMENT = {
     "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
     "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
 }
-_INTERRUPTED = "Interrupted. The same command goes on from here."
 
 
 class WorkerDied(Exception):
@@ -64,7 +63,7 @@ class _Nursery:
             return int(self.control.recv(32))
         except (OSError, ValueError):
             killed = self.process.wait() < 0
-            raise BeatstackError(_INTERRUPTED if killed else "No worker could start.") from None
+            raise BeatstackError(INTERRUPTED if killed else "No worker could start.") from None
 
     def close(self) -> None:
         while _idle:
@@ -93,7 +92,7 @@ def call(function: str, *args: Any) -> Any:
         with _asking:
             code = _nursery().ask(worker.pid, [])
         if -code in (signal.SIGINT, signal.SIGTERM):
-            raise BeatstackError(_INTERRUPTED) from None
+            raise BeatstackError(INTERRUPTED) from None
         raise WorkerDied(signal.Signals(-code).name if code < 0 else f"status {code}") from None
     _idle.append(worker)
     if error:

@@ -14,7 +14,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from beatstack.errors import BeatstackError
+from beatstack.errors import BeatstackError, UsageError
 from beatstack.records.atomic import replacing
 
 FORMAT_VERSION = 1
@@ -103,9 +103,11 @@ def read_attributes(path: Path) -> dict[str, Any]:
 
 def _attributes(file: netCDF4.Dataset, path: Path) -> dict[str, Any]:
     attrs = {k: v.item() if isinstance(v, np.generic) else v for k, v in file.__dict__.items()}
-    if attrs.get("format_version") != FORMAT_VERSION:
+    if "json_attributes" not in attrs:
+        raise UsageError(f"{path} was not written by beatstack. Name one of its results.")
+    if attrs["format_version"] != FORMAT_VERSION:
         raise BeatstackError(
-            f"{path} has format_version {attrs.get('format_version')}, and this release reads "
+            f"{path} has format_version {attrs['format_version']}, and this release reads "
             f"{FORMAT_VERSION}. Open it with the release that wrote it, or a later one."
         )
     for name in attrs.pop("json_attributes").split():

@@ -40,7 +40,8 @@ def _sentences(settings: Settings, done: list[Row]) -> Iterator[str]:
         own = settings.denoise
         nlms = f"NLMS with {own.taps} taps and a step of {own.mu:g} (Celka 2007)"
         yield _DENOISERS[own.method].format(nlms=nlms)
-        yield f"The following steps read the {settings.analysis_signal} signal."
+        read = {"filtered": "filtered signal", "denoised": "denoised signal, where there was one"}
+        yield f"The following steps read the {read[settings.analysis_signal]}."
     beats = settings.beats
     shape = (
         f", and those of shape class {beats.shape_class} (0 is the commonest) were kept, "
