@@ -1,5 +1,7 @@
 """Faults that a user can mend. Their message is shown as it stands, with no traceback."""
 
+INTERRUPTED = "Interrupted. The same command goes on from here."
+
 
 class BeatstackError(Exception):
     """The run cannot go on."""
