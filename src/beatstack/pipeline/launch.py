@@ -7,6 +7,7 @@ import shlex
 import shutil
 import sys
 import tempfile
+from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, suppress
 from pathlib import Path
@@ -15,7 +16,7 @@ from beatstack.errors import INTERRUPTED, BeatstackError, UsageError
 from beatstack.pipeline.display import showing_progress
 from beatstack.pipeline.session import caller, results_folder
 from beatstack.pipeline.settings import Settings
-from beatstack.pipeline.stages import WORKFLOW
+from beatstack.pipeline.stages import WORKFLOW, record_stages
 from beatstack.records.atomic import write_text
 
 # Snakemake's options that run no job, by the start of their names.
@@ -38,12 +39,7 @@ def launch(
         arguments += ["--cores", "all"]
     arguments += ["-s", str(WORKFLOW / snakefile), "--workflow-profile", str(profiles / "default")]
     informing = any(value for name, value in vars(asked).items() if _INFORMATION.match(name))
-    if asked.config or asked.configfile or asked.directory:
-        raise UsageError(
-            "Give settings with --set and --config, and the folder with -o, before --."
-        )
-    if asked.delete_all_output:
-        raise UsageError(f"Snakemake does not know each record's files. Delete {folder} instead.")
+    _check(asked)
     if asked.report:  # Snakemake would count it from the results folder
         arguments += ["--report", str(Path(asked.report).absolute())]
     caller.command, caller.shows_errors = shlex.join(["beatstack", *sys.argv[1:]]), True
@@ -69,6 +65,16 @@ def launch(
             if end.code:
                 raise (caller.errors[0] if caller.errors else log.failure()) from None
     return None if informing else folder / subfolder
+
+
+def _check(asked: Namespace) -> None:
+    if asked.config or asked.configfile or asked.directory:
+        raise UsageError("Give settings with --set or --config, and the folder with -o, before --.")
+    if asked.delete_all_output:
+        raise UsageError("Snakemake does not know each record's files. Delete the folder instead.")
+    rules = {stage.folder: name for name, stage in record_stages().items() if stage.folder != name}
+    for name in rules.keys() & {*(asked.forcerun or ()), *(asked.until or ())}:
+        raise UsageError(f"{name} is a folder. Its rule is called {rules[name]}.")
 
 
 class _Log:

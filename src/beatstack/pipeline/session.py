@@ -77,11 +77,6 @@ def plan_for(workflow: Any) -> Plan:
         if not workflow.is_main_process:
             return load_plan()
         guards.check(plan := make_plan(settings))
-        folders = {stage.folder: name for name, stage in plan.stages.items()}
-        asked = workflow.dag_settings
-        for name in {*asked.forcerun, *asked.until, *asked.omit_from} & folders.keys():
-            if name not in plan.needs:
-                raise UsageError(f"{name} is a folder. Its rule is called {folders[name]}.")
         return plan
 
 

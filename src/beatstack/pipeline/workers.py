@@ -52,7 +52,9 @@ class _Nursery:
         self.control, theirs = socket.socketpair()
         with theirs:
             command = [sys.executable, "-P", "-m", f"{__package__}.nursery"]
-            self.process = subprocess.Popen(command, stdin=theirs, env=os.environ | _ENVIRONMENT)
+            self.process = subprocess.Popen(
+                command, stdin=theirs.fileno(), env=os.environ | _ENVIRONMENT
+            )
         self.used = False
         atexit.register(self.close)
 
