@@ -6,9 +6,10 @@ from pathlib import Path
 import pytest
 
 from beatstack.errors import UsageError
+from beatstack.pipeline.stages import record_stages
 from beatstack.records import store
 from beatstack.records.atomic import write_text
-from beatstack.records.discover import files_of, find_recordings
+from beatstack.records.discover import RESULTS, files_of, find_recordings
 from beatstack.records.inspect import describe
 from beatstack.records.options import Input
 from beatstack.records.signals import signals_dataset
@@ -38,7 +39,10 @@ def test_what_is_no_recording_is_passed_over_and_listed(tmp_path):
         "figure.png": "",
         "empty.txt": "",
     }
-    fill(tmp_path, others | {"1.csv": TABLE, "._1.csv": "", "out/.beatstack/x": "", "out/a.nc": ""})
+    fill(
+        tmp_path,
+        others | {"1.csv": TABLE, "._1.csv": "", "out/.beatstack/x": "", "out/beats/a.nc": ""},
+    )
     found = find_recordings(tmp_path)
     assert [name for name, _ in found.records] == ["1"]
     assert {path.name for path, reason in found.passed_over if reason} == set(others)
@@ -102,3 +106,11 @@ def test_inspect_asks_for_one_local_recording(tmp_path):
     ]:
         with pytest.raises(UsageError, match=said):
             describe(path, Input())
+
+
+@pytest.mark.parametrize("marks", [[".beatstack/lock"], ["config.resolved.yaml", "summary.nc"]])
+def test_results_are_no_recordings_and_recordings_beside_them_are_not_lost(tmp_path, marks):
+    assert {stage.folder for stage in record_stages().values()} <= RESULTS
+    fill(tmp_path / "day1", dict.fromkeys([*marks, "a.csv", "filtered/a.nc", "methods.csv"], TABLE))
+    assert [name for name, _ in find_recordings(tmp_path / "day1").records] == ["a"]
+    assert [path.name for path, _ in find_recordings(tmp_path).passed_over] == ["day1"]

@@ -76,3 +76,11 @@ def test_a_name_too_long_for_a_file_is_refused(tmp_path):
     (tmp_path / "study.csv").write_text(f"record,path\n{'x' * 250},a.csv\n")
     with pytest.raises(UsageError, match=r"line 2: .* over 240 bytes"):
         read_sheet(tmp_path / "study.csv")
+
+
+def test_a_path_that_climbs_out_of_a_linked_folder_leads_where_a_shell_goes(tmp_path):
+    (tmp_path / "study/sheets").mkdir(parents=True)
+    (tmp_path / "link").symlink_to("study/sheets")
+    (tmp_path / "link/study.csv").write_text("path\n../raw/a.csv\n./b.csv\n")
+    paths = [row.path for row in read_sheet(tmp_path / "link/study.csv")]
+    assert paths == [str(tmp_path.resolve() / "study/raw/a.csv"), str(tmp_path / "link/b.csv")]

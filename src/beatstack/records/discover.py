@@ -12,6 +12,11 @@ from beatstack.records.names import portable
 from beatstack.records.wfdb_header import header_lines, named_files, stays_inside
 
 FORMATS = {".hea": "wfdb", ".edf": "edf", ".bdf": "edf", ".mat": "matlab", ".nc": "netcdf"}
+RESULTS = {
+    *("signals", "filtered", "denoised", "beats", "aligned", "averaged", "adaptive", "scores"),
+    *("late_potentials", "studies", "report", "workflow", "logs", "ro-crate-metadata.json"),
+    *("summary.csv", "summary.nc", "methods.csv", "passed_over.csv", "config.resolved.yaml"),
+}
 _TEXT = {".txt", ".csv", ".tsv", ".tab", ".asc", ".ascii", ".lvm", ".prn"}
 _MAYBE_TEXT = {".dat", ".ecg"}
 _PAPERWORK = re.compile(
@@ -94,10 +99,17 @@ def _search(folder: Path, prefix: str, seen: set[Path], found: Found) -> None:
     except OSError as error:
         found.passed_over.append((folder, f"cannot be listed: {error.strerror}"))
         return
-    if prefix and any(entry.name == ".beatstack" for entry in entries):
-        return
+    names = {entry.name for entry in entries}
+    entries = [entry for entry in entries if not entry.name.startswith((".", "~$"))]
+    if ".beatstack" in names or {"config.resolved.yaml", "summary.nc"} <= names:
+        entries = [entry for entry in entries if entry.name not in RESULTS]
+        if prefix:
+            # Not listed otherwise, or a run would differ by where its results lie.
+            if entries:
+                found.passed_over.append((folder, "holds results; name it to read its other files"))
+            return
     files, folders = {}, []
-    for entry in (entry for entry in entries if not entry.name.startswith((".", "~$"))):
+    for entry in entries:
         try:
             if entry.is_dir():
                 folders.append(entry)

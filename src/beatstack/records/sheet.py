@@ -2,7 +2,6 @@
 
 import csv
 import io
-import os
 import re
 from dataclasses import dataclass
 from difflib import get_close_matches
@@ -13,7 +12,7 @@ from pydantic import ValidationError
 
 from beatstack.errors import RecordError, UsageError
 from beatstack.records.decoding import read_start
-from beatstack.records.names import MAX_BYTES, portable
+from beatstack.records.names import MAX_BYTES, located, portable
 from beatstack.records.options import Input
 from beatstack.records.wfdb_header import stays_inside
 
@@ -139,7 +138,7 @@ def _row(names: list[str], cells: list[str], folder: Path) -> Row:
     given = {name: cell for name, cell in columns.items() if cell}
     path = given.get("path", "")
     if path and not path.startswith("physionet:"):
-        path = os.path.normpath(folder / os.path.expanduser(path.replace("\\", "/")))  # noqa: PTH111
+        path = located(path.replace("\\", "/"), folder)
     stem = re.sub(r"\.[A-Za-z]\w{1,3}(\.gz)?$", "", path.rpartition("/")[2])
     record = given.get("record", portable(stem))
     if not record:
