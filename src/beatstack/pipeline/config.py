@@ -1,6 +1,5 @@
 """Turn config files and KEY=VALUE overrides into checked settings."""
 
-import os
 from collections.abc import Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from pathlib import Path
@@ -13,6 +12,7 @@ from beatstack.errors import UsageError
 from beatstack.methods.alignment.table import METHODS
 from beatstack.pipeline.presets import PRESETS
 from beatstack.pipeline.settings import Settings, as_list
+from beatstack.records.names import located
 
 _NULL = ("", "~", "null", "Null", "NULL")
 _PATH_KEYS = ("inputs", "sample_sheet", "download.cache", "studies.waveform", "studies.noise")
@@ -130,7 +130,7 @@ def _anchor(value: Any, folder: Path) -> Any:
         raise UsageError("An input or a path is empty. Write . for the current folder.")
     if not isinstance(value, str | int) or str(value).startswith(("physionet:", "demo:")):
         return value
-    return os.path.normpath(folder / Path(str(value)).expanduser())
+    return located(str(value), folder)
 
 
 def _nest(values: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from typing import Any
 
 from beatstack.errors import BeatstackError
 from beatstack.pipeline.config import resolved
-from beatstack.pipeline.fingerprint import Code, code_of
+from beatstack.pipeline.fingerprint import Code, code_of, file_sha256
 from beatstack.pipeline.ledger import STATE, Ledger, holds_its_content, stat
 from beatstack.pipeline.settings import Settings
 from beatstack.pipeline.sources import Source, find_sources
@@ -130,6 +130,7 @@ def stage_code(stage: str) -> Code:
 
 def make_plan(settings: Settings) -> Plan:
     plan = Plan(settings, *find_sources(settings))
+    sheet = settings.sample_sheet and file_sha256(Path(settings.sample_sheet))
     for stage in plan.needs:
         plan.code[stage] = stage_code(stage)
         plan.stamps[stage] = {}
@@ -137,7 +138,7 @@ def make_plan(settings: Settings) -> Plan:
         for batch in [WHOLE] if stage in _WHOLE_RUN else plan.batches:
             if records := plan.records(stage, batch):
                 own = [_own_part(plan, stage, source) for source in records]
-                listed = plan.passed_over if batch == WHOLE else None
+                listed = (plan.passed_over, sheet) if batch == WHOLE else None
                 plan.stamps[stage][batch] = stamp_for(
                     stage,
                     batch,

@@ -84,5 +84,8 @@ def _facts(row: Row) -> dict[str, Any]:
 
 def _methods(row: Row, view: View) -> Table:
     rows = [[method, *map(own.get, FIGURES)] for method, own in row.by_method.items()]
-    usual = "Jitter is estimated from frequency bands that the method did not see."
+    usual = (
+        "Jitter is estimated from frequency bands that the method did not see. Bandwidth is what "
+        "that jitter would allow, however narrow the recording's own band."
+    )
     return Table(["Method", *FIGURES.values()], rows, view.load("align").attrs["note"] or usual)

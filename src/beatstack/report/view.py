@@ -26,10 +26,10 @@ class View:
 
     @cached_property
     def lead(self) -> int:
-        """The one that was scored, or else the first live one."""
+        """The one that was scored, or else the one with the fewest gaps."""
         if "scores" in self.made:
             return self.names.index(self.load("scores").attrs["lead"])
-        return int(np.isfinite(self.leads.values).any(axis=1).argmax())
+        return int(np.isfinite(self.leads.values).sum(axis=1).argmax())
 
     @property
     def label(self) -> str:
