@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 import padasip
 import wfdb
+import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from beatstack import nlms
@@ -26,6 +27,7 @@ from beatstack.studies.result import Trace
 SNR_DB = -2.5
 TIMED_SAMPLES = 200_000
 # The lowest and highest allowed. The gain is judged by its median, and harm in every record.
+# Each record outside a range is named, whichever way that range is judged.
 TARGETS: dict[str, tuple[float, float, str]] = {
     "gain, dB: clean reference": (15, np.inf, "median"),
     "gain, dB: unrelated reference": (-0.2, np.inf, "each"),
@@ -35,7 +37,8 @@ TARGETS: dict[str, tuple[float, float, str]] = {
 
 def main(data: Path) -> bool:
     met = _speed()
-    figures = _mixtures(data)
+    headers = sorted((data / "mitdb").glob("*.hea"))
+    figures, warned = _mixtures(data, headers)
     print(f"\n{'median (least to most)':38}{'denoise stage':>26}{'beatstack.nlms':>30}  target")
     for name, values in figures.items():
         stage, plain = np.transpose(values)
@@ -48,6 +51,11 @@ def main(data: Path) -> bool:
             verdict = f"{which} {low:g} to {high:g}: {'met' if holds else 'NOT MET'}"
         cells = (f"{np.median(x):.2f} ({x.min():.2f} to {x.max():.2f})" for x in (stage, plain))
         print(f"{name:38}{'{:>26}{:>30}'.format(*cells)}  {verdict}")
+        low, high, _ = TARGETS.get(name, (-5, 5, "") if "QRS" in name else (-np.inf, np.inf, ""))
+        for header, value in zip(headers, stage, strict=True):
+            if not low <= value <= high:
+                told = "with a" if (name.split(": ")[1], header) in warned else "with no"
+                print(f"    record {header.stem} misses: {value:.2f}, {told} warning")
     return met
 
 
@@ -81,18 +89,20 @@ def _fastest(run: Callable[[], np.ndarray], repeats: int) -> tuple[float, np.nda
     return min(seconds), result
 
 
-def _mixtures(data: Path) -> dict[str, list[list[float]]]:
-    """For each figure, (record, stage or plain NLMS)."""
+def _mixtures(
+    data: Path, headers: list[Path]
+) -> tuple[dict[str, list[list[float]]], set[tuple[str, Path]]]:
+    """For each figure, (record, stage or plain NLMS); and the cases with a warning of harm."""
     denoise = runpy.run_path(str(script("denoise")))["denoise"]
 
-    def stage(noisy: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    def stage(noisy: np.ndarray, reference: np.ndarray) -> xr.Dataset:
         both = np.stack([noisy, reference])
         filtered = signals_dataset(both, FS_HZ, ["ECG", "EMG"], roles=["lead", "reference"])
-        return denoise(Denoise(), filtered.assign_attrs(waveform="ecg"))["signal"].values[0]
+        return denoise(Denoise(), filtered.assign_attrs(waveform="ecg"))
 
-    rng, figures = np.random.default_rng(1), defaultdict(list)
+    rng, figures, warned = np.random.default_rng(1), defaultdict(list), set()
     noise = _read(data / "nstdb" / "ma")[0]
-    for header in sorted((data / "mitdb").glob("*.hea")):
+    for header in headers:
         ecg, other = _read(header.with_suffix(""), mixtures.DURATION_S)
         mixture = mixtures.draw(rng, ecg, noise)
         source = mixture.source(SNR_DB)
@@ -109,11 +119,14 @@ def _mixtures(data: Path) -> dict[str, list[list[float]]]:
             ),
         }
         for name, (added, reference) in cases.items():
-            cleaned = [run(ecg + added, reference) for run in (stage, nlms)]
+            result = stage(ecg + added, reference)
+            cleaned = [result["signal"].values[0], nlms(ecg + added, reference)]
+            if any("changed the QRS" in warning for warning in result.attrs["warnings"]):
+                warned.add((name, header))
             figures[f"gain, dB: {name}"].append([mixture.gain_db(ecg + added, x) for x in cleaned])
             if "reference" not in name:
                 figures[f"QRS change, %: {name}"].append([mixture.qrs_percent(x) for x in cleaned])
-    return dict(sorted(figures.items(), key=lambda item: item[0].startswith("QRS")))
+    return dict(sorted(figures.items(), key=lambda item: item[0].startswith("QRS"))), warned
 
 
 def _read(path: Path, seconds: int | None = None) -> list[np.ndarray]:

@@ -87,10 +87,28 @@ def test_beats_of_opposite_polarity_do_not_hide_crosstalk():
 
 def test_a_lead_is_put_back_if_the_guard_misses_crosstalk(simulated, monkeypatch):
     monkeypatch.setattr(cancellation, "guard", lambda *_: 0.0)
+    monkeypatch.setattr(cancellation, "guard_shape", lambda *_: 0.0)
     noisy, reference = mixed(simulated, crosstalk=0.5)
     result = cancel(noisy, reference, FS_HZ, simulated.beats, names=["V5"])
     assert_array_equal(result.cleaned[0], noisy)
     assert "lead V5" in result.warnings[0]
+
+
+@pytest.mark.parametrize("guarded", [True, False])
+def test_ectopic_beats_that_the_reference_sees_otherwise_keep_their_size(guarded, monkeypatch):
+    if not guarded:  # which leaves it to the last check
+        monkeypatch.setattr(cancellation, "guard_shape", lambda *_: 0.0)
+    times = np.arange(1.0, 119)
+    odd = np.rint(np.arange(120_000) / FS_HZ) % 4 == 0
+    normal = simulate.mcsharry(times, 120)
+    ectopic = odd * 10 * np.gradient(normal)
+    ecg = ~odd * normal + ectopic
+    source = 0.3 * np.random.default_rng(0).standard_normal(ecg.size)
+    result = cancel(ecg + source, source + 0.3 * ectopic, FS_HZ, FS_HZ * times)
+    cleaned = result.cleaned[0]
+    assert cleaned @ ectopic / (ectopic @ ectopic) == pytest.approx(1, abs=0.05)
+    assert np.var((cleaned - ecg)[odd if guarded else ~odd]) < source.var() / 10
+    assert any("changed the QRS" in warning for warning in result.warnings) != guarded
 
 
 def test_an_ecg_with_no_beats_to_check_by_is_left_as_it_was(simulated):

@@ -6,17 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beatstack.methods.crosstalk import MIN_BEATS, QRS_S, guard, of_one_polarity
+from beatstack.methods.crosstalk import (
+    MIN_BEATS,
+    QRS_S,
+    by_shape,
+    guard,
+    guard_shape,
+    of_one_polarity,
+)
 from beatstack.methods.ensemble import cut
 from beatstack.methods.nlms import clean_in_place
+from beatstack.methods.qrs_check import TOLERANCE, keep_qrs
 
 _SEGMENT_S = 0.5  # of Welch's method
 _MAX_SEGMENTS = 1000
 _USEFUL = 0.02  # share of a lead's power, about 0.1 dB
 _BLOCK_S = 30.0
 _LOWERED = 0.9  # power after over power before, which no unrelated reference reaches
-_QRS_TOLERANCE = 0.05
-_CHECKED_TOGETHER = 64  # beats
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ def cancel(
     warnings. This is `nlms` on references freed of mean and crosstalk, with weights that settle
     before the start and stand still during each QRS, which would only disturb them. A lead is
     left as it was if the references explain none of it or cannot be checked for crosstalk, and
-    wherever cleaning still changes its mean QRS by over 5%.
+    wherever cleaning still changes its mean QRS, or that of one shape of beat, by over 5%.
     """
     leads = np.atleast_2d(np.asarray(leads, dtype=np.float32))
     references = np.atleast_2d(np.asarray(references, dtype=np.float32))
@@ -71,29 +77,49 @@ def cancel(
     coherence = np.empty((len(leads), len(references), segment // 2 + 1))
     explained, sizes = np.empty((2, len(leads), len(references)))
     qrs_change, warnings = np.empty(len(leads)), []
+
+    def clean(lead: np.ndarray) -> None:
+        clean_in_place(lead, guarded, in_qrs, taps=taps, mu=mu, eps=eps, rehearse=True)
+
     for i, lead in enumerate(leads):
         usual = of_one_polarity(lead, fs_hz, beats)
         for j, reference in enumerate(references):
             guarded[j] = reference
             sizes[i, j] = guard(guarded[j], lead, fs_hz, usual)
-            coherence[i, j], explained[i, j] = _coherence(lead, guarded[j], segment)
-        clean_in_place(cleaned[i], guarded, in_qrs, taps=taps, mu=mu, eps=eps, rehearse=True)
+        clean(cleaned[i])
+        shapes = by_shape(cleaned[i], fs_hz, beats)
+        left = [
+            max([0, *(guard_shape(row, cleaned[i], fs_hz, s) for s in shapes)]) for row in guarded
+        ]
+        if any(left):
+            sizes[i], cleaned[i] = np.maximum(sizes[i], left), lead
+            clean(cleaned[i])
+        for j, row in enumerate(guarded):
+            coherence[i, j], explained[i, j] = _coherence(lead, row, segment)
         # NLMS adds noise of its own, up to about μ times the lead's power.
         useless = np.nansum(explained[i]) < min(mu, _USEFUL)
         unchecked = is_ecg and np.isnan(sizes[i]).all()
         if unchecked or (useless and not _lowered(lead, cleaned[i], round(_BLOCK_S * fs_hz))):
             cleaned[i] = lead
-        qrs_change[i], restored = _keep_qrs(lead, cleaned[i], usual, half)
-        if restored:
+        check = keep_qrs(lead, cleaned[i], half, beats, usual, shapes)
+        qrs_change[i], name = check.change, names[i] if names else i + 1
+        if check.restored:
             warnings.append(
-                f"Cleaning changed the QRS of lead {names[i] if names else i + 1} by over "
-                f"{_QRS_TOLERANCE:.0%}, so {restored / fs_hz:.0f} s of it are left uncleaned."
+                f"Cleaning changed the QRS of lead {name} by over {TOLERANCE:.0%} in some beats, "
+                f"so {check.restored / fs_hz:.0f} s of it are left uncleaned. Other beats may have "
+                "changed too: check amplitudes against the filtered signal."
+            )
+        if check.suspected:
+            warnings.append(
+                f"Cleaning may have changed the QRS of one shape of beat in lead {name} by "
+                f"{check.suspected:+.0%}: check amplitudes against the filtered signal."
             )
     crosstalk = np.fmax.reduce(sizes, axis=0)
     if (crosstalk > 0).any():
         warnings.append(
-            "The reference picks up the ECG. That crosstalk was removed from it first, and where "
-            "it outweighs the noise the leads are left uncleaned."
+            "The noise reference also picks up the ECG. That part was taken out first, so that "
+            "cleaning spares the QRS, though beats of a rare shape may still change. Stretches "
+            "where the reference holds more ECG than noise are left uncleaned."
         )
     if is_ecg and np.isnan(crosstalk).any():
         warnings.append(
@@ -137,39 +163,3 @@ def _lowered(lead: np.ndarray, cleaned: np.ndarray, block: int) -> bool:
         if whole.any() and after[whole].var() < _LOWERED * before[whole].var():
             return True
     return False
-
-
-def _keep_qrs(
-    lead: np.ndarray, cleaned: np.ndarray, beats: np.ndarray, half: int
-) -> tuple[float, int]:
-    """Put the lead back, in place, where a run of beats lost or gained QRS beyond doubt.
-
-    Returns the relative change of the mean QRS that remains, and the samples put back.
-    """
-    raw, kept = (cut(row, beats, -half, half + 1)[:, 0] for row in (lead, cleaned))
-    whole = np.flatnonzero(np.isfinite(raw[:, 0]))
-    if whole.size < MIN_BEATS:
-        return np.nan, 0
-    shape = kept[whole].mean(axis=0, dtype=float)  # the raw mean holds the noise that was removed
-    shape = (shape - shape.mean()).astype(np.float32)
-    before, after = (raw @ shape)[whole], (kept @ shape)[whole]
-    if before.mean() == 0:
-        return np.nan, 0
-    change = (after - before) / before.mean()
-    runs = np.array_split(change, max(whole.size // _CHECKED_TOGETHER, 1))
-    firsts = np.cumsum([run.size for run in runs[:-1]], dtype=int)
-    borders = np.r_[0, (beats[whole[firsts - 1]] + beats[whole[firsts]]) // 2, lead.size]
-    restored = 0
-    for run, start, stop in zip(runs, borders[:-1], borders[1:], strict=True):
-        if _beyond_tolerance(run):
-            cleaned[start:stop], run[:] = lead[start:stop], 0
-            restored += int(stop - start)
-    if _beyond_tolerance(change):
-        cleaned[:] = lead
-        return 0.0, lead.size
-    return float(change.mean()), restored
-
-
-def _beyond_tolerance(changes: np.ndarray) -> bool:
-    error = changes.std(ddof=1) / np.sqrt(changes.size)
-    return bool(abs(changes.mean()) > max(_QRS_TOLERANCE + error, 4 * error))

@@ -9,6 +9,8 @@ Muscle noise is not locked to the heart, so the reference's average over beats i
    would make up over half of a beat is silenced.
 3. Wherever the reference is still far stronger in the QRS than between, or is faint beside the
    subtracted average, it holds more heart than noise, and is silenced there.
+4. Each shape of beat reaches the reference in its own way. A first cleaning shows the shapes, and
+   what is left in the average of each is subtracted as in step 2.
 """
 
 from itertools import pairwise
@@ -20,6 +22,7 @@ from scipy.signal.windows import tukey
 from beatstack.methods.ensemble import cut
 from beatstack.methods.nlms import clean_in_place
 from beatstack.methods.qrs import detect_qrs
+from beatstack.methods.shapes import MAX_CLASSES, spread
 
 QRS_S = 0.06  # either side of a beat
 MIN_BEATS = 5
@@ -32,6 +35,9 @@ _MAX_LENT = 0.5  # share of a cleaned beat that may come from the subtracted ave
 _EXCESS = 2.5  # power in the QRS over power between, which silences the reference
 _FAINT = 0.25  # power between, over the subtracted average's, which does so too
 _EXCESS_BEATS = 31  # over which those powers are taken
+_MIN_SHAPE = 8  # beats
+_MIN_CORRELATION = 0.9
+_VOTERS = 500  # beats that choose the next shape
 _PIECE_S = 1800.0  # searched for beats at a time
 _CHUNK = 1 << 18  # samples
 
@@ -65,6 +71,28 @@ def of_one_polarity(lead: np.ndarray, fs_hz: float, beats: np.ndarray) -> np.nda
     return beats[along * (1 if np.sign(along).sum() >= 0 else -1) >= 0]
 
 
+def by_shape(lead: np.ndarray, fs_hz: float, beats: np.ndarray) -> list[np.ndarray]:
+    """The beats of each common shape, the densest group first.
+
+    Unlike the classes that choose beats to average, these allow for neither noise nor shifts:
+    a group split in two costs little here, while two taken for one hide their crosstalk.
+    """
+    half = max(round(QRS_S * fs_hz), 1)
+    rows = np.nan_to_num(_level(cut(lead, beats, -half, half + 1)[:, 0]), copy=False)
+    rows /= np.maximum(np.sqrt(np.vecdot(rows, rows)), np.finfo("f4").tiny)[:, None]
+    shapes: list[np.ndarray] = []
+    while beats.size >= _MIN_SHAPE and len(shapes) < MAX_CLASSES:
+        voters = rows[spread(len(rows), _VOTERS)]
+        alike = voters @ voters.T > _MIN_CORRELATION
+        template = alike[alike.sum(axis=1).argmax()] @ voters
+        members = rows @ template > _MIN_CORRELATION * np.linalg.norm(template)
+        if members.sum() < _MIN_SHAPE:
+            break
+        shapes.append(beats[members])
+        beats, rows = beats[~members], rows[~members]
+    return shapes
+
+
 def guard(reference: np.ndarray, lead: np.ndarray, fs_hz: float, beats: np.ndarray) -> float:
     """Take the mean and the crosstalk off `reference`, in place.
 
@@ -83,9 +111,7 @@ def guard(reference: np.ndarray, lead: np.ndarray, fs_hz: float, beats: np.ndarr
     if usable.sum() < MIN_BEATS:
         return np.nan
     picked, own, power = picked[usable], own[usable], power[usable]
-    # Quiet beats show the crosstalk best. The floor keeps a few of them from deciding alone.
-    weights = 1 / np.maximum(power, np.quantile(power, 0.25))
-    weights /= weights.sum()
+    weights = _weights(power)
     average, own_average = weights @ picked, weights @ own
     first = int(np.argmax(np.abs(np.correlate(own_average, average))))
     own, own_average = (x[..., first : first + average.size] for x in (own, own_average))
@@ -115,6 +141,37 @@ def guard(reference: np.ndarray, lead: np.ndarray, fs_hz: float, beats: np.ndarr
         floor = np.inf if too_much else _FAINT * remainder.var()
     _silence(reference, beats, half, floor)
     return float(np.ptp(average[qrs]))
+
+
+def guard_shape(
+    reference: np.ndarray, cleaned: np.ndarray, fs_hz: float, beats: np.ndarray
+) -> float:
+    """Take off a guarded `reference`, in place, what is still locked to `beats` of one shape.
+
+    Returns its size, peak to peak, or 0. Silenced stretches stay silent.
+    """
+    before, after = (round(span_s * fs_hz) for span_s in _BEAT_S)
+    half = round(QRS_S * fs_hz)
+    qrs = slice(before - half, before + half + 1)
+    sample = beats[:: -(-beats.size // _MAX_BEATS)]
+    picked = _level(cut(reference, sample, -before, after)[:, 0])
+    picked = picked[picked[:, qrs].var(axis=1) > 0]
+    if len(picked) < _MIN_SHAPE:
+        return 0.0
+    weights = _weights(picked.var(axis=1, dtype=float))
+    within, own = _level(picked[:, qrs]), cut(cleaned, sample, -half, half + 1).mean(axis=0)
+    if not _locked(within, weights) and not _locked(within @ own.T, weights):
+        return 0.0
+    average, silent = weights @ picked, reference == 0
+    _subtract_average(reference, average, beats, before)
+    reference[silent] = 0
+    return float(np.ptp(average[qrs]))
+
+
+def _weights(power: np.ndarray) -> np.ndarray:
+    """Quiet beats show the crosstalk best. The floor keeps a few of them from deciding alone."""
+    weights = 1 / np.maximum(power, np.quantile(power, 0.25))
+    return weights / weights.sum()
 
 
 def _level(segments: np.ndarray) -> np.ndarray:
