@@ -36,6 +36,16 @@ def test_p_and_t_are_mcsharrys_equation_integrated():
     assert np.corrcoef(ours[outside_qrs], np.cumsum(slope)[outside_qrs])[0, 1] > 0.999
 
 
+def test_the_rowers_pq_and_qt_follow_the_root_of_rr():
+    intervals = []
+    for rr_s in (1.0, 0.64):
+        times = np.arange(1, 9, rr_s)
+        ecg = simulate.mcsharry(times, 10, simulate.HEALTHY)
+        at = waves.locate(ecg, 1000, np.rint(1000 * times).astype(int), rr_s)
+        intervals.append([np.median(at[wave] - at["R"]) for wave in "PT"])
+    assert_allclose(np.divide(*intervals[::-1]), 0.8, atol=0.02)
+
+
 def test_the_late_potential_has_its_stated_size_and_place():
     record, without = (simulate.xyz(1, late_uv=uv, duration_s=10) for uv in (12, 0))
     late = cut(record.clean - without.clean, 1000 * record.beat_times_s, 0, 150)

@@ -20,10 +20,25 @@ _PROTOCOL = {
     "rowing_25": (120, 25, 140, -2.5),
     "recovery_2": (120, 0, 75, 30.0),
 }
-# McSharry's P, Q, R, S and T at 60 beats a minute: angle, a and b.
-_ANGLES = np.radians([-70, -15, 0, 15, 100])
+# P, Q, R, S and T at 60 beats a minute: centre and SD in s, height in mV, and the powers of the RR
+# interval that scale centre and SD. First McSharry's own, scaled as in his ECGSYN, but with the
+# QRS that it has there at 100 beats a minute, since a real one hardly narrows with effort.
 _A = np.array([1.2, -5, 30, -7.5, 0.75])
 _B = np.array([0.25, 0.1, 0.1, 0.1, 0.4])
+_NARROWING = np.sqrt([1, 0.6, 0.6, 0.6, 1])
+MCSHARRY = np.column_stack(
+    [
+        _NARROWING * [-70, -15, 0, 15, 100] / 360,
+        _NARROWING * _B / (2 * np.pi),
+        4 * _A * _B**2,
+        [0.75, 0, 0, 0, 0.75],
+        [0.5, 0, 0, 0, 0.5],
+    ]
+)
+# His P and T are too large and move too far for a record whose rate doubles. These have the median
+# size and place of lead II in five healthy PTB records. They follow the root of RR, as do QT
+# (Bazett) and PR (Atterhög and Loogna 1977: from 167 to 136 ms between 90 and 140 a minute).
+HEALTHY = np.vstack([[-0.187, 0.026, 0.12, 0.5, 0], MCSHARRY[1:4], [0.265, 0.045, 0.35, 0.5, 0.5]])
 # Waves of the Frank leads: centre and SD in ms, then X, Y and Z in mV.
 _XYZ_WAVES = np.array(
     [
@@ -68,7 +83,7 @@ def rower(seed: int) -> Rower:
     aim_bpm = np.repeat(aims, seconds.astype(int))
     rate_bpm = aims[0] + signal.lfilter([1 - lag], [1, -lag], aim_bpm - aims[0])
     times = beat_times(rate_bpm, rng)
-    clean = mcsharry(times, edges[-1])
+    clean = mcsharry(times, edges[-1], HEALTHY)
     source = np.concatenate(
         [
             muscle_noise(duration_s, rate, rng) * clean.std() * 10 ** (-snr_db / 20)
@@ -119,18 +134,11 @@ def beat_times(rate_bpm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.array(times)
 
 
-def mcsharry(times_s: np.ndarray, duration_s: float) -> np.ndarray:
-    """An ECG in mV with R waves of about 1.2 mV at `times_s`.
-
-    P and T follow the heart rate as in McSharry's ECGSYN. The QRS keeps the shape that it has
-    there at 100 beats a minute, since a real one hardly narrows with effort.
-    """
-    ecg = np.zeros(round(duration_s * FS_HZ))
-    heights = 4 * _A * _B**2
+def mcsharry(times_s: np.ndarray, duration_s: float, waves: np.ndarray = MCSHARRY) -> np.ndarray:
+    """An ECG in mV with R waves of about 1.2 mV at `times_s`."""
+    ecg, heights = np.zeros(round(duration_s * FS_HZ)), waves[:, 2]
     for time, rr_s in zip(times_s, np.gradient(times_s), strict=True):
-        stretch = np.sqrt([rr_s, 0.6, 0.6, 0.6, rr_s])
-        centres = _ANGLES / (2 * np.pi) * stretch ** np.array([1.5, 1, 1, 1, 1.5])
-        widths = _B / (2 * np.pi) * stretch
+        centres, widths = (waves[:, :2] * rr_s ** waves[:, 3:]).T
         span, lag_s = _around(time, ecg.size)
         breath = 1 + 0.03 * np.sin(2 * np.pi * 0.25 * time)
         ecg[span] += breath * np.exp(-(((lag_s[:, None] - centres) / widths) ** 2) / 2) @ heights

@@ -12,8 +12,9 @@ from beatstack.studies.result import Comparison, Plot, Series, Study, Trace
 STAGES = ("before", "after")
 PUBLISHED_S = {"rest": (0.957, 0.97), "rowing_15": (0.84, 0.866), "rowing_25": (0.69, 0.81)}
 _NO_ROWERS = (
-    "The paper's rowers are not available. Ours are simulated, and as their hearts speed up, P and "
-    "T move against the resting template: S falls even with no noise."
+    "The paper's rowers are not available, and it gives neither their heart rates nor their noise. "
+    "As our simulated hearts speed up, P and T move against the resting template and the last "
+    "beat's T enters the window, so S falls even with no noise."
 )
 
 
@@ -58,7 +59,8 @@ def run(
         f"Celka (2007), with {runs} runs of each experiment. Figures 1 and 2 use the paper's test "
         f"signals; an index is constant if its mean moves by under {celka_index.FLAT}. Tables 1 "
         "and 2 use two minutes of McSharry's model ECG in simulated muscle noise, and the rowers "
-        "are simulated too. The reference has sensor noise 26 dB down, a coupling that drifts by "
+        "are simulated too, with the P and T waves of healthy adults. "
+        "The reference has sensor noise 26 dB down, a coupling that drifts by "
         "20%, and a tenth of the ECG as crosstalk. A published value agrees if it lies within the "
         "95% range of a single run of ours, rounding included, and a claim if our mean bears it "
         "out. The paper does not give its noise, so its claims can be tested but its digits "
