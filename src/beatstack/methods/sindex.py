@@ -16,6 +16,7 @@ The modified index ignores gain and phase, and hence polarity too.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -32,9 +33,23 @@ _TYPICAL = 101  # beats whose median is the typical beat
 
 @dataclass(frozen=True)
 class Scores:
-    modified: np.ndarray  # (beats,), NaN for a beat that is flat or has a gap
-    carmeli: np.ndarray  # (beats,)
+    """Both indices, (beats,), which are NaN for a beat that is flat or has a gap."""
+
+    products: np.ndarray  # (2m, 3m, beats), from `_products`
     lag: int  # J in samples; 0 if there is no template
+
+    @cached_property
+    def modified(self) -> np.ndarray:
+        m = len(self.products) // 2
+        like = np.arange(m)
+        rho = np.hypot(self.products[m + like, like], self.products[m + like, 2 * m + like])
+        return _synchrony(np.stack([1 + rho, 1 - rho])).mean(axis=0)
+
+    @cached_property
+    def carmeli(self) -> np.ndarray:
+        valid = np.isfinite(self.modified)
+        matrices = np.where(valid, self.products[:, : len(self.products)], 0)
+        return np.where(valid, _synchrony(eigenvalues(matrices)), np.nan)
 
 
 def s_index(beat: ArrayLike, template: ArrayLike) -> float:
@@ -63,7 +78,7 @@ def s_indices(
         return _unscored(beats)
     lag = _lag(template, dimension) if lag is None else lag
     products = _products(beats, _targets(template[None], dimension, lag), lag)[..., 0, :]
-    return Scores(*_indices(products), lag)
+    return Scores(products, lag)
 
 
 def quietest(beats: np.ndarray, eligible: np.ndarray | None = None, count: int = 16) -> np.ndarray:
@@ -105,7 +120,7 @@ def scorer(source: np.ndarray, members: np.ndarray) -> Callable[[np.ndarray], Sc
     def score(beats: np.ndarray) -> Scores:
         products = _products(beats, targets[:1], lag)[..., 0, :]
         products[..., members] = _products(beats[members], targets[1:], lag)[..., alone, alone]
-        return Scores(*_indices(products), lag)
+        return Scores(products, lag)
 
     return score
 
@@ -115,7 +130,7 @@ def _lag(template: np.ndarray, dimension: int) -> int:
 
 
 def _unscored(beats: np.ndarray) -> Scores:
-    return Scores(np.full(len(beats), np.nan), np.full(len(beats), np.nan), 0)
+    return Scores(np.full((2, 3, len(beats)), np.nan), 0)
 
 
 def _usable(beats: np.ndarray) -> np.ndarray:
@@ -182,17 +197,6 @@ def _products(beats: np.ndarray, targets: np.ndarray, lag: int) -> np.ndarray:
     products[:m, m : 2 * m] = cross[:, :m].swapaxes(0, 1)
     products[m:, m : 2 * m] = (own / (norms[:, None] * norms))[:, :, None]
     return products
-
-
-def _indices(products: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The modified and Carmeli's index, (beats,), from each beat's `_products`."""
-    m = len(products) // 2
-    like = np.arange(m)
-    rho = np.sqrt(products[m + like, like] ** 2 + products[m + like, 2 * m + like] ** 2)
-    modified = _synchrony(np.stack([1 + rho, 1 - rho])).mean(axis=0)
-    valid = np.isfinite(modified)
-    carmeli = _synchrony(eigenvalues(np.where(valid, products[:, : 2 * m], 0)))
-    return modified, np.where(valid, carmeli, np.nan)
 
 
 def _synchrony(spectrum: np.ndarray) -> np.ndarray:
