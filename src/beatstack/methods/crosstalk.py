@@ -35,6 +35,7 @@ _MAX_LENT = 0.5  # share of a cleaned beat that may come from the subtracted ave
 _EXCESS = 2.5  # power in the QRS over power between, which silences the reference
 _FAINT = 0.25  # power between, over the subtracted average's, which does so too
 _EXCESS_BEATS = 31  # over which those powers are taken
+_SHAPE_S = 0.1  # either side of a beat: any two wide QRS look alike on one slope
 _MIN_SHAPE = 8  # beats
 _MIN_CORRELATION = 0.9
 _VOTERS = 500  # beats that choose the next shape
@@ -77,7 +78,7 @@ def by_shape(lead: np.ndarray, fs_hz: float, beats: np.ndarray) -> list[np.ndarr
     Unlike the classes that choose beats to average, these allow for neither noise nor shifts:
     a group split in two costs little here, while two taken for one hide their crosstalk.
     """
-    half = max(round(QRS_S * fs_hz), 1)
+    half = max(round(_SHAPE_S * fs_hz), 1)
     rows = np.nan_to_num(_level(cut(lead, beats, -half, half + 1)[:, 0]), copy=False)
     rows /= np.maximum(np.sqrt(np.vecdot(rows, rows)), np.finfo("f4").tiny)[:, None]
     shapes: list[np.ndarray] = []
