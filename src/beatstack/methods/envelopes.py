@@ -25,6 +25,7 @@ _LASTING_BLOCKS = 17
 _LEVEL_BLOCKS = 49
 _MEMORY_BLOCKS = 481
 _CHANCE = 1.3  # times the floor: a peak that any noise has
+_QUIET = 0.05  # the least excess, so that in a pause a quiet lead outvotes bursts in another
 _SILENT = 1e-3  # of the level: a lead that is off
 _FADING = 0.3  # of the last and next minute's level: the least that a pause can lower it to
 _FAINTEST = 0.05  # of the record's level: below this is a converter's flicker
@@ -47,6 +48,13 @@ class Merged:
         at = np.flatnonzero(maxima)
         return at[self.height[at] >= highest(self.height * maxima, at, apart - 1, apart - 1)]
 
+    def clutter(self, beats: np.ndarray, margin: int) -> np.ndarray:
+        """The highest point between each beat and its neighbours, as a share of the beat's own."""
+        starts = np.append(0, beats + margin).clip(max=len(self.height) - 1)
+        stops = np.append(beats - margin, len(self.height) - 1).clip(min=starts)
+        between = np.maximum.reduceat(self.height, np.column_stack([starts, stops]).ravel())[::2]
+        return np.maximum(between[:-1], between[1:]) / self.height[beats]
+
 
 def highest(values: np.ndarray, at: np.ndarray, before: int, after: int) -> np.ndarray:
     """The highest of `values` in a window about each index, which are in rising order."""
@@ -60,10 +68,9 @@ def merge(bands: np.ndarray, rate_hz: float) -> Merged:
     width = round(_SMOOTHING_S * rate_hz)
     triangle = np.convolve(np.ones(width), np.ones(width)).astype(np.float32) / width**2
     blocks = np.zeros((len(bands), -(-length // block), block), dtype=np.float32)
-    mirrored = np.pad(np.arange(length), (width - 1, width - 1 + -length % block), "reflect")
-    before, after = mirrored[: width - 1], mirrored[width - 1 + length :]
+    spare = width - 1 + -length % block
     for band, envelope in zip(bands, blocks, strict=True):
-        power = np.concatenate([band[before], band, band[after]]) ** 2
+        power = np.concatenate([band[width - 1 : 0 : -1], band, band[-2 : -spare - 2 : -1]]) ** 2
         _convolve(power, triangle, envelope.ravel())
     np.sqrt(blocks, out=blocks)
 
@@ -76,7 +83,7 @@ def merge(bands: np.ndarray, rate_hz: float) -> Merged:
         uniform_filter1d(_median(np.einsum("rbn->rb", blocks) / block, _FLOOR_BLOCKS), 3) / level
     )
     lasting = np.minimum(peak, _median(peak, _LASTING_BLOCKS))  # one spike is no sign of quality
-    weight = np.maximum(np.minimum(lasting / level, 1) - _CHANCE * floor, 1e-3) / (
+    weight = np.maximum(np.minimum(lasting / level, 1) - _CHANCE * floor, _QUIET) / (
         floor + LEAST_FLOOR
     )
     weight[top < _SILENT * level] *= 1e-3

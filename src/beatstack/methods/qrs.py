@@ -32,8 +32,10 @@ _LEAKAGE = 0.01  # of a lead's mean step from sample to sample
 _APART_S = 0.1  # between candidates
 _SMALLEST = 0.16  # of the usual QRS: the threshold in a clean stretch
 _ABOVE_FLOOR = 1.15  # times the floor: the threshold in a noisy one
-_SHADOW = 0.4  # of a larger peak: the threshold beside it...
-_SHADOW_S = (0.25, 0.4)  # ...for this long before and after it
+_SHADOWS = ((0.4, 0.3), (0.3, 0.4))  # the threshold as a share of a larger peak, and for how long
+_LEAD_IN_S = 0.25  # a peak's shadow starts this early, for its P wave
+_QRS_S = 0.15  # from a beat's peak to the foot of its envelope
+_TIDY = 0.4  # of a beat's height: what the envelope beside it seldom stays under in noise
 _SHARPNESS = 1.9  # evidence for being e times the threshold, times the floor
 _SHAPE_WEIGHT = 4.0  # evidence for each unit of fit
 _NOISE_FIT = 0.45  # what peaks of noise reach on average
@@ -99,26 +101,30 @@ def _beats(bands: np.ndarray, merged: envelopes.Merged, rate_hz: float) -> np.nd
     peaks = merged.peaks(_SMALLEST / 2, round(_APART_S * rate_hz))
     times_s, height, floor = peaks / rate_hz, merged.height[peaks], merged.floor_at(peaks)
 
-    beside = envelopes.highest(merged.height, peaks, *(round(s * rate_hz) for s in _SHADOW_S[::-1]))
-    threshold = np.maximum(
-        np.hypot(_SMALLEST, _ABOVE_FLOOR * floor), _SHADOW * np.minimum(beside, 1.5)
-    )
+    threshold = np.hypot(_SMALLEST, _ABOVE_FLOOR * floor)
+    for share, lasting_s in _SHADOWS:  # a late T wave is a slow one, and so has less in the bands
+        reach = round(lasting_s * rate_hz), round(_LEAD_IN_S * rate_hz)
+        beside = envelopes.highest(merged.height, peaks, *reach)
+        threshold = np.maximum(threshold, share * np.minimum(beside, 1.5))
     # To be larger than the usual QRS is no further evidence: artefacts are.
     by_size = _SHARPNESS / (floor + envelopes.LEAST_FLOOR) * np.log(height.clip(max=1) / threshold)
     first = rhythm.best_series(times_s, by_size - 1)  # cautious, as it teaches the templates
 
-    fit = templates.likeness(bands, rate_hz, peaks, first, floor)
+    def tidy(beats: np.ndarray) -> np.ndarray:
+        return merged.clutter(peaks[beats], round(_QRS_S * rate_hz)) < _TIDY
+
+    fit = templates.likeness(bands, rate_hz, peaks, first, floor[first], tidy(first))
     # An ectopic beat fits no template, so a misfit counts only as far as there is noise.
     by_shape = np.nan_to_num(np.clip(_SHAPE_WEIGHT * (fit - _LEAST_FIT), -9 * floor, 4))
     beats = rhythm.best_series(times_s, by_size + by_shape)
 
     contrast = height[beats] / np.maximum(floor[beats], 1e-3)
     duration_s = len(merged.height) / rate_hz
-    return peaks[beats[_not_noise(times_s[beats], contrast, fit[beats], duration_s)]]
+    return peaks[beats[_not_noise(times_s[beats], contrast, fit[beats], tidy(beats), duration_s)]]
 
 
 def _not_noise(
-    times_s: np.ndarray, contrast: np.ndarray, fit: np.ndarray, duration_s: float
+    times_s: np.ndarray, contrast: np.ndarray, fit: np.ndarray, tidy: np.ndarray, duration_s: float
 ) -> np.ndarray:
     """Whether each beat lies in a run that stands clear of the floor, or fits a template."""
     # Gaussian noise fits best by chance, but its peaks stay under twice its floor.
@@ -127,8 +133,9 @@ def _not_noise(
     credit = np.fmax(np.log(contrast / _CLEAR) + steady / 2, alike)
     credit = np.minimum(credit, 5 * (contrast - _ABOVE_FLOOR))  # a steady tone is like itself
     kept = np.flatnonzero(rhythm.credible(times_s, credit, duration_s))
-    # At the rim of an unusable stretch, one or two peaks of noise may have slipped in.
-    sure = (fit > templates.REAL) | (contrast > 1.5 * _CLEAR)
+    # At the rim of an unusable stretch, one or two peaks of noise may have slipped in. A true pause
+    # is quiet, and costs no beat.
+    sure = tidy | (fit > templates.REAL) | (contrast > 1.5 * _CLEAR)
     for _ in range(3):
         pause = np.diff(times_s[kept], prepend=0, append=duration_s) > LONGEST_PAUSE_S
         kept = kept[sure[kept] | ~(pause[:-1] | pause[1:])]

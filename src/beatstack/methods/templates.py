@@ -25,6 +25,8 @@ _VOTERS = 128
 _SEEDS = 10
 _RAREST = 0.04  # of the voters
 _SURE = 1.6  # a fit that needs no more support
+_UNKNOWN = 0.6  # a fit that noise reaches
+_NEW = 2.0  # a fit that the tidiest peaks of electrode motion seldom reach
 _RUN = 5  # beats
 _ECHO_COST = 0.7  # as noise is more often like its neighbour than like a template
 _GAIN = 1.3  # the factor by which a beat may be larger or smaller than its template
@@ -32,12 +34,18 @@ _VARIATION = 0.02  # of a template's energy: what like beats differ by without n
 
 
 def likeness(
-    bands: np.ndarray, rate_hz: float, peaks: np.ndarray, beats: np.ndarray, floor: np.ndarray
+    bands: np.ndarray,
+    rate_hz: float,
+    peaks: np.ndarray,
+    beats: np.ndarray,
+    floor: np.ndarray,
+    tidy: np.ndarray,
 ) -> np.ndarray:
     """The best fit at each of `peaks`, or NaN where no template can be learnt.
 
     `bands` is (rows, samples): the lower band of each lead, then the upper. `beats` indexes the
-    peaks that are probably beats, and `floor` is the noise at each peak.
+    peaks that are probably beats. For each of those, `floor` is the noise, and `tidy` says that
+    nothing but its neighbours comes near its height.
     """
     fits = np.full(len(peaks), np.nan)
     reach = round(_REACH_S * rate_hz)
@@ -46,14 +54,16 @@ def likeness(
     edges = np.linspace(0, bands.shape[1], epochs + 1).astype(int)
     for start, stop in pairwise(edges):
         first, last = np.searchsorted(peaks, (start, stop))
-        own = beats[(beats >= first) & (beats < last)]
-        if len(own) < 3:
+        own = (beats >= first) & (beats < last)
+        if own.sum() < 3:
             continue
         lead_in = max(0, start - spare)
         padding = spare + lead_in - start, max(0, stop + spare - bands.shape[1])
         rows = np.pad(bands[:, lead_in : stop + spare], ((0, 0), padding))
         windows = sliding_window_view(rows, 2 * spare + 1, axis=1)[:, peaks[first:last] - start]
-        fits[first:last] = _best_fits(_Windows.of(windows, reach), own - first, floor[own])
+        fits[first:last] = _best_fits(
+            _Windows.of(windows, reach), beats[own] - first, floor[own], tidy[own]
+        )
     return fits
 
 
@@ -87,11 +97,17 @@ class _Windows:
         return _fit(self.energy, shared, np.einsum("prn,prn->rp", templates, templates)[:, None])
 
 
-def _best_fits(windows: _Windows, beats: np.ndarray, floor: np.ndarray) -> np.ndarray:
+def _best_fits(
+    windows: _Windows, beats: np.ndarray, floor: np.ndarray, tidy: np.ndarray
+) -> np.ndarray:
     fits = np.full(windows.energy.shape[2], np.nan)
     cleanest = beats[floor <= np.median(floor)] if len(beats) > 32 else beats
-    for template in _learn(windows[cleanest[spread(len(cleanest), _VOTERS)]]):
+    for template in _learn(windows, cleanest, REAL):
         fits = np.fmax(fits, windows.fit(template)[0].max(axis=0))
+    # Wide and fast beats raise the floor themselves, so the cleanest half has few of them.
+    if len(unknown := beats[tidy & ~(fits[beats] > _UNKNOWN)]) >= _SEEDS:
+        for template in _learn(windows, unknown, _NEW):
+            fits = np.fmax(fits, windows.fit(template)[0].max(axis=0))
     # A run of a new shape, such as a tachycardia, is vouched for by each beat's forerunner.
     odd = np.flatnonzero(maximum_filter1d(~(fits[beats] > _SURE), _RUN))
     forerunners = windows.cores[beats[odd - 1], windows.energy.shape[1] // 2]
@@ -102,9 +118,10 @@ def _best_fits(windows: _Windows, beats: np.ndarray, floor: np.ndarray) -> np.nd
     return fits
 
 
-def _learn(voters: _Windows) -> list[np.ndarray]:
+def _learn(windows: _Windows, beats: np.ndarray, least_fit: float) -> list[np.ndarray]:
     """The mean of the largest group of like beats, then that of the rest, and so on."""
     learnt: list[np.ndarray] = []
+    voters = windows[beats[spread(len(beats), _VOTERS)]]
     _, shifts, count = voters.energy.shape
     fewest, usual = max(3, _RAREST * count), 0.0
     while len(learnt) < _CLASSES and count >= fewest:
@@ -117,7 +134,7 @@ def _learn(voters: _Windows) -> list[np.ndarray]:
         usual = usual or float(np.quantile(fits.max(axis=0), 0.85))
         members = fits.max(axis=0) > usual / 2
         # A few beats fit their own mean even if they are noise.
-        if members.sum() < fewest or usual < REAL + 2 / members.sum():
+        if members.sum() < fewest or usual < least_fit + 2 / members.sum():
             break
         learnt.append(cores[members, fits.argmax(axis=0)[members]].mean(axis=0)[None])
         voters, count = voters[np.flatnonzero(~members)], count - members.sum()
