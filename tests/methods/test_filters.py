@@ -19,7 +19,7 @@ def test_a_tone_keeps_its_phase_and_gets_the_stated_gain(tone_hz, gain):
     np.testing.assert_allclose(filtered[middle], gain * tone[middle], atol=1e-3)
 
 
-def test_chunks_join_as_in_scipys_filter():
+def test_the_high_pass_agrees_with_scipys_up_to_the_ends():
     noise = np.random.default_rng(0).standard_normal((2, len(TIME)))
     sections = butter(2, 0.5, "highpass", fs=FS, output="sos")
     expected = sosfiltfilt(sections, noise, padtype="even", padlen=20 * FS)

@@ -4,9 +4,11 @@ import wfdb
 from heartbeats import ecg, sinus_times
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter, resample_poly
 
 from beatstack import detect_qrs
+from beatstack.methods.filters import band_limit
 from beatstack.methods.matching import Score, score
 from beatstack.methods.qrs import detect
 
@@ -165,6 +167,25 @@ def test_a_change_of_shape_and_size_is_followed(shape, gain):
     later = TIMES > 45
     leads = ecg(TIMES, 90, shapes=np.where(later, shape, "N"), gains=np.where(later, gain, 1))
     assert errors(leads, TIMES, window_s=0.07) == (0, 0)
+
+
+def test_a_true_pause_costs_not_even_an_odd_beat_beside_it():
+    times = np.append(sinus_times(40, 0.5), 46 + sinus_times(40, 0.5))
+    last = times == times[times < 45][-1]
+    lead = ecg(times, 86, shapes=np.where(last, "V", "N"), gains=np.where(last, 0.6, 1))[0]
+    lead += 0.05 * np.random.default_rng(6).standard_normal(len(lead))
+    assert errors(lead, times, window_s=0.07) == (0, 0)
+
+
+def test_a_faint_run_of_alternating_ventricular_beats_is_kept(data):
+    leads, times, symbols = record(data, "mitdb/223", 840)
+    gain = np.ones(leads.shape[1])
+    for time in times[np.array(symbols) == "V"]:
+        gain[round((time - 0.11) * FS) : round((time + 0.36) * FS)] = 0.4
+    leads = band_limit(leads, FS, highpass_hz=0.5, lowpass_hz=None) * uniform_filter1d(gain, 10)
+    found_s = 600 + detect_qrs(leads[:, 600 * FS :], FS) / FS
+    result = score(found_s, times[times > 600], np.array(symbols)[times > 600])
+    assert result.missed + result.false < 5
 
 
 def test_p_waves_in_a_pause_are_no_beats():
