@@ -49,6 +49,7 @@ def average(
     }
     coords = channel_coords(leads) | {"lag": lag_coord(start, stop, fs_hz)}
     attrs = {name: aligned.attrs[name] for name in ("primary_method", "band_hz", "notch_hz")}
+    attrs["denoiser"] = None if denoised is None else denoised.attrs["denoiser"]
     attrs["figures"] = {"by_method": by_method}
     return xr.Dataset(variables, coords | {"method": aligned.variables["method"]}, attrs)
 

@@ -1,6 +1,7 @@
 """Find the repetitions, and keep those of one shape, with a reason for each one left out."""
 
 from collections import Counter
+from collections.abc import Iterator
 
 import numpy as np
 import xarray as xr
@@ -9,17 +10,23 @@ from beatstack.errors import RecordError
 from beatstack.methods import breaths, matching, qrs
 from beatstack.methods.selection import REASONS, select_beats
 from beatstack.methods.stretches import bridge, dead_leads
-from beatstack.pipeline.datasets import leads_of, origin_s, positions, seconds
+from beatstack.pipeline.datasets import leads_of, origin_s, positions, samples, seconds
 from beatstack.pipeline.settings import Beats
 from beatstack.records.store import coded, labelled
 
-FEW_KEPT = 0.5
+FEW_KEPT, FEWEST = 0.5, 5  # a share of the beats, and a number
+HEART_RATES = (30, 200)  # a minute
+LOW_SENSITIVITY = 90  # percent
 MUCH_UNUSABLE = 0.05  # of the record
 MIN_RATE_HZ = {"qrs": qrs.MIN_RATE_HZ, "sleepecg": qrs.MIN_RATE_HZ, "breaths": breaths.MIN_RATE_HZ}
 
 
 def beats(settings: Beats, filtered: xr.Dataset, denoised: xr.Dataset | None = None) -> xr.Dataset:
     leads, fs_hz = leads_of(filtered, denoised), filtered.attrs["fs_hz"]
+    if np.diff(samples(settings.shape_window_ms, fs_hz)) < 4:
+        raise RecordError(f"beats.shape_window_ms holds under 4 samples at {fs_hz:g} Hz; widen it")
+    if leads.shape[1] < (needed := int(np.ptp(samples(settings.window_ms, fs_hz)))):
+        raise RecordError(f"it holds {leads.shape[1]} samples, and one beat takes {needed}")
     found, unusable = _detect(settings, leads, filtered)
     if len(found) < 2:
         raise RecordError(
@@ -42,9 +49,8 @@ def beats(settings: Beats, filtered: xr.Dataset, denoised: xr.Dataset | None = N
     origin, kept = origin_s(leads), chosen.reason == 0
     times = origin + chosen.fiducials / fs_hz
     figures: dict[str, float] = {"n_beats": len(found), "n_kept": int(kept.sum())}
+    figures["rate_per_min"] = 60 / float(np.median(np.diff(times)))
     warnings = list(chosen.warnings)
-    if kept.mean() < FEW_KEPT:
-        warnings.append(f"only {kept.sum()} of {len(found)} beats are kept")
     if (lost := np.diff(unusable).sum() / leads.shape[1]) > MUCH_UNUSABLE:
         warnings.append(f"no beat can be made out in {lost:.0%} of the record")
     if settings.detector != "events" and filtered.attrs.get("event_source") == "wfdb":
@@ -52,6 +58,7 @@ def beats(settings: Beats, filtered: xr.Dataset, denoised: xr.Dataset | None = N
         if matching.is_beat(symbols).any() and filtered.attrs["waveform"] == "ecg":
             score = matching.score(times, filtered["event_time"].values, symbols)
             figures |= {"sensitivity": 100 * score.sensitivity, "precision": 100 * score.precision}
+    warnings += _doubts(figures, heart=settings.detector in ("qrs", "sleepecg"))
     variables = {
         "time": labelled("beat", times, "s", "fiducial point, from the start of the record"),
         "kept": labelled("beat", kept, "1", "1 for a beat of the ensemble"),
@@ -69,6 +76,15 @@ def beats(settings: Beats, filtered: xr.Dataset, denoised: xr.Dataset | None = N
         "warnings": warnings,
     }
     return xr.Dataset(variables, attrs=attrs)
+
+
+def _doubts(figures: dict[str, float], heart: bool) -> Iterator[str]:
+    if figures["n_kept"] < max(FEW_KEPT * figures["n_beats"], FEWEST):
+        yield f"only {figures['n_kept']} of {figures['n_beats']} beats are kept"
+    if heart and not HEART_RATES[0] <= (rate := figures["rate_per_min"]) <= HEART_RATES[1]:
+        yield f"the heart rate is {rate:.0f} a minute; check the record's sampling rate"
+    if figures.get("sensitivity", 100) < LOW_SENSITIVITY:
+        yield f"only {figures['sensitivity']:.0f}% of the labelled beats are detected"
 
 
 def _detect(
@@ -104,7 +120,10 @@ def _event_times(settings: Beats, filtered: xr.Dataset) -> np.ndarray:
         return times[matching.is_beat(list(labels))]
     counts = Counter(labels)
     chosen = np.isin(labels, settings.labels or list(counts))
-    if not chosen.any() or (not settings.labels and len(counts) > 1):
+    # A record may well lack one kind of WFDB beat. Any other absent label is likely misspelt.
+    absent = [label for label in settings.labels if label not in counts]
+    open_choice = not settings.labels and len(counts) > 1
+    if not chosen.any() or open_choice or not all(matching.is_beat(absent)):
         listed = ", ".join(f"{label} ({n} times)" for label, n in counts.most_common(8))
         raise RecordError(f"the record's events are {listed}. Choose among them in beats.labels")
     return times[chosen]

@@ -30,7 +30,7 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
     recorded = signals["signal"].values
     if signals.attrs["waveform"] == "ecg":
         recorded = _without_flat_stretches(recorded, len(leads), fs_hz)
-    dead = dead_leads(recorded[: len(leads)])
+    dead = dead_leads(recorded[: len(leads)], block=max(round(fs_hz), 1))
     if dead.all():
         raise RecordError(f"the signal is flat in {', '.join(leads['channel'].values)}")
     # References pass the same filter, which keeps their relation to the noise in the leads.
@@ -51,7 +51,7 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
         "note": note,
         "figures": {"lowpass_hz": edges["lowpass_hz"] or fs_hz / 2},
         "warnings": [
-            f"lead {name} is flat or mostly missing, and is left out"
+            f"lead {name} is flat or full of gaps, and is left out"
             for name in leads["channel"].values[dead]
         ],
     }

@@ -18,10 +18,11 @@ def late_potentials(settings: LatePotentials, averaged: xr.Dataset) -> xr.Datase
             f"the filter has cut into {BAND_HZ[0]:g}-{BAND_HZ[1]:g} Hz; leave filter.highpass_hz "
             "and filter.lowpass_hz at their defaults"
         )
+    if averaged.attrs["denoiser"] == "projection":
+        raise NotApplicable("projection distorts microvolt detail; set analysis_signal=filtered")
     method, lag = averaged.attrs["primary_method"], averaged["lag"].values
-    average_uv = (
-        1000 * averaged["average"].values[list(averaged["method"].values).index(method), leads]
-    )
+    row = list(averaged["method"].values).index(method)
+    average_uv = 1000 * averaged["average"].values[row, leads]
     if np.isnan(average_uv).any():
         raise NotApplicable("one of the X, Y and Z leads is flat or mostly missing")
     result = measure(average_uv, averaged.attrs["fs_hz"], int(np.abs(lag).argmin()))

@@ -12,6 +12,8 @@ from beatstack.pipeline.datasets import aligned_positions, leads_of, positions, 
 from beatstack.pipeline.settings import Scores
 from beatstack.records.store import labelled
 
+LOW_S = 0.1  # the kept beats of an ECG score this only far below 0 dB
+
 
 def scores(
     settings: Scores,
@@ -65,6 +67,8 @@ def scores(
             figures[f"s_{when}"] = _mean(result.modified)
             figures[f"carmeli_{when}"] = _mean(result.carmeli)
             figures |= {f"s_{when}_{p}": _mean(result.modified[mask]) for p, mask in inside.items()}
+    if filtered.attrs["waveform"] == "ecg" and _mean(results["filtered"].modified[kept]) < LOW_S:
+        warnings.append(f"lead {names[lead]} looks like noise; scores.lead can name another")
     modified, carmeli = np.stack([(r.modified, r.carmeli) for r in results.values()], 1, dtype="f4")
     in_template = np.zeros(len(times), bool)
     in_template[members] = True
@@ -83,7 +87,7 @@ def scores(
         "window_ms": [1000 * start / fs_hz, 1000 * stop / fs_hz],
         "embedding_lag_s": results["filtered"].lag / fs_hz,
         "phases": phases,
-        "figures": figures,
+        "figures": figures | {"scored_lead": names[lead]},
         "warnings": warnings,
     }
     return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
@@ -92,9 +96,11 @@ def scores(
 def _lead(settings: Scores, names: list[str], adaptive: xr.Dataset) -> int:
     if settings.lead is None:  # the first that is not dead
         return int(np.argmax(np.ptp(adaptive.variables["estimate"].values[0], axis=1) > 0))
-    if settings.lead not in names:
+    folded = [name.casefold() for name in names]
+    if settings.lead.casefold() not in folded:
         raise RecordError(f"scores.lead is {settings.lead}, but the leads are {', '.join(names)}")
-    return names.index(settings.lead)
+    exact = settings.lead in names
+    return names.index(settings.lead) if exact else folded.index(settings.lead.casefold())
 
 
 def _estimates(

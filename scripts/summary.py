@@ -23,6 +23,7 @@ TEXT = {
     "reason": "why the record failed or is excluded",
     "data_origin": "recorded or simulated",
     "primary_method": "the alignment that the later stages used",
+    "scored_lead": "the lead that the S index is of",
     "warnings": "what to check before relying on this record",
     "skipped": "stages that do not apply, with the reason",
 }

@@ -46,6 +46,27 @@ def test_bad_records_fail_alone_with_their_reason(tmp_path):
     beatstack("run", inputs, "-o", out, status=3)  # a run with nothing to do still says so
 
 
+def test_doubtful_records_finish_with_a_warning_that_names_the_doubt(study, tmp_path):
+    ecg = wfdb.rdrecord(str(study / "in/a")).p_signal
+    holed, deaf = ecg.copy(), ecg.copy()
+    holed[::250, 1] = np.nan
+    deaf[:, 0] = np.random.default_rng(1).standard_normal(len(ecg)) / 50
+    records = {"holed": (holed, 500), "deaf": (deaf, 500), "slow": (ecg, 180)}
+    records |= {"brief": (ecg[:1800], 500), "plain": (ecg, 500)}
+    for name, (leads, fs_hz) in records.items():
+        wfdb.wrsamp(
+            name, fs_hz, ["mV"] * 2, ["II", "V1"], leads, fmt=["16"] * 2, write_dir=tmp_path
+        )
+    beatstack("run", tmp_path, "-o", tmp_path / "out", "--cores", 1)
+    rows = summary(tmp_path / "out")
+    assert rows["plain"]["warnings"] == ""
+    assert "lead V1 is flat or full of gaps" in rows["holed"]["warnings"]
+    assert rows["holed"]["n_kept"] == rows["plain"]["n_kept"]
+    assert "lead II looks like noise" in rows["deaf"]["warnings"]
+    assert "heart rate is 26 a minute" in rows["slow"]["warnings"]
+    assert "beats are kept" in rows["brief"]["warnings"]
+
+
 def test_a_busy_folder_is_refused_and_a_killed_run_resumes_to_the_same_bytes(study, tmp_path):
     out = tmp_path / "out"
     words = ["run", study / "in", "-o", out, "--cores", "1"]

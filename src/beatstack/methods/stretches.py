@@ -72,12 +72,24 @@ def lifeless(leads: np.ndarray) -> np.ndarray:
     return found
 
 
-def dead_leads(signal: ArrayLike) -> np.ndarray:
-    """Whether each lead is lifeless, or is missing for over half of the time that any records."""
+def dead_leads(signal: ArrayLike, block: int = 1) -> np.ndarray:
+    """Whether each lead is lifeless, or is missing for over half of the time that any records.
+
+    A gap counts for its whole `block` of samples, as it costs a whole beat.
+    """
     leads = as_leads(signal)
-    present = np.array([np.count_nonzero(np.isfinite(lead)) for lead in leads])
+    present = np.array([_whole_blocks(np.isfinite(lead), block) for lead in leads])
     present[lifeless(leads)] = 0
     return (present == 0) | (2 * present < present.max())
+
+
+def _whole_blocks(finite: np.ndarray, block: int) -> int:
+    """The samples in blocks with no gap, and at least one if any sample is known."""
+    if block == 1 or finite.all() or not finite.any():
+        return int(np.count_nonzero(finite))
+    return max(
+        int(finite[: len(finite) // block * block].reshape(-1, block).all(1).sum()) * block, 1
+    )
 
 
 def clipped(signal: ArrayLike, fs_hz: float) -> np.ndarray:

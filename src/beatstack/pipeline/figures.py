@@ -7,6 +7,7 @@ BY_RECORD = {
     "lowpass_hz": ("Hz", "upper band edge applied"),
     "n_beats": ("1", "beats detected"),
     "n_kept": ("1", "beats kept for the ensemble"),
+    "rate_per_min": ("1/min", "beats a minute, from the median interval"),
     "sensitivity": ("%", "labelled beats that were detected"),
     "precision": ("%", "detections that are labelled beats"),
     "snr_estimate": ("1", "signal-to-noise power ratio, from the slope of integral_corrected"),

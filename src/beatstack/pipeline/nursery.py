@@ -17,7 +17,7 @@ from typing import Any, NoReturn
 
 from beatstack.errors import BeatstackError
 
-_LIBRARIES = ("xarray", "netCDF4", "scipy.fft", "scipy.linalg", "pydantic.main")
+_LIBRARIES = ("xarray", "netCDF4", "scipy.fft", "scipy.linalg", "scipy.ndimage", "pydantic.main")
 
 
 def main() -> NoReturn:
