@@ -1,4 +1,4 @@
-"""beatstack: recover a repeating biosignal from noise. config.yaml holds the settings."""
+# beatstack: recover a repeating biosignal from noise. config.yaml holds the settings.
 
 from snakemake.utils import min_version
 

@@ -1,8 +1,7 @@
-"""A rule for each stage that works record by record, from `download` to `scores`.
-
-The stages and their graph are in beatstack.pipeline.stages. A job takes one batch of records, and
-its workers call scripts/<stage>.py on each.
-"""
+# A rule for each stage that works record by record, from `download` to `scores`.
+#
+# The stages and their graph are in beatstack.pipeline.stages. A job takes one batch of records, and
+# its workers call scripts/<stage>.py on each.
 
 
 def batch_resource(estimate, stage):
@@ -24,13 +23,13 @@ for position, stage in enumerate(PLAN.needs):
                 stamps.pattern(stage),
             # Finishing a batch before starting another bounds the disk that its signals take.
             priority: position
+            # Compute nodes may have no network.
+            localrule: stage in ("download", "drop")
             threads: lambda wildcards, stage=stage: demands.threads(PLAN, stage, wildcards.batch)
             resources:
                 mem_mb=batch_resource(demands.mem_mb, stage),
                 runtime=batch_resource(demands.runtime_min, stage),
                 attempt=lambda wildcards, attempt: attempt,
-            # Compute nodes may have no network.
-            localrule: stage in ("download", "drop")
             params:
                 **PLAN.params(stage),
             run:

@@ -1,4 +1,4 @@
-"""The rules that look at the whole run."""
+# The rules that look at the whole run.
 
 
 rule summary:

@@ -1,4 +1,4 @@
-"""The five papers' experiments, as a workflow of their own: snakemake -s rules/studies.smk"""
+# The five papers' experiments, as a workflow of their own: snakemake -s rules/studies.smk
 
 from beatstack.pipeline import session
 from beatstack.pipeline.reproduction import Reproduction
@@ -9,9 +9,9 @@ with session.plain_errors():
 
 
 rule reproduce:
+    default_target: True
     input:
         STAMPS["index"],
-    default_target: True
 
 
 for study in STUDIES.settings.studies.names:

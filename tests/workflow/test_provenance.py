@@ -5,9 +5,9 @@ import shutil
 import subprocess
 from importlib.resources import files
 
+import numpy as np
 import requests
 import requests_cache
-import scipy
 import urllib3
 import xarray as xr
 from running import BIN, beatstack
@@ -34,7 +34,7 @@ def test_each_file_names_its_inputs_settings_and_packages_and_labels_its_variabl
             assert {"units", "long_name"} <= variable.attrs.keys()
     attrs = xr.load_dataset(study / "out/filtered/a.nc").attrs
     assert json.loads(attrs["settings"])["filter"]["highpass_hz"] == 0.5
-    assert json.loads(attrs["packages"])["scipy"] == scipy.__version__
+    assert json.loads(attrs["packages"])["numpy"] == np.__version__
 
 
 def test_an_upgraded_package_outdates_only_the_stages_that_import_it(monkeypatch):
