@@ -6,6 +6,7 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
+from subprocess import DEVNULL
 
 
 @dataclass(frozen=True)
@@ -18,7 +19,7 @@ class Cost:
 def cost(*words: object, env: dict[str, str] | None = None) -> Cost:
     command = [Path(sys.executable).with_name("beatstack"), *map(str, words)]
     started = time.perf_counter()
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, env=os.environ | (env or {}))
+    process = subprocess.Popen(command, cwd="/", stdout=DEVNULL, env=os.environ | (env or {}))
     _, status, used = os.wait4(process.pid, 0)
     if code := os.waitstatus_to_exitcode(status):
         raise subprocess.CalledProcessError(code, command)

@@ -79,7 +79,7 @@ def align(
         "note": NO_JITTER if np.isnan(jitter).all() else "",
         "figures": figures,
     }
-    return xr.Dataset(variables, coords, attrs)
+    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
 
 
 def _kept(beats: xr.Dataset) -> np.ndarray:

@@ -47,11 +47,12 @@ def average(
         }
         for method, result in results.items()
     }
-    coords = channel_coords(leads) | {"lag": lag_coord(start, stop, fs_hz)}
+    coords = channel_coords(leads)
+    coords |= {"lag": lag_coord(start, stop, fs_hz), "method": aligned.variables["method"]}
     attrs = {name: aligned.attrs[name] for name in ("primary_method", "band_hz", "notch_hz")}
     attrs["denoiser"] = None if denoised is None else denoised.attrs["denoiser"]
     attrs["figures"] = {"by_method": by_method}
-    return xr.Dataset(variables, coords | {"method": aligned.variables["method"]}, attrs)
+    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
 
 
 def _median(values: np.ndarray) -> float:

@@ -1,6 +1,8 @@
 """The `beatstack` command. Each subcommand imports what it needs, so that --help is quick."""
 
 import argparse
+import atexit
+import gc
 import os
 import re
 import sys
@@ -16,6 +18,9 @@ _EXIT = "exit status: 0 done, 1 the run failed, 2 bad usage or settings, 3 some 
 
 
 def main() -> int:
+    # Collecting among Snakemake's objects, as they load and at exit, takes a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     words = sys.argv[1:]
     split = words.index("--") if "--" in words else len(words)
     parser = _parser()

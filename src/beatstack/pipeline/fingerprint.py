@@ -5,6 +5,7 @@ import hashlib
 import json
 import platform
 import sys
+from collections.abc import Iterator
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -66,7 +67,7 @@ def code_of(*files: Path) -> Code:
 def _parse(source: bytes, package: str) -> tuple[str, frozenset[str]]:
     tree = ast.parse(source)
     imports: set[str] = set()
-    for node in ast.walk(tree):
+    for node in _statements(tree):
         if isinstance(node, ast.Import):
             imports |= {alias.name for alias in node.names}
         elif isinstance(node, ast.ImportFrom):
@@ -77,6 +78,14 @@ def _parse(source: bytes, package: str) -> tuple[str, frozenset[str]]:
         elif isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef):
             node.body = node.body[ast.get_docstring(node, clean=False) is not None :]
     return digest(ast.dump(tree)), frozenset(imports)
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """As ast.walk, but past the expressions, which are most of a tree and hold no import."""
+    yield node
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield from _statements(child)
 
 
 def _package_of(file: Path) -> str:
