@@ -4,12 +4,15 @@ import math
 
 from beatstack.pipeline.ledger import stat
 from beatstack.pipeline.plan import WHOLE, Plan
+from beatstack.pipeline.sources import Source
 
 _CONNECTIONS = 4
 _WORKER_MB = 700
 _MB_PER_SOURCE_MB = 30  # two 12-bit leads of 93 MB, a day's Holter, stay under 3 GB
 _SECONDS_PER_RECORD = 0.5
 _SECONDS_PER_SOURCE_MB = 5
+
+_known_mb: dict[str, float] = {}
 
 
 def threads(plan: Plan, stage: str, batch: str) -> int:
@@ -34,6 +37,11 @@ def runtime_min(plan: Plan, stage: str, batch: str, threads: int, attempt: int) 
 def _sizes_mb(plan: Plan, stage: str, batch: str) -> list[float]:
     if batch == WHOLE and stage != "report":
         return []
-    records = [source for source in plan.records(stage, batch) if not source.excluded]
-    files = [source.files(plan.settings) for source in records]
-    return [sum((stat(file) or [0])[0] for file in own) / 1e6 for own in files]
+    return [_size_mb(plan, source) for source in plan.records(stage, batch) if not source.excluded]
+
+
+def _size_mb(plan: Plan, source: Source) -> float:
+    if not _known_mb.get(source.name):  # a download has none until it has been fetched
+        sizes = ((stat(file) or [0])[0] for file in source.files(plan.settings))
+        _known_mb[source.name] = sum(sizes) / 1e6
+    return _known_mb[source.name]

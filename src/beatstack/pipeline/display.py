@@ -55,7 +55,7 @@ def _follow(folder: Path, console: Console, stop: threading.Event) -> None:
     )
     tasks: dict[str, TaskID] = {}
     with bars:
-        while not stop.wait(0.3):
+        while not stop.wait(2 if bars.disable else 0.3):
             counts = progress.read(folder, since)
             stages = sorted(counts, key=lambda name: [*_ORDER, name].index(name))
             if not stages:

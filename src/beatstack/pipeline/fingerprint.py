@@ -93,6 +93,7 @@ def _package_of(file: Path) -> str:
     return ".".join(file.relative_to(_SOURCE).parts[:-1]) if inside else ""
 
 
+@cache
 def _files_of(module: str) -> list[Path]:
     """The module's file, if it is one, and those of the packages around it."""
     parts = module.split(".")
