@@ -2,13 +2,13 @@
 
 from snakemake.utils import min_version
 
-from beatstack.pipeline import demands, jobs, outcome, session, stamps
+from beatstack.pipeline import demands, hooks, jobs, outcome, stamps
 from beatstack.pipeline.plan import WHOLE
 
 min_version("9.20")
 
 # Checks the settings, lists the records, and makes the results folder the current one.
-PLAN = session.plan_for(workflow)
+PLAN = hooks.plan_for(workflow)
 
 
 rule all:
@@ -22,7 +22,7 @@ include: "rules/results.smk"
 
 
 onstart:
-    session.start(PLAN, workflow)
+    hooks.start(PLAN, workflow)
 
 
 onsuccess:

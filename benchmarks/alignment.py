@@ -12,11 +12,11 @@ import wfdb
 from scipy.signal import resample, resample_poly
 
 from beatstack import align, detect_qrs
+from beatstack.methods.alignment.stage import align_beats, cut_beats
 from beatstack.methods.alignment.table import METHODS
-from beatstack.methods.beat_alignment import align_beats, cut_beats
+from beatstack.methods.beats.selection import select_beats
 from beatstack.methods.ensemble import cut
 from beatstack.methods.filters import band_limit
-from beatstack.methods.selection import select_beats
 from benchmarks.measuring import at_least, at_most
 
 TRIALS = 200

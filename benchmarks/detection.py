@@ -12,10 +12,10 @@ import sleepecg
 import wfdb
 
 from beatstack import detect_qrs
+from beatstack.methods.beats.matching import Score, is_beat, match, score
+from beatstack.methods.beats.qrs import detect
+from beatstack.methods.beats.selection import select_beats
 from beatstack.methods.filters import band_limit
-from beatstack.methods.matching import Score, is_beat, match, score
-from beatstack.methods.qrs import detect
-from beatstack.methods.selection import select_beats
 from beatstack.methods.stretches import clipped
 from benchmarks.measuring import at_least, at_most
 

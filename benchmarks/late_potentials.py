@@ -11,12 +11,12 @@ import numpy as np
 import wfdb
 
 from beatstack import detect_qrs
+from beatstack.methods.alignment.stage import align_beats, cut_beats
 from beatstack.methods.alignment.table import METHODS
 from beatstack.methods.averaging import average_beats
-from beatstack.methods.beat_alignment import align_beats, cut_beats
+from beatstack.methods.beats.selection import select_beats
 from beatstack.methods.filters import band_limit
 from beatstack.methods.late_potentials import LatePotentials, measure
-from beatstack.methods.selection import select_beats
 from benchmarks.measuring import at_most
 
 FS_HZ = 1000  # so that a sample is a millisecond

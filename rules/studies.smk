@@ -1,10 +1,10 @@
 # The five papers' experiments, as a workflow of their own: snakemake -s rules/studies.smk
 
-from beatstack.pipeline import session
+from beatstack.pipeline import hooks
 from beatstack.pipeline.reproduction import Reproduction
 
-with session.plain_errors():
-    STUDIES = Reproduction(session.enter(workflow, "studies"), workflow.is_main_process)
+with hooks.plain_errors():
+    STUDIES = Reproduction(hooks.enter(workflow, "studies"), workflow.is_main_process)
     STAMPS = STUDIES.stamps
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import xarray as xr
 
 from beatstack.errors import RecordError
-from beatstack.methods import alignment_warnings as warn
-from beatstack.methods.alignment_checks import locked_mains
-from beatstack.methods.beat_alignment import FLAGS, align_beats, cut_beats
-from beatstack.methods.jitter import CUTOFF, FEWEST
+from beatstack.methods.alignment import doubts
+from beatstack.methods.alignment.checks import locked_mains
+from beatstack.methods.alignment.jitter import CUTOFF, FEWEST
+from beatstack.methods.alignment.stage import FLAGS, align_beats, cut_beats
 from beatstack.pipeline.datasets import leads_of, positions, samples
 from beatstack.pipeline.settings import Align
 from beatstack.records.store import coded, labelled
@@ -35,11 +35,11 @@ def align(
     by_events = bool(np.isin(places, positions(events, leads, fs_hz)).all())
     locked_hz = locked_mains(leads.values, fs_hz, places, result.delay, span, core)
     sharp = beats.waveform == "ecg"
-    weak = warn.about_waveform(ensemble, result, places, by_events=by_events, sharp=sharp)
+    weak = doubts.about_waveform(ensemble, result, places, by_events=by_events, sharp=sharp)
     warnings = [
-        *(weak or warn.about_filter(ensemble, result, fs_hz, band_hz)),
-        *warn.about_primary(primary, result.flag[methods.index(primary)], result.skipped),
-        *warn.about_mains(methods, locked_hz, primary),
+        *(weak or doubts.about_filter(ensemble, result, fs_hz, band_hz)),
+        *doubts.about_primary(primary, result.flag[methods.index(primary)], result.skipped),
+        *doubts.about_mains(methods, locked_hz, primary),
         *(f"{method} is skipped: {reason}" for method, reason in result.skipped.items()),
     ]
 

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from beatstack.errors import RecordError
-from beatstack.methods import breaths, matching, qrs
-from beatstack.methods.selection import REASONS, select_beats
+from beatstack.methods.beats import breaths, matching, qrs
+from beatstack.methods.beats.selection import REASONS, select_beats
 from beatstack.methods.stretches import bridge, dead_leads
 from beatstack.pipeline.datasets import leads_of, origin_s, positions, samples, seconds
 from beatstack.pipeline.settings import Beats

@@ -29,8 +29,8 @@ def denoise(settings: Denoise, filtered: xr.Dataset) -> xr.Dataset:
 def _nlms(
     settings: Denoise, leads: xr.DataArray, references: xr.DataArray, filtered: xr.Dataset
 ) -> xr.Dataset:
-    from beatstack.methods.cancellation import cancel
-    from beatstack.methods.crosstalk import find_beats
+    from beatstack.methods.denoising.cancellation import cancel
+    from beatstack.methods.denoising.crosstalk import find_beats
 
     fs_hz = filtered.attrs["fs_hz"]
     beats = None  # the guard against crosstalk is about the QRS, so other waveforms go without
@@ -73,7 +73,7 @@ def _nlms(
 
 
 def _projection(leads: xr.DataArray, fs_hz: float) -> xr.Dataset:
-    from beatstack.methods.projection import project
+    from beatstack.methods.denoising.projection import project
 
     cleaned = np.empty_like(leads.values)
     for row, lead in zip(cleaned, leads.values, strict=True):

@@ -5,14 +5,19 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from beatstack.methods.alignment.dispatch import align
-    from beatstack.methods.nlms import nlms
-    from beatstack.methods.qrs import detect_qrs
+    from beatstack.methods.beats.qrs import detect_qrs
+    from beatstack.methods.denoising.nlms import nlms
     from beatstack.methods.sindex import s_index
 
 __all__ = ["align", "detect_qrs", "nlms", "s_index"]
 
 # Loaded on first use, so that `beatstack --help` does not wait for SciPy and Numba.
-_MODULES = {"align": "alignment.dispatch", "detect_qrs": "qrs", "nlms": "nlms", "s_index": "sindex"}
+_MODULES = {
+    "align": "alignment.dispatch",
+    "detect_qrs": "beats.qrs",
+    "nlms": "denoising.nlms",
+    "s_index": "sindex",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from beatstack.errors import RecordError
 from beatstack.methods import simulate
-from beatstack.methods.alignment_checks import chance_of_mean
-from beatstack.methods.beat_alignment import FLAGS
-from beatstack.methods.jitter import jitter
+from beatstack.methods.alignment.checks import chance_of_mean
+from beatstack.methods.alignment.jitter import jitter
+from beatstack.methods.alignment.stage import FLAGS
 from beatstack.pipeline import settings
 from beatstack.pipeline.presets import PRESETS
 from beatstack.pipeline.stages import script

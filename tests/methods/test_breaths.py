@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from beatstack.methods.breaths import detect_breaths
+from beatstack.methods.beats.breaths import detect_breaths
 
 
 def breathing(fs_hz, period_s=4.0):

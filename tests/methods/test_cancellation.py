@@ -7,8 +7,9 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import coherence
 
 from beatstack import nlms
-from beatstack.methods import cancellation, crosstalk, simulate
-from beatstack.methods.cancellation import cancel
+from beatstack.methods import simulate
+from beatstack.methods.denoising import cancellation, crosstalk
+from beatstack.methods.denoising.cancellation import cancel
 from beatstack.studies import mixtures
 from beatstack.studies.result import Trace
 

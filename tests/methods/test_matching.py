@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import linear_sum_assignment
 
-from beatstack.methods.matching import Score, match, score
+from beatstack.methods.beats.matching import Score, match, score
 
 CENTISECONDS = st.lists(st.integers(0, 200), max_size=12).map(np.array)
 

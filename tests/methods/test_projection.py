@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from beatstack.methods import simulate
-from beatstack.methods.projection import project
+from beatstack.methods.denoising.projection import project
 
 RNG = np.random.default_rng(0)
 CLEAN = simulate.mcsharry(simulate.beat_times(np.full(50, 70.0), RNG), 50)[::4]

@@ -8,9 +8,9 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter, resample_poly
 
 from beatstack import detect_qrs
+from beatstack.methods.beats.matching import Score, score
+from beatstack.methods.beats.qrs import detect
 from beatstack.methods.filters import band_limit
-from beatstack.methods.matching import Score, score
-from beatstack.methods.qrs import detect
 
 FS = 360
 TIMES = sinus_times(90)

@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from beatstack.errors import RecordError
-from beatstack.methods.selection import REASONS, select_beats
+from beatstack.methods.beats.selection import REASONS, select_beats
 from beatstack.methods.stretches import clipped, flat
 
 FS = 360

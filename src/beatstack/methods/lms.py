@@ -1,4 +1,4 @@
-"""Adaptive estimation of a recurrent waveform (Jané, Laguna, Thakor and Caminal).
+"""Adaptive estimation of a recurrent waveform (Jané et al. 1991).
 
 A linear combiner runs over an orthonormal basis X (coefficients, samples) that restarts at each
 beat d, and LMS updates its weights at every sample k:

@@ -4,10 +4,10 @@ from pathlib import Path
 
 from beatstack.errors import BeatstackError
 from beatstack.pipeline.fingerprint import digest
+from beatstack.pipeline.hooks import announce
 from beatstack.pipeline.ledger import Ledger, describe, entries_of
 from beatstack.pipeline.plan import WHOLE, Plan, stage_code
 from beatstack.pipeline.results import Results
-from beatstack.pipeline.session import announce
 from beatstack.pipeline.sources import Source, cache_folder
 from beatstack.pipeline.tables import records_with_pages, rows_of
 from beatstack.pipeline.tasks import Task, refresh

@@ -15,7 +15,7 @@ from pathlib import Path
 
 from beatstack.errors import INTERRUPTED, BeatstackError, UsageError
 from beatstack.pipeline.display import showing_progress
-from beatstack.pipeline.session import caller, results_folder
+from beatstack.pipeline.hooks import caller, results_folder
 from beatstack.pipeline.settings import Settings
 from beatstack.pipeline.stages import WORKFLOW, record_stages
 from beatstack.records.atomic import write_text

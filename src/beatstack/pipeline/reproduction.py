@@ -9,8 +9,8 @@ from typing import Any
 from beatstack.errors import BeatstackError, UsageError
 from beatstack.pipeline import guards, progress, stamps
 from beatstack.pipeline.fingerprint import code_of
+from beatstack.pipeline.hooks import announce, begin, plain_errors
 from beatstack.pipeline.ledger import STATE, describe, holds_its_content
-from beatstack.pipeline.session import announce, begin, plain_errors
 from beatstack.pipeline.settings import STUDIES, Settings
 from beatstack.pipeline.sources import Source, cache_folder, expand
 from beatstack.pipeline.stages import script

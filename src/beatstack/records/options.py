@@ -18,52 +18,20 @@ class Input(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
     )
 
-    sampling_rate: Annotated[float, Field(gt=0, le=MAX_RATE_HZ)] | None = Field(
-        default=None, description="Samples a second, for files that state no rate."
-    )
-    channels: list[str] = Field(
-        default=[], description="The leads, by name. Empty: recognise them."
-    )
-    reference: list[str] = Field(
-        default=[], description="Noise references, by name. Empty: recognise EMG. `none`: use none."
-    )
-    units: str | None = Field(
-        default=None, description="Unit of the leads (V, mV, uV), for files that state none."
-    )
-    time_range_s: tuple[float, float] | None = Field(
-        default=None, description="Read [start, stop) only, in seconds from the record's start."
-    )
-    variable: str | None = Field(
-        default=None,
-        description="The MATLAB variable with the signals, such as `data` or `run.ecg`.",
-    )
-    annotations: str | None = Field(
-        default="atr", description="Extension of the WFDB annotation file. `none`: read none."
-    )
-    marker: str | None = Field(
-        default=None, description="The column or channel that holds event codes."
-    )
-    time_column: str | None = Field(
-        default=None, description="The column that holds time. `none`: take rows as evenly spaced."
-    )
-    time_unit: Literal["h", "min", "s", "ms", "us", "ns"] | None = Field(
-        default=None, description="Unit of a time column that states none."
-    )
-    delimiter: Literal["\t", ",", ";", "|", " "] | None = Field(
-        default=None,
-        description="What parts the columns of text: tab, comma, semicolon, space or |.",
-    )
-    decimal: Literal[".", ","] | None = Field(
-        default=None, description="The decimal mark of text: point or comma."
-    )
-    encoding: str | None = Field(
-        default=None,
-        description="Encoding of text that is neither UTF-8 nor marked, such as cp1251.",
-    )
-    missing: list[str] = Field(
-        default=[],
-        description="Values that stand for a lost sample in text or MATLAB, such as -9999.",
-    )
+    sampling_rate: Annotated[float, Field(gt=0, le=MAX_RATE_HZ)] | None = None
+    channels: list[str] = []
+    reference: list[str] = []
+    units: str | None = None
+    time_range_s: tuple[float, float] | None = None
+    variable: str | None = None
+    annotations: str | None = "atr"
+    marker: str | None = None
+    time_column: str | None = None
+    time_unit: Literal["h", "min", "s", "ms", "us", "ns"] | None = None
+    delimiter: Literal["\t", ",", ";", "|", " "] | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+    missing: list[str] = []
 
     @field_validator("*", mode="before")
     @classmethod

@@ -14,10 +14,10 @@ from beatstack.records.discover import sidecar
 from beatstack.records.events import PERSONAL, without_free_text
 from beatstack.records.options import Input
 from beatstack.records.recording import Recording
-from beatstack.records.text_dialect import find_dialect
-from beatstack.records.text_layout import find_layout
-from beatstack.records.text_preamble import read_sidecar
-from beatstack.records.text_table import Table
+from beatstack.records.text.dialect import find_dialect
+from beatstack.records.text.layout import find_layout
+from beatstack.records.text.preamble import read_sidecar
+from beatstack.records.text.table import Table
 from beatstack.records.units import standard
 
 _HEAD_LINES = 1500

@@ -8,7 +8,7 @@ _COLUMN, _ROW = 124, 52
 
 
 def place(needs: dict[str, tuple[str, ...]]) -> dict[str, Any]:
-    """Each stage's centre, and the edges that no longer path implies."""
+    """Each stage's centre, and the edges, but for those that a longer path implies."""
 
     @cache
     def ancestors(stage: str) -> frozenset[str]:

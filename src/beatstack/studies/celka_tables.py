@@ -6,8 +6,8 @@ import numpy as np
 import xarray as xr
 
 from beatstack.methods import simulate, sindex, waves
+from beatstack.methods.denoising.projection import project
 from beatstack.methods.ensemble import cut
-from beatstack.methods.projection import project
 from beatstack.methods.simulate import FS_HZ
 from beatstack.records.store import labelled
 from beatstack.studies import mixtures, statistics

@@ -6,12 +6,12 @@ import numpy as np
 
 from beatstack.errors import UsageError
 from beatstack.methods import simulate
-from beatstack.methods.cancellation import cancel
-from beatstack.methods.crosstalk import find_beats
+from beatstack.methods.beats.qrs import detect_qrs
+from beatstack.methods.denoising.cancellation import cancel
+from beatstack.methods.denoising.crosstalk import find_beats
+from beatstack.methods.denoising.nlms import nlms
 from beatstack.methods.ensemble import cut
 from beatstack.methods.filters import band_limit
-from beatstack.methods.nlms import nlms
-from beatstack.methods.qrs import detect_qrs
 from beatstack.methods.simulate import FS_HZ
 from beatstack.studies import waveforms
 from beatstack.studies.result import Trace

@@ -10,8 +10,8 @@ from beatstack.records.channels import kind_of_name
 from beatstack.records.clock import CLOCK
 from beatstack.records.events import PERSONAL
 from beatstack.records.options import MAX_CHANNELS
-from beatstack.records.text_dialect import COMMENT, Dialect
-from beatstack.records.text_preamble import Stated, is_statement, rates_in, read_preamble
+from beatstack.records.text.dialect import COMMENT, Dialect
+from beatstack.records.text.preamble import Stated, is_statement, rates_in, read_preamble
 from beatstack.records.units import is_unit, split_label
 
 NUMBER, TIME, WORD = "number", "time", "word"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from beatstack.methods.crosstalk import MIN_BEATS
+from beatstack.methods.denoising.crosstalk import MIN_BEATS
 from beatstack.methods.ensemble import cut
 
 TOLERANCE = 0.05

@@ -13,7 +13,7 @@ import numpy as np
 from numba import njit
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
-from beatstack.methods.shapes import median
+from beatstack.methods.beats.shapes import median
 
 LEAST_FLOOR = 0.05  # added to a floor, as no lead is worth more for being cleaner than this
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beatstack.methods.crosstalk import (
+from beatstack.methods.denoising.crosstalk import (
     MIN_BEATS,
     QRS_S,
     by_shape,
@@ -14,9 +14,9 @@ from beatstack.methods.crosstalk import (
     guard_shape,
     of_one_polarity,
 )
+from beatstack.methods.denoising.nlms import clean_in_place
+from beatstack.methods.denoising.qrs_check import TOLERANCE, keep_qrs
 from beatstack.methods.ensemble import cut
-from beatstack.methods.nlms import clean_in_place
-from beatstack.methods.qrs_check import TOLERANCE, keep_qrs
 
 _SEGMENT_S = 0.5  # of Welch's method
 _MAX_SEGMENTS = 1000

@@ -19,10 +19,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 from scipy.signal.windows import tukey
 
+from beatstack.methods.beats.qrs import detect_qrs
+from beatstack.methods.beats.shapes import MAX_CLASSES, spread
+from beatstack.methods.denoising.nlms import clean_in_place
 from beatstack.methods.ensemble import cut
-from beatstack.methods.nlms import clean_in_place
-from beatstack.methods.qrs import detect_qrs
-from beatstack.methods.shapes import MAX_CLASSES, spread
 
 QRS_S = 0.06  # either side of a beat
 MIN_BEATS = 5

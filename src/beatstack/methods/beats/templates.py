@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from beatstack.methods.shapes import shifted, spread
+from beatstack.methods.beats.shapes import shifted, spread
 
 REAL = 1.2  # a fit that noise seldom reaches
 

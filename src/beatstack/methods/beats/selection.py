@@ -11,9 +11,9 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d, median_filter
 
 from beatstack.errors import RecordError
+from beatstack.methods.beats.shapes import classify, detrend, median, spread
 from beatstack.methods.ensemble import MARGIN, cut
 from beatstack.methods.filters import decimate
-from beatstack.methods.shapes import classify, detrend, median, spread
 from beatstack.methods.stretches import as_leads, dead_leads, runs, touches
 
 REASONS = ("kept", "edge", "gap", "unusable", "clipped", "other_shape", "premature", "noisy")

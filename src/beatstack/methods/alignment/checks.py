@@ -5,8 +5,8 @@ from scipy.fft import irfft, rfft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import bdtrc
 
+from beatstack.methods.beats.shapes import spread
 from beatstack.methods.ensemble import cut
-from beatstack.methods.shapes import spread
 
 MAINS_HZ = (50, 60)
 

@@ -9,7 +9,7 @@ from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name
 from beatstack.records.clock import DAY_S
 from beatstack.records.events import PERSONAL
-from beatstack.records.text_dialect import Dialect, bare
+from beatstack.records.text.dialect import Dialect, bare
 from beatstack.records.units import is_unit, seconds, split_label
 
 _VALUE = r"\d+(?:[ '’]\d{3}\b)*(?:[.,]\d+)?(?:e[-+]?\d+)?"

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from beatstack.errors import RecordError
-from beatstack.methods import alignment_checks as checks
-from beatstack.methods.beat_alignment import FLAGS, Alignment, Beats
+from beatstack.methods.alignment import checks
+from beatstack.methods.alignment.stage import FLAGS, Alignment, Beats
 
 # Prominence, in SDs. The highest of some hundred samples of Gaussian noise is under 3.5;
 # electrode motion, which has heavy tails, reaches 6.

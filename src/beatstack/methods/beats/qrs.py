@@ -18,9 +18,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beatstack.methods import envelopes, rhythm, templates
+from beatstack.methods.beats import envelopes, rhythm, templates
+from beatstack.methods.beats.shapes import median
 from beatstack.methods.filters import band_limit, decimate, fade_mains
-from beatstack.methods.shapes import median
 from beatstack.methods.stretches import as_leads, bridge, lifeless
 
 BANDS_HZ = ((5, 15), (15, 35))

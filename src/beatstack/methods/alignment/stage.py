@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from beatstack.errors import RecordError
-from beatstack.methods import jitter
+from beatstack.methods.alignment import jitter
 from beatstack.methods.alignment.dispatch import solve
 from beatstack.methods.alignment.integrals import slope_snr, snr_of
 from beatstack.methods.alignment.problem import EnsembleTooLarge, Problem, pose
+from beatstack.methods.beats.shapes import spread
 from beatstack.methods.ensemble import MARGIN, cut
-from beatstack.methods.shapes import spread
 
 FLAGS = ("aligned", "not kept", "gap", "no estimate", "out of range", "skipped")
 GUIDE = "weighted_ml"  # aligns the beats wherever a waveform, not a comparison, is wanted

@@ -1,0 +1,1 @@
+"""Find a signal's repetitions, and choose those of one shape."""

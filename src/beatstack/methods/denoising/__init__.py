@@ -1,0 +1,1 @@
+"""Clean the leads, against a noise reference or without one."""
