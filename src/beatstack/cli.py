@@ -6,6 +6,7 @@ import gc
 import os
 import re
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -184,7 +185,9 @@ def _settings(args: argparse.Namespace, **given: Any) -> "Settings":
     from beatstack.pipeline.config import load_settings, parse_override
 
     if not args.config and Path("config.yaml").is_file():
-        print("Note: ./config.yaml is read only with --config config.yaml.", file=sys.stderr)
+        with suppress(UsageError):  # some other program's config.yaml
+            if load_settings([Path("config.yaml")]) != load_settings():
+                print("Note: ./config.yaml is read only if --config names it.", file=sys.stderr)
     overrides = dict(map(parse_override, args.set))
     overrides |= {key: value for key, value in given.items() if value}
     return load_settings([args.config] if args.config else [], overrides)

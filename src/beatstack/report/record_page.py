@@ -72,7 +72,7 @@ def _facts(row: Row) -> dict[str, Any]:
         "Rate, Hz": found["fs_hz"],
         "Leads": found["n_leads"],
         "Beats": found.get("n_beats"),
-        "A minute": found.get("rate_per_min"),
+        "Beats a minute": found.get("rate_per_min"),
         "Kept": found.get("n_kept"),
         "Sensitivity, %": found.get("sensitivity"),
         "Precision, %": found.get("precision"),
