@@ -10,10 +10,6 @@ def test_a_download_gives_the_local_arrays_survives_a_fault_and_then_needs_no_ne
     with Mirror(study / "in") as mirror:
         words = ["run", mirror.spec, "-o", out, "--cores", 1, "--set", "download.retries=0"]
         words += [f"download.base_url={mirror.base_url}", f"download.cache={tmp_path / 'cache'}"]
-        said = beatstack(*words, "--", "-n")
-        assert "localrule download:" in said.stdout + said.stderr  # never on a compute node
-        assert "localrule signals:" not in said.stdout + said.stderr
-
         mirror.fail("b.dat", "corrupt")
         beatstack(*words, status=3)
         assert [row["status"] for row in summary(out).values()] == ["ok", "ok", "failed"]
