@@ -1,7 +1,8 @@
-"""Many short records, and one long one. It needs about 10 GB of scratch space."""
+"""Many short records, and one long one. It needs about 20 GB of scratch space, and 20 minutes."""
 
 import shutil
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -45,13 +46,22 @@ def main(data: Path) -> bool:
             at_most("24-hour Holter, peak memory, GB", day.peak_gb, 3),
             at_most("CPU for 24 h over that for 6 h", day.cpu_s / quarter.cpu_s, 4),
         ]
-        each = {}
-        for count in (1000, 10_000):
-            words = ["run", short_records(data, folder / f"in{count}", count), *SLIM]
-            words += ["-o", folder / f"out{count}"]
-            each[count] = cost(*words).cpu_s / count
-            met.append(at_most(f"CPU s for each of {count} short records", each[count], 0.25))
-        met.append(at_most("for each of 10,000 over each of 1,000", each[10_000] / each[1000], 1))
-        met.append(at_most("rerun of 10,000 with nothing to do, s wall", cost(*words).wall_s, 30))
-        print(f"disk for each short record, without signals: {disk_mb(folder / 'out1000'):.0f} kB")
+        few, many = (short_records(data, folder / f"in{n}", n) for n in (1000, 10_000))
+        words = ["run", many, "-o", folder / "many", *SLIM]
+        # A shared machine's speed drifts by more than the effect sought, so the two sizes run side
+        # by side: the small one again and again, until the large one is done.
+        with ThreadPoolExecutor(1) as pool:
+            large, small_s = pool.submit(cost, *words), []
+            while not large.done():
+                shutil.rmtree(folder / "few", ignore_errors=True)
+                small_s.append(cost("run", few, "-o", folder / "few", "--cores", 1, *SLIM).cpu_s)
+        of_few, of_many = float(np.mean(small_s)) / 1000, large.result().cpu_s / 10_000
+        print(f"runs of 1,000: {', '.join(f'{seconds:.0f}' for seconds in small_s)} CPU s")
+        print(f"disk for each short record, without signals: {disk_mb(folder / 'few'):.0f} kB")
+        met += [
+            at_most("CPU s for each of 1,000 short records", of_few, 0.25),
+            at_most("CPU s for each of 10,000", of_many, 0.25),
+            at_most("the second over the first", of_many / of_few, 1),
+            at_most("rerun of 10,000 with nothing to do, s wall", cost(*words).wall_s, 30),
+        ]
     return all(met)

@@ -54,6 +54,7 @@ def _follow(folder: Path, console: Console, stop: threading.Event) -> None:
         speed_estimate_period=300,
     )
     tasks: dict[str, TaskID] = {}
+    before: dict[str, tuple[int, int]] = {}
     with bars:
         while not stop.wait(2 if bars.disable else 0.3):
             counts = progress.read(folder, since)
@@ -69,9 +70,11 @@ def _follow(folder: Path, console: Console, stop: threading.Event) -> None:
             bars.refresh()
             if bars.disable and time.time() - printed > _LINE_INTERVAL_S and done < total:
                 printed = time.time()
-                name, part, whole, unit = max(
-                    rows, key=lambda row: (0 < row[1] < row[2], row[1] < row[2])
-                )
+                moved = [stage for stage in stages if counts[stage] != before.get(stage)]
+                name = ([stage for stage in moved if counts[stage][0]] or stages)[-1]
+                before = counts
                 left = bars.tasks[tasks["in all"]].time_remaining
                 estimate = f"; about {left:.0f} s left" if left else ""
-                console.print(f"{name}: {part} of {whole} {unit}{estimate}", highlight=False)
+                unit = " records" * (name in _BY_RECORD)
+                line = f"{name}: {counts[name][0]} of {counts[name][1]}{unit}{estimate}"
+                console.print(line, highlight=False)
