@@ -68,10 +68,11 @@ def _follow(folder: Path, console: Console, stop: threading.Event) -> None:
                     tasks[name] = bars.add_task(name, unit=unit)
                 bars.update(tasks[name], completed=part, total=whole)
             bars.refresh()
-            if bars.disable and time.time() - printed > _LINE_INTERVAL_S and done < total:
+            due = time.time() - printed > _LINE_INTERVAL_S and counts != before
+            if bars.disable and due and 0 < done < total:
                 printed = time.time()
                 moved = [stage for stage in stages if counts[stage] != before.get(stage)]
-                name = ([stage for stage in moved if counts[stage][0]] or stages)[-1]
+                name = ([stage for stage in moved if counts[stage][0]] or moved)[-1]
                 before = counts
                 left = bars.tasks[tasks["in all"]].time_remaining
                 estimate = f"; about {left:.0f} s left" if left else ""

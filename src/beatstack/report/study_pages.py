@@ -2,6 +2,7 @@
 
 import csv
 from collections import Counter
+from itertools import compress
 from pathlib import Path
 
 import matplotlib
@@ -72,7 +73,9 @@ def _table(rows: list[Comparison]) -> Table:
     ]
     columns = ["Quantity", "Condition", "Published", "Theory", "Ours", "95% interval", "Agrees"]
     caption = " ".join(f"({at}) {note}" for at, note in enumerate(notes, 1))
-    return Table([*columns, "Note"], cells, caption)
+    used = [any(map(shown, column)) for column in zip(*cells, strict=True)]
+    heads = list(compress([*columns, "Note"], used))
+    return Table(heads, [list(compress(row, used)) for row in cells], caption)
 
 
 def _inks(plot: Plot) -> list[str]:
