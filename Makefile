@@ -2,7 +2,7 @@ PYTHON ?= python3
 UV := .tools/bin/uv
 BIN := .venv/bin
 
-.PHONY: setup demo test test-slurm lint envs
+.PHONY: setup demo test test-slow test-slurm lint envs
 
 setup: $(UV)
 	$(UV) sync --locked --quiet --python $(PYTHON)
@@ -16,6 +16,9 @@ demo: setup
 
 test: setup
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
+
+test-slow: setup
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m slow
 
 # The SLURM plugin gets an environment of its own: it calls scontrol on import, even in a local run.
 test-slurm: setup

@@ -7,8 +7,8 @@ from beatstack.errors import RecordError
 from beatstack.methods.filters import band_limit
 from beatstack.methods.stretches import clipped, dead_leads, flat
 from beatstack.pipeline.datasets import leads_of, origin_s
-from beatstack.pipeline.presets import PRESETS
 from beatstack.pipeline.settings import Filter
+from beatstack.pipeline.settings.presets import PRESETS
 from beatstack.records.store import labelled
 
 CARRIED = ("event_source", "no_reference", "phases")

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 import yaml
 
-from beatstack.pipeline.config import resolved
 from beatstack.pipeline.figures import BY_METHOD, BY_RECORD, label
 from beatstack.pipeline.fingerprint import digest
 from beatstack.pipeline.plan import load_plan
 from beatstack.pipeline.results import Results
+from beatstack.pipeline.settings.config import resolved
 from beatstack.pipeline.tables import Row, rows_of
 from beatstack.records import store
 from beatstack.records.atomic import write_text

@@ -182,7 +182,7 @@ def _one_word_each(words: list[str]) -> list[str]:
 
 
 def _settings(args: argparse.Namespace, **given: Any) -> "Settings":
-    from beatstack.pipeline.config import load_settings, parse_override
+    from beatstack.pipeline.settings.config import load_settings, parse_override
 
     if not args.config and Path("config.yaml").is_file():
         with suppress(UsageError):  # some other program's config.yaml

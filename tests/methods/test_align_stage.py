@@ -13,7 +13,7 @@ from beatstack.methods.alignment.checks import chance_of_mean
 from beatstack.methods.alignment.jitter import jitter
 from beatstack.methods.alignment.stage import FLAGS
 from beatstack.pipeline import settings
-from beatstack.pipeline.presets import PRESETS
+from beatstack.pipeline.settings.presets import PRESETS
 from beatstack.pipeline.stages import script
 from beatstack.records import store
 from beatstack.records.options import Input

@@ -3,10 +3,12 @@ import subprocess
 import sys
 import sysconfig
 
+import pytest
 import xarray as xr
 from running import CHECKOUT, beatstack, summary
 
 
+@pytest.mark.slow
 def test_a_built_wheel_runs_in_any_folder(study, tmp_path):
     uv = shutil.which("uv", path=CHECKOUT / ".tools/bin") or shutil.which("uv")
     assert uv, "run `make setup` first"

@@ -10,7 +10,7 @@ import wfdb
 import xarray as xr
 from running import BIN, CHECKOUT, beatstack, summary
 
-PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/*.md"))]
+PAGES = [CHECKOUT / "README.md", *sorted(CHECKOUT.glob("docs/**/*.md"))]
 OWN_DATA, OTHER_WAVEFORMS = (CHECKOUT / "docs/walk-through.md").read_text().split("## Other wave")
 
 

@@ -6,7 +6,7 @@ import pytest
 from running import CHECKOUT, beatstack
 
 from beatstack.errors import UsageError
-from beatstack.pipeline.config import keys, load_settings, read_config, resolved
+from beatstack.pipeline.settings.config import keys, load_settings, read_config, resolved
 from beatstack.records import store
 
 STORED = Path(__file__).with_name("stored")

@@ -11,12 +11,12 @@ from typing import Any
 
 from beatstack.errors import BeatstackError, UsageError
 from beatstack.pipeline import guards, progress, stamps
-from beatstack.pipeline.config import load_settings
 from beatstack.pipeline.ledger import STATE, Ledger, entries_of, ledgers_of, remove
 from beatstack.pipeline.lock import hold_folder
 from beatstack.pipeline.plan import WHOLE, Plan, load_plan, make_plan
 from beatstack.pipeline.run_record import record_run
 from beatstack.pipeline.settings import Settings
+from beatstack.pipeline.settings.config import load_settings
 from beatstack.pipeline.stages import WORKFLOW
 
 

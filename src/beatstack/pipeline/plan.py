@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.errors import BeatstackError
-from beatstack.pipeline.config import resolved
 from beatstack.pipeline.fingerprint import Code, code_of, file_sha256
 from beatstack.pipeline.ledger import STATE, Ledger, holds_its_content, stat
 from beatstack.pipeline.settings import Settings
+from beatstack.pipeline.settings.config import resolved
 from beatstack.pipeline.sources import Source, find_sources
 from beatstack.pipeline.stages import Stage, record_stages, script, workflow_files
 from beatstack.pipeline.stamps import stamp_for

@@ -10,8 +10,8 @@ from pydantic import BaseModel, ValidationError
 
 from beatstack.errors import UsageError
 from beatstack.methods.alignment.table import METHODS
-from beatstack.pipeline.presets import PRESETS
 from beatstack.pipeline.settings import Settings, as_list
+from beatstack.pipeline.settings.presets import PRESETS
 from beatstack.records.names import located
 
 _NULL = ("", "~", "null", "Null", "NULL")
