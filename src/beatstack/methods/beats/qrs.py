@@ -25,6 +25,7 @@ from beatstack.methods.stretches import as_leads, bridge, lifeless
 
 BANDS_HZ = ((5, 15), (15, 35))
 MIN_RATE_HZ = 80.0
+FASTEST_PER_MIN = 340.0
 LONGEST_PAUSE_S = 3.0  # a longer stretch without beats is unusable
 
 _RATE_HZ = 120.0  # at least, after decimation
@@ -49,6 +50,8 @@ _PEAK_S = 0.06  # how far the R peak may lie from the envelope's
 class Detection:
     positions: np.ndarray  # (beats,), samples
     unusable: np.ndarray  # (n, 2), half-open ranges of samples
+    faster_per_min: float | None = None  # a rhythm too fast to follow, so `positions` are wrong
+    artefact_per_min: float | None = None  # a periodic artefact beside the heart
 
 
 def detect_qrs(signal: ArrayLike, fs: float) -> np.ndarray:
