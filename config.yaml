@@ -1,5 +1,6 @@
 # beatstack's settings, each at its default. As it stands, this file runs the demo.
-# Relative paths count from this file's folder. `auto` takes the value that suits `waveform`.
+# Relative paths count from this file's folder. `auto` takes the value that suits `waveform`
+# and `species`.
 format_version: 1
 
 # Files, folders (searched to any depth) or physionet:DB/VERSION[/RECORD]. None: the demo.
@@ -7,6 +8,7 @@ inputs: []
 sample_sheet: null # a CSV or TSV with a row for each record
 output: results # counts from the current folder
 waveform: ecg # ecg, evoked or respiration
+species: human # or dog, rabbit, rat, mouse: scales the windows, bands and limits of an ECG
 analysis_signal: filtered # or denoised: what detection and all after it read
 keep_signals: true # false deletes signals/, filtered/ and denoised/ once they have served
 batches: null # jobs for each stage; null gives one for up to 1,000 records

@@ -10,6 +10,7 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from beatstack.methods.alignment.table import METHODS
+from beatstack.methods.species import SPECIES
 from beatstack.records.options import Input
 
 STUDIES = ("laguna", "garde", "jane", "celka")
@@ -152,6 +153,7 @@ class Settings(_Section):
     sample_sheet: str | None = None
     output: str = "results"
     waveform: Literal["ecg", "evoked", "respiration"] = "ecg"
+    species: Annotated[str, AfterValidator(str.lower), _one_of(SPECIES)] = "human"
     analysis_signal: Literal["filtered", "denoised"] = "filtered"
     keep_signals: bool = True
     batches: Maybe[Annotated[int, Field(ge=1, le=1000)]] = None

@@ -10,8 +10,9 @@ from pydantic import BaseModel, ValidationError
 
 from beatstack.errors import UsageError
 from beatstack.methods.alignment.table import METHODS
+from beatstack.methods.species import SPECIES
 from beatstack.pipeline.settings import Settings, as_list
-from beatstack.pipeline.settings.presets import PRESETS
+from beatstack.pipeline.settings.presets import PRESETS, preset
 from beatstack.records.names import located
 
 _NULL = ("", "~", "null", "Null", "NULL")
@@ -99,6 +100,30 @@ def resolved(settings: Settings) -> dict[str, Any]:
     return settings.model_dump(mode="json", exclude=_RUN_KEYS)
 
 
+def for_species(settings: Settings, species: str) -> dict[str, dict[str, Any]]:
+    """What changes, by section, for a record of another species than the run's.
+
+    A setting that stands at its preset follows the record's species. This goes by value and not by
+    the word `auto`, so that a run's resolved config repeats the run.
+    """
+    values = settings.model_dump()
+    usual, own = preset(settings.waveform, settings.species), preset(settings.waveform, species)
+    changes: dict[str, dict[str, Any]] = {}
+    for section, chosen in own.items():
+        for name, value in chosen.items():
+            if values[section][name] == usual[section][name] != value:
+                changes.setdefault(section, {})[name] = values[section][name] = value
+    try:
+        Settings.model_validate(values | {"species": species})
+    except ValidationError as error:
+        causes = " ".join(_explain(fault, {}) for fault in error.errors())
+        raise UsageError(
+            f"{causes} This is for the sample sheet's {species}: leave the setting at auto, or "
+            "run each species apart."
+        ) from None
+    return changes
+
+
 def _flatten(layer: Mapping[str, Any], name: str, prefix: str = "") -> Iterator[tuple[str, Any]]:
     known = list(keys())
     for part, value in layer.items():
@@ -134,13 +159,17 @@ def _anchor(value: Any, folder: Path) -> Any:
 
 
 def _nest(values: Mapping[str, Any]) -> dict[str, Any]:
-    preset = PRESETS.get(str(values.get("waveform")), PRESETS["ecg"])
-    nested: dict[str, Any] = {section: dict(chosen) for section, chosen in preset.items()}
+    # A misspelt waveform or species is reported by the validation that follows.
+    waveform, species = str(values.get("waveform")), str(values.get("species")).lower()
+    auto = preset(
+        waveform if waveform in PRESETS else "ecg", species if species in SPECIES else "human"
+    )
+    nested: dict[str, Any] = {section: dict(chosen) for section, chosen in auto.items()}
     for key, value in values.items():
         section, _, name = key.partition(".")
         if not name:
             nested[key] = value
-        elif value != "auto" or name not in preset.get(section, {}):
+        elif value != "auto" or name not in auto.get(section, {}):
             nested.setdefault(section, {})[name] = value
     # The preset's primary method gives way to a list of methods that leaves it out.
     methods = as_list(nested["align"].get("methods"))

@@ -1,6 +1,8 @@
-"""What `auto` stands for in each setting, by kind of waveform."""
+"""What `auto` stands for in each setting, by kind of waveform and by species."""
 
 from typing import Any
+
+from beatstack.methods.species import Species, species_of
 
 PRESETS: dict[str, dict[str, dict[str, Any]]] = {
     "ecg": {
@@ -39,3 +41,22 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "scores": {"window_ms": (-1500, 2500)},
     },
 }
+
+
+def preset(waveform: str, species: str = "human") -> dict[str, dict[str, Any]]:
+    """The waveform's preset, by section. An ECG's windows and bands are scaled to the species."""
+    animal = species_of({"waveform": waveform, "species": species})
+    return {
+        section: {name: _scaled(name, value, animal) for name, value in values.items()}
+        for section, values in PRESETS[waveform].items()
+    }
+
+
+def _scaled(name: str, value: Any, species: Species) -> Any:
+    if isinstance(value, tuple):
+        return tuple(_scaled(name, edge, species) for edge in value)
+    if value and name.endswith("_ms"):
+        return round(species.duration(value), 3)
+    if value and name.endswith("_hz"):
+        return round(species.frequency(value), 3)
+    return value
