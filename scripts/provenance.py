@@ -7,7 +7,7 @@ from beatstack.pipeline import crate
 from beatstack.pipeline.plan import load_plan
 from beatstack.pipeline.results import Results
 from beatstack.pipeline.stages import WORKFLOW, workflow_files
-from beatstack.records.atomic import write_text
+from beatstack.records.files import write_text
 
 
 def provenance() -> list[Path]:

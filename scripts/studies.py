@@ -11,10 +11,9 @@ import numpy as np
 from beatstack.errors import RecordError
 from beatstack.pipeline.settings import Settings
 from beatstack.records import store
-from beatstack.records.csvfile import write_csv
-from beatstack.records.formats import naming, open_recording
+from beatstack.records.files import write_csv
 from beatstack.records.options import Input
-from beatstack.records.signals import load_signals
+from beatstack.records.signals import load_signals, naming, open_recording
 from beatstack.report import study_pages
 from beatstack.studies.result import TIMED, Comparison, Study, Trace
 

@@ -14,8 +14,7 @@ from beatstack.pipeline.results import Results
 from beatstack.pipeline.settings.config import resolved
 from beatstack.pipeline.tables import Row, rows_of
 from beatstack.records import store
-from beatstack.records.atomic import write_text
-from beatstack.records.csvfile import write_csv
+from beatstack.records.files import write_csv, write_text
 from beatstack.records.store import labelled
 
 TEXT = {

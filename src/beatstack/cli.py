@@ -132,7 +132,7 @@ def _inspect(args: argparse.Namespace) -> int:
 def _init(args: argparse.Namespace) -> int:
     """write a commented config.yaml"""
     from beatstack.pipeline.stages import WORKFLOW
-    from beatstack.records.atomic import write_text
+    from beatstack.records.files import write_text
 
     target = args.folder / "config.yaml"
     if target.exists():

@@ -5,7 +5,7 @@ import pytest
 from beatstack.records.channels import kind_of_name
 from beatstack.records.inspect import describe
 from beatstack.records.options import Input
-from beatstack.records.units import standard
+from beatstack.records.readers.units import standard
 
 NAMES = {
     "ecg": "ECG|ekg|ECG1|ecg_raw|MLII|aVR|v6|vx|Lead II|III|MCL1|ECG LL-RA|Aux ECG|DII|CM5",

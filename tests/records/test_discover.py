@@ -8,8 +8,8 @@ import pytest
 from beatstack.errors import UsageError
 from beatstack.pipeline.stages import record_stages
 from beatstack.records import store
-from beatstack.records.atomic import write_text
 from beatstack.records.discover import RESULTS, files_of, find_recordings
+from beatstack.records.files import write_text
 from beatstack.records.inspect import describe
 from beatstack.records.options import Input
 from beatstack.records.signals import signals_dataset

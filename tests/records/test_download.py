@@ -7,7 +7,7 @@ import xarray as xr
 from mirror import Mirror
 
 from beatstack.errors import BeatstackError, RecordError, TransientError, UsageError
-from beatstack.records import physionet, transfer
+from beatstack.records import physionet
 
 
 class Client:
@@ -36,7 +36,7 @@ class Client:
 @pytest.fixture
 def client(tmp_path, ecg, monkeypatch):
     """A database of `a` with labels, `b` in two signal files, and `p01/c` in segments."""
-    monkeypatch.setattr(transfer, "FIRST_WAIT_S", 0)
+    monkeypatch.setattr(physionet, "FIRST_WAIT_S", 0)
     folder = tmp_path / "served"
     (folder / "p01").mkdir(parents=True)
     for name in ("a.dat", "b.dat", "b.xyz", "p01/c_1.dat"):

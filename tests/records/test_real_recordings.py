@@ -7,10 +7,10 @@ import wfdb
 
 from beatstack.errors import RecordError
 from beatstack.records.discover import find_recordings
-from beatstack.records.formats import open_recording
 from beatstack.records.inspect import describe
 from beatstack.records.options import Input
-from beatstack.records.wfdb_annotations import read_annotations
+from beatstack.records.readers.wfdb.annotations import read_annotations
+from beatstack.records.signals import open_recording
 
 # Each lacks the file that its refusal names, or holds no signal.
 INCOMPLETE = {

@@ -5,7 +5,7 @@ import gzip
 import numpy as np
 import pytest
 
-from beatstack.records import decoding
+from beatstack.records.readers.text import decoding
 
 
 def table(header, *columns):

@@ -225,8 +225,8 @@ def test_bids_takes_its_header_from_the_sidecar(ecg, load, tmp_path):
 
 @pytest.mark.parametrize("name", ["plain", "clock", "blank rows", "page headings", "LabChart"])
 def test_the_size_of_the_pieces_changes_nothing(name, ecg, load, monkeypatch):
-    monkeypatch.setattr("beatstack.records.decoding.PIECE", 777)
-    monkeypatch.setattr("beatstack.records.read_text.PIECE", 3000)
+    monkeypatch.setattr("beatstack.records.readers.text.decoding.PIECE", 777)
+    monkeypatch.setattr("beatstack.records.readers.text.reader.PIECE", 3000)
     assert_same(load(written(FORMS[name], ecg)), ecg)
 
 

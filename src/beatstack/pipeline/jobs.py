@@ -11,7 +11,7 @@ from beatstack.pipeline.results import Results
 from beatstack.pipeline.sources import Source, cache_folder
 from beatstack.pipeline.tables import records_with_pages, rows_of
 from beatstack.pipeline.tasks import Task, refresh
-from beatstack.records.atomic import write_text
+from beatstack.records.files import write_text
 
 _SCRIPT = "beatstack.pipeline.compute:run_script"
 

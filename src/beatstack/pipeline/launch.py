@@ -18,7 +18,7 @@ from beatstack.pipeline.display import showing_progress
 from beatstack.pipeline.hooks import caller, results_folder
 from beatstack.pipeline.settings import Settings
 from beatstack.pipeline.stages import WORKFLOW, record_stages
-from beatstack.records.atomic import write_text
+from beatstack.records.files import write_text
 
 # Snakemake's options that run no job, by the start of their names.
 _INFORMATION = re.compile("dryrun|report$|list_|.*(dag|graph|summary)$|lint|unlock|print_compil")

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from beatstack.pipeline.fingerprint import file_sha256
-from beatstack.records.atomic import write_text, writing
+from beatstack.records.files import write_text, writing
 
 STATE = Path(".beatstack")
 

@@ -20,7 +20,7 @@ from beatstack.pipeline.settings.config import resolved
 from beatstack.pipeline.sources import Source, find_sources
 from beatstack.pipeline.stages import Stage, record_stages, script, workflow_files
 from beatstack.pipeline.stamps import stamp_for
-from beatstack.records.atomic import write_text
+from beatstack.records.files import write_text
 
 WHOLE = "all"  # the one batch of a stage that looks at every record
 _WHOLE_RUN = ("summary", "report", "provenance")

@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 
 from beatstack.pipeline.ledger import STATE
-from beatstack.records.atomic import write_text
+from beatstack.records.files import write_text
 
 _FOLDER = STATE / "progress"
 _INTERVAL_S = 0.25

@@ -7,7 +7,7 @@ from typing import Any
 
 from beatstack.pipeline.fingerprint import Code, digest
 from beatstack.pipeline.stages import Stage
-from beatstack.records.names import portable
+from beatstack.records.files import portable
 
 
 @dataclass

@@ -15,7 +15,7 @@ from beatstack.pipeline.settings import STUDIES, Settings
 from beatstack.pipeline.sources import Source, cache_folder, expand
 from beatstack.pipeline.stages import script
 from beatstack.pipeline.tasks import Task, refresh
-from beatstack.records.atomic import write_text
+from beatstack.records.files import write_text
 from beatstack.records.physionet import fetch_record
 
 _STAGE = "studies"

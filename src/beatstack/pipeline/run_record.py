@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.pipeline.stages import WORKFLOW
-from beatstack.records.atomic import write_text
+from beatstack.records.files import write_text
 
 
 def record_run(command: str) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import Any
 from beatstack.errors import UsageError
 from beatstack.pipeline.settings import Settings
 from beatstack.records.discover import files_of, find_recordings, main_file
-from beatstack.records.names import portable
+from beatstack.records.files import portable
 from beatstack.records.physionet import list_records
 from beatstack.records.sheet import Row, read_sheet
 

@@ -7,8 +7,8 @@ from typing import Protocol, TypeVar
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input, Waveform
-from beatstack.records.recording import Channel
-from beatstack.records.units import COUNTS, split_label, standard
+from beatstack.records.readers.recording import Channel
+from beatstack.records.readers.units import COUNTS, split_label, standard
 
 # Slower than this, an EMG is an envelope or aliased, and a motion sensor misses what it should see.
 MIN_EMG_HZ, MIN_REFERENCE_HZ = 100, 25

@@ -7,11 +7,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from beatstack.errors import RecordError, UsageError
-from beatstack.records.decoding import read_start
-from beatstack.records.names import portable
-from beatstack.records.wfdb_header import header_lines, named_files, stays_inside
+from beatstack.records.files import portable
+from beatstack.records.readers import FORMATS
+from beatstack.records.readers.text.decoding import read_start
+from beatstack.records.readers.wfdb.header import header_lines, named_files, stays_inside
 
-FORMATS = {".hea": "wfdb", ".edf": "edf", ".bdf": "edf", ".mat": "matlab", ".nc": "netcdf"}
 RESULTS = {
     *("signals", "filtered", "denoised", "beats", "aligned", "averaged", "adaptive", "scores"),
     *("late_potentials", "studies", "report", "workflow", "logs", "ro-crate-metadata.json"),

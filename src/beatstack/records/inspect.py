@@ -6,10 +6,9 @@ from pathlib import Path
 from beatstack.errors import RecordError, UsageError
 from beatstack.records.channels import Choice, choose, kind_of
 from beatstack.records.discover import find_recordings, main_file
-from beatstack.records.formats import naming, open_recording
 from beatstack.records.options import Input, Waveform
-from beatstack.records.signals import events_of, grid, units_of
-from beatstack.records.units import COUNTS, standard
+from beatstack.records.readers.units import COUNTS, standard
+from beatstack.records.signals import events_of, grid, naming, open_recording, units_of
 
 _SPELLED = {"ecg": "ECG", "emg": "EMG", "eeg": "EEG", "other": "another sensor", "": "unknown"}
 

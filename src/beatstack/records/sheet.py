@@ -11,10 +11,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from beatstack.errors import RecordError, UsageError
-from beatstack.records.decoding import read_start
-from beatstack.records.names import MAX_BYTES, located, portable
+from beatstack.records.files import MAX_BYTES, located, portable
 from beatstack.records.options import Input
-from beatstack.records.wfdb_header import stays_inside
+from beatstack.records.readers.text.decoding import read_start
+from beatstack.records.readers.wfdb.header import stays_inside
 
 _OWN = ("record", "path", "start_s", "stop_s", "phases", "group", "exclude", "exclude_reason")
 _NAMES = {name: name for name in (*_OWN, *Input.model_fields)} | {

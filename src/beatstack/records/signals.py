@@ -1,24 +1,26 @@
 """A recording as one labelled dataset: leads, references and events on one time axis."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import Choice, choose
-from beatstack.records.events import marker_events
-from beatstack.records.formats import naming, open_recording
-from beatstack.records.options import MAX_DAYS, MAX_VALUES, Input, Waveform
-from beatstack.records.recording import Channel, Recording
-from beatstack.records.resampling import on_grid
+from beatstack.records.channels import Choice, choose, kind_of_name
+from beatstack.records.discover import main_file
+from beatstack.records.options import MAX_DAYS, MAX_RATE_HZ, MAX_VALUES, Input, Waveform
+from beatstack.records.readers import FORMATS, read
+from beatstack.records.readers.events import marker_events
+from beatstack.records.readers.recording import Channel, Recording
+from beatstack.records.readers.units import COUNTS, standard
 from beatstack.records.store import labelled
-from beatstack.records.units import COUNTS, standard
 
 _CHUNK = 1 << 20
 _FAR, _FEWEST = 4, 100  # times the range of the other values, and how many of those it takes
+_MARGIN = 64  # samples of the slower rate, within which the filter and the spline settle
 
 
 def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.Dataset:
@@ -174,3 +176,74 @@ def signals_dataset(
     if "reference" not in roles:
         attrs["no_reference"] = no_reference or "the record has no reference channel"
     return xr.Dataset(variables, coords, attrs)
+
+
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name, and no more of its path, before the reason why it cannot be read."""
+    try:
+        yield
+    except RecordError as error:
+        cause = str(error)
+        raise RecordError(
+            cause if cause.startswith(path.name) else f"{path.name}: {cause}"
+        ) from error
+    except OSError as error:
+        name = Path(error.filename or path).name
+        raise RecordError(f"{name} cannot be read: {error.strerror or error}.") from error
+    except MemoryError as error:
+        raise RecordError(
+            f"{path.name} does not fit in memory. Read a part of it with input.time_range_s."
+        ) from error
+
+
+def open_recording(path: Path, options: Input) -> Recording:
+    path = main_file(path)
+    if not path.stat().st_size:
+        raise RecordError("it is empty.")
+    if path.suffix.lower() == ".gz" and Path(path.stem).suffix.lower() in FORMATS:
+        raise RecordError("only text is read through gzip. Unpack it first.")
+    recording = read(path, options)
+    if not any(channel.n_samples for channel in recording.channels):
+        raise RecordError(f"it holds {'annotations but ' * bool(recording.events)}no signal.")
+    taken = set()
+    for number, channel in enumerate(recording.channels, 1):
+        printable = "".join(c if c.isprintable() else " " for c in channel.name)
+        name = channel.name = printable.strip() or f"signal {number}"
+        copies = 1
+        while channel.name in taken:
+            copies += 1
+            channel.name = f"{name} ({copies})"
+            channel.kind = channel.kind or kind_of_name(name)
+        taken.add(channel.name)
+        if not 0 < channel.fs_hz <= MAX_RATE_HZ:
+            raise RecordError(
+                f"{name} has a rate of {channel.fs_hz:g} Hz; the limit is {MAX_RATE_HZ:,} Hz."
+            )
+    return recording
+
+
+def on_grid(channel: Channel, fs_hz: float, start: int, stop: int) -> np.ndarray:
+    """Samples [start, stop) at `fs_hz`, NaN where the channel has none, and with no delay."""
+    if channel.fs_hz == fs_hz and stop <= channel.n_samples:
+        return channel.read(start, stop)
+    from scipy import ndimage, signal
+
+    ratio = channel.fs_hz / fs_hz
+    margin = math.ceil(_MARGIN * max(ratio, 1))
+    first = max(math.floor(start * ratio) - margin, 0)
+    last = min(math.ceil(stop * ratio) + margin, channel.n_samples)
+    values = channel.read(first, last) if first < last else np.empty(0)
+    held = np.isfinite(values)
+    if held.sum() < 2:
+        return np.full(stop - start, np.nan)
+    index = np.arange(values.size)
+    values = np.interp(index, index[held], values[held])
+    if ratio > 1:
+        sections = signal.butter(12, 0.9 / ratio, output="sos")
+        values = signal.sosfiltfilt(sections, values, padlen=min(margin, values.size - 1))
+    places = np.arange(start, stop) * ratio - first
+    resampled = ndimage.map_coordinates(values, [places], order=5, mode="mirror")
+    lost = np.interp(places, index, ~held) > 0
+    resampled[lost | (places >= values.size)] = np.nan
+    return resampled

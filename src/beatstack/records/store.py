@@ -15,7 +15,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.errors import BeatstackError, UsageError
-from beatstack.records.atomic import replacing
+from beatstack.records.files import replacing
 
 FORMAT_VERSION = 1
 

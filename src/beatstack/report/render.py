@@ -9,7 +9,7 @@ import jinja2
 import plotly
 
 from beatstack.methods.alignment.table import METHODS
-from beatstack.records.atomic import write_text
+from beatstack.records.files import write_text
 from beatstack.report.graph import place
 from beatstack.report.parts import Section, shown
 

@@ -9,7 +9,7 @@ import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
 
-from beatstack.records.atomic import replacing
+from beatstack.records.files import replacing
 from beatstack.records.store import read_attributes
 from beatstack.report.parts import Chart, Section, Table, Trace, colour, points, shown
 from beatstack.report.render import write_assets, write_page

@@ -13,7 +13,7 @@ from beatstack.methods.alignment.table import METHODS
 from beatstack.methods.species import SPECIES
 from beatstack.pipeline.settings import Settings, as_list
 from beatstack.pipeline.settings.presets import PRESETS, preset
-from beatstack.records.names import located
+from beatstack.records.files import located
 
 _NULL = ("", "~", "null", "Null", "NULL")
 _PATH_KEYS = ("inputs", "sample_sheet", "download.cache", "studies.waveform", "studies.noise")

@@ -10,10 +10,10 @@ import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.recording import Channel, Recording, settle_rate
+from beatstack.records.readers.recording import Channel, Recording, settle_rate
+from beatstack.records.readers.timing import rate_from_time
+from beatstack.records.readers.units import seconds
 from beatstack.records.store import FORMAT_VERSION
-from beatstack.records.time_column import rate_from_time
-from beatstack.records.units import seconds
 
 _CORRUPT = "it is truncated, corrupt or no NetCDF file. Copy it again."
 

@@ -12,10 +12,10 @@ from scipy.io import loadmat, whosmat
 
 from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name
-from beatstack.records.columns import Column, from_columns
 from beatstack.records.options import MAX_CHANNELS, MAX_VALUES, Input
-from beatstack.records.recording import Recording
-from beatstack.records.units import seconds, split_label
+from beatstack.records.readers.columns import Column, from_columns
+from beatstack.records.readers.recording import Recording
+from beatstack.records.readers.units import seconds, split_label
 
 _RATE = r"f_?s(_?hz)?|s_?rate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?)(_?hz)?"
 _NAMES = r"labels?|leads?|channels?|(ch|chan|channel|lead|sig|signal)_?(name|label)s?"

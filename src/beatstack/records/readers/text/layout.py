@@ -7,12 +7,12 @@ from itertools import zip_longest
 
 from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name
-from beatstack.records.clock import CLOCK
-from beatstack.records.events import PERSONAL
 from beatstack.records.options import MAX_CHANNELS
-from beatstack.records.text.dialect import COMMENT, Dialect
-from beatstack.records.text.preamble import Stated, is_statement, rates_in, read_preamble
-from beatstack.records.units import is_unit, split_label
+from beatstack.records.readers.events import PERSONAL
+from beatstack.records.readers.text.clock import CLOCK
+from beatstack.records.readers.text.dialect import COMMENT, Dialect
+from beatstack.records.readers.text.preamble import Stated, is_statement, rates_in, read_preamble
+from beatstack.records.readers.units import is_unit, split_label
 
 NUMBER, TIME, WORD = "number", "time", "word"
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")

@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from beatstack.errors import RecordError
-from beatstack.records.columns import Column, from_columns
-from beatstack.records.decoding import PIECE, pieces, read_start
 from beatstack.records.discover import sidecar
-from beatstack.records.events import PERSONAL, without_free_text
 from beatstack.records.options import Input
-from beatstack.records.recording import Recording
-from beatstack.records.text.dialect import find_dialect
-from beatstack.records.text.layout import find_layout
-from beatstack.records.text.preamble import read_sidecar
-from beatstack.records.text.table import Table
-from beatstack.records.units import standard
+from beatstack.records.readers.columns import Column, from_columns
+from beatstack.records.readers.events import PERSONAL, without_free_text
+from beatstack.records.readers.recording import Recording
+from beatstack.records.readers.text.decoding import PIECE, pieces, read_start
+from beatstack.records.readers.text.dialect import find_dialect
+from beatstack.records.readers.text.layout import find_layout
+from beatstack.records.readers.text.preamble import read_sidecar
+from beatstack.records.readers.text.table import Table
+from beatstack.records.readers.units import standard
 
 _HEAD_LINES = 1500
 _SHOWN = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "|", " ": "space", ".": "point"}

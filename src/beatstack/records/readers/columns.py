@@ -11,9 +11,16 @@ import numpy as np
 from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name, named
 from beatstack.records.options import Input
-from beatstack.records.recording import Channel, Recording, refuse, settle_rate, sliced, spread
-from beatstack.records.time_column import rate_from_time
-from beatstack.records.units import seconds
+from beatstack.records.readers.recording import (
+    Channel,
+    Recording,
+    refuse,
+    settle_rate,
+    sliced,
+    spread,
+)
+from beatstack.records.readers.timing import rate_from_time
+from beatstack.records.readers.units import seconds
 
 PAUSE_S = 10  # between stretches whose distance is unknown
 _MAX_PAUSES = 1 << 25  # samples that the pauses between blocks may add

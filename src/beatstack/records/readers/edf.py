@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from beatstack.errors import RecordError
-from beatstack.records.events import without_free_text
 from beatstack.records.options import Input
-from beatstack.records.recording import Channel, Reader, Recording, settle_rate, spread
+from beatstack.records.readers.events import without_free_text
+from beatstack.records.readers.recording import Channel, Reader, Recording, settle_rate, spread
 
 _FIELDS = {"label": 16, "transducer": 80, "units": 8, "low": 8, "high": 8, "digital_low": 8}
 _FIELDS |= {"digital_high": 8, "filters": 80, "count": 8, "reserved": 32}

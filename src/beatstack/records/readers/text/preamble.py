@@ -7,10 +7,10 @@ from pathlib import Path
 
 from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name
-from beatstack.records.clock import DAY_S
-from beatstack.records.events import PERSONAL
-from beatstack.records.text.dialect import Dialect, bare
-from beatstack.records.units import is_unit, seconds, split_label
+from beatstack.records.readers.events import PERSONAL
+from beatstack.records.readers.text.clock import DAY_S
+from beatstack.records.readers.text.dialect import Dialect, bare
+from beatstack.records.readers.units import is_unit, seconds, split_label
 
 _VALUE = r"\d+(?:[ '’]\d{3}\b)*(?:[.,]\d+)?(?:e[-+]?\d+)?"
 _UNIT = r"[ _]*[(\[]?(?:in )?(k?hz|[mµμu]?s\w*)?\b[)\]]?"

@@ -8,8 +8,8 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from beatstack.errors import RecordError
-from beatstack.records.clock import CLOCK
 from beatstack.records.options import Input
+from beatstack.records.readers.text.clock import CLOCK
 
 COMMENT = ("#", "%", "//")
 LOST = frozenset(["", "-", "--", ".", "?", "nan", "-nan", "na", "n/a", "null", "none", "#n/a"])

@@ -8,10 +8,10 @@ from contextlib import suppress
 import numpy as np
 
 from beatstack.errors import RecordError
-from beatstack.records.clock import Clock
-from beatstack.records.columns import Column
-from beatstack.records.text.dialect import bare
-from beatstack.records.text.layout import TIME, WORD, Layout, is_comment
+from beatstack.records.readers.columns import Column
+from beatstack.records.readers.text.clock import Clock
+from beatstack.records.readers.text.dialect import bare
+from beatstack.records.readers.text.layout import TIME, WORD, Layout, is_comment
 
 _MAX_FOOTER = 50
 

@@ -8,10 +8,17 @@ import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.recording import Channel, Reader, Recording, joined, refuse, settle_rate
-from beatstack.records.units import standard
-from beatstack.records.wfdb_annotations import read_annotations
-from beatstack.records.wfdb_header import NO_FILE, Header, read_header
+from beatstack.records.readers.recording import (
+    Channel,
+    Reader,
+    Recording,
+    joined,
+    refuse,
+    settle_rate,
+)
+from beatstack.records.readers.units import standard
+from beatstack.records.readers.wfdb.annotations import read_annotations
+from beatstack.records.readers.wfdb.header import NO_FILE, Header, read_header
 
 # Format: bits of a value, bytes and samples of the smallest whole group. FLAC has no such group.
 _PACKED = {8: (8, 1, 1), 16: (16, 2, 1), 24: (24, 3, 1), 32: (32, 4, 1), 61: (16, 2, 1)}

@@ -5,7 +5,7 @@ from collections import Counter
 
 import numpy as np
 
-from beatstack.records.recording import Channel
+from beatstack.records.readers.recording import Channel
 
 WITHHELD = "note"
 _MAX_CODES = 256

@@ -1,0 +1,1 @@
+"""WFDB records: the header, the samples and the annotations."""
