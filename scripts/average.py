@@ -21,8 +21,11 @@ def average(
     leads, fs_hz = leads_of(filtered, denoised), aligned.attrs["fs_hz"]
     start, stop = samples(aligned.attrs["window_ms"], fs_hz)
     core = samples(aligned.attrs["core_ms"], fs_hz)
+    usable = aligned["kept_in_lead"].values if "kept_in_lead" in aligned else True
     results = {
-        method: average_beats(leads.values, places, start, stop, kind=settings.kind, core=core)
+        method: average_beats(
+            leads.values, places, start, stop, kind=settings.kind, core=core, usable=usable
+        )
         for method, places in aligned_positions(aligned, leads).items()
     }
 
@@ -37,6 +40,7 @@ def average(
         "residual_noise": stack("residual_noise", "channel", units, "noise left in the average"),
         "eigenvalue_ratio": stack("eigenvalue_ratio", "channel", "1", "eigenvalue ratio"),
         "n_averaged": stack("count", "", "1", "beats in the average"),
+        "n_in_lead": stack("counts", "channel", "1", "beats in each lead's average"),
     }
     calibrated = leads["channel_units"].values == "mV"
     by_method = {

@@ -71,12 +71,19 @@ def test_the_eigenvalue_ratio_is_that_of_a_singular_value_decomposition():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_gap_or_an_end_costs_its_beat_and_a_dead_lead_none(kind):
+def test_a_gap_costs_its_own_lead_a_beat_and_an_end_costs_every_lead(kind):
     leads = np.ones((3, 1000))
     leads[0], leads[1, 500] = np.nan, np.nan
     result = average_beats(leads, [20, 200, 500, 700, np.nan, 990], -50, 50, kind=kind, core=CORE)
-    assert result.count == 2
-    np.testing.assert_array_equal(result.average, np.tile([[np.nan], [1], [1]], 100))
+    assert (result.count, list(result.counts)) == (3, [0, 2, 3])
+    np.testing.assert_allclose(result.average, np.tile([[np.nan], [1], [1]], 100), rtol=1e-6)
+
+
+def test_a_beat_that_is_unusable_in_one_lead_stays_in_the_others():
+    leads = np.tile(np.repeat([1.0, 2.0, 6.0], 200), (2, 1))
+    usable = [[True, True], [True, True], [True, True], [True, False]]
+    result = average_beats(leads, [np.nan, 100, 300, 500], -50, 50, core=CORE, usable=usable)
+    np.testing.assert_allclose(result.average[:, 0], [3, 1.5], rtol=1e-6)
 
 
 @pytest.mark.parametrize("places", [[], [np.nan, np.nan], [5.0]])

@@ -37,7 +37,8 @@ class Average:
     noise: np.ndarray  # (channel, lag), the standard error of the average
     residual_noise: np.ndarray  # (channel,), the RMS of `noise` outside the core
     eigenvalue_ratio: np.ndarray  # (channel,)
-    count: int
+    counts: np.ndarray  # (channel,), the beats in each lead's average
+    count: int  # the beats in any lead's
 
 
 def average_beats(
@@ -48,12 +49,13 @@ def average_beats(
     *,
     kind: Kind = "mean",
     core: tuple[int, int],
+    usable: ArrayLike = True,
 ) -> Average:
     """Average the samples at each position + [start, stop); `core` counts from the position too.
 
-    A beat is left out of all leads if its position is NaN, or if its window meets a gap or an end
-    of the record. A lead with no whole beat costs no beats, and has NaN for results; so has
-    every lead if no beat is left.
+    A beat whose position is NaN is left out. One lead alone loses a beat whose window meets a gap
+    or an end of the record, or for which `usable` (beat, channel) is false. A lead with no beat
+    left has NaN for results.
     """
     if kind not in get_args(Kind):
         raise ValueError(f"kind must be one of {', '.join(get_args(Kind))}, not {kind!r}")
@@ -62,12 +64,10 @@ def average_beats(
     places = np.asarray(positions, dtype=np.float64)
     if places.ndim != 1:
         raise ValueError(f"positions must have the shape (beats,), not {places.shape}")
-    beats = cut(signal, places[~np.isnan(places)], start, stop)
-    whole = ~np.isnan(beats[:, :, 0])
-    live = whole.any(axis=0)
-    used = whole[:, live].all(axis=1)
-    used &= live.any()
-    live &= used.any()
+    timed = ~np.isnan(places)
+    beats = cut(signal, places[timed], start, stop)
+    used = ~np.isnan(beats[:, :, 0])
+    used &= np.broadcast_to(np.asarray(usable, dtype=bool), (len(places), used.shape[1]))[timed]
 
     inside = slice(core[0] - start, core[1] - start)
     outside = np.ones(stop - start, dtype=np.float32)
@@ -75,18 +75,20 @@ def average_beats(
         outside[inside] = 0
     outside /= outside.sum()
     average, noise = np.full((2, *beats.shape[1:]), np.nan)
-    ratio = np.full(len(live), np.nan)
-    if not (used.all() and live.all()):
-        beats = beats[np.ix_(used, live)]
-    if len(beats) == 1:
-        average[live] = beats[0]
-    elif len(beats):
-        ratio[live] = _eigenvalue_ratios(beats[:, :, inside])
-        noise_lags = outside if kind == "weighted" else None
-        average[live], noise[live] = (
-            _median(beats) if kind == "median" else _mean(beats, noise_lags)
-        )
-    return Average(average, noise, np.sqrt(noise**2 @ outside), ratio, int(used.sum()))
+    ratio = np.full(len(average), np.nan)
+    noise_lags = outside if kind == "weighted" else None
+    each_lead = [slice(n, n + 1) for n in range(len(average))]
+    for leads in [slice(None)] if used.all() else each_lead:
+        own = beats if used.all() else np.ascontiguousarray(beats[used[:, leads.start], leads])
+        if len(own) == 1:
+            average[leads] = own[0]
+        elif len(own):
+            ratio[leads] = _eigenvalue_ratios(own[:, :, inside])
+            average[leads], noise[leads] = (
+                _median(own) if kind == "median" else _mean(own, noise_lags)
+            )
+    residual = np.sqrt(noise**2 @ outside)
+    return Average(average, noise, residual, ratio, used.sum(axis=0), int(used.any(axis=1).sum()))
 
 
 def _mean(beats: np.ndarray, noise_lags: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
