@@ -45,6 +45,9 @@ def variable_name(text: str) -> str:
 
 def write(dataset: xr.Dataset, path: Path) -> None:
     """Write `dataset` whole or not at all. The same dataset always gives the same bytes."""
+    if "method" in dataset.coords:
+        # xarray takes `.sel(method=...)` for a keyword of its own, and selects nothing.
+        dataset = dataset.assign_coords(alignment=dataset.variables["method"].to_base_variable())
     attrs = {**dataset.attrs, "format_version": FORMAT_VERSION}
     as_json = [name for name, value in attrs.items() if not _is_plain(value)]
     attrs |= {name: json.dumps(attrs[name], default=_to_python) for name in as_json}
