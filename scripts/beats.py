@@ -9,25 +9,28 @@ import xarray as xr
 from beatstack.errors import RecordError
 from beatstack.methods.beats import breaths, matching, qrs
 from beatstack.methods.beats.selection import REASONS, select_beats
+from beatstack.methods.species import Species, species_of
 from beatstack.methods.stretches import bridge, dead_leads
 from beatstack.pipeline.datasets import leads_of, origin_s, positions, samples, seconds
 from beatstack.pipeline.settings import Beats
 from beatstack.records.store import coded, labelled
 
 FEW_KEPT, FEWEST = 0.5, 5  # a share of the beats, and a number
-HEART_RATES = (30, 200)  # a minute
 LOW_SENSITIVITY = 90  # percent
 MUCH_UNUSABLE = 0.05  # of the record
 MIN_RATE_HZ = {"qrs": qrs.MIN_RATE_HZ, "sleepecg": qrs.MIN_RATE_HZ, "breaths": breaths.MIN_RATE_HZ}
 
 
-def beats(settings: Beats, filtered: xr.Dataset, denoised: xr.Dataset | None = None) -> xr.Dataset:
+def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) -> xr.Dataset:
+    """`asked_for` is the denoised signal if that is to be analysed; None if there is none."""
+    denoised = asked_for[0] if asked_for else None
+    species = species_of(filtered.attrs)
     leads, fs_hz = leads_of(filtered, denoised), filtered.attrs["fs_hz"]
     if np.diff(samples(settings.shape_window_ms, fs_hz)) < 4:
         raise RecordError(f"beats.shape_window_ms holds under 4 samples at {fs_hz:g} Hz; widen it")
     if leads.shape[1] < (needed := int(np.ptp(samples(settings.window_ms, fs_hz)))):
         raise RecordError(f"it holds {leads.shape[1]} samples, and one beat takes {needed}")
-    found, unusable = _detect(settings, leads, filtered)
+    found, unusable = _detect(settings, leads, filtered, species)
     if len(found) < 2:
         raise RecordError(
             f"{'only one beat' if len(found) else 'no beat'} was found in "
@@ -51,14 +54,24 @@ def beats(settings: Beats, filtered: xr.Dataset, denoised: xr.Dataset | None = N
     figures: dict[str, float] = {"n_beats": len(found), "n_kept": int(kept.sum())}
     figures["rate_per_min"] = 60 / float(np.median(np.diff(times)))
     warnings = list(chosen.warnings)
+    if settings.detector in ("qrs", "sleepecg"):
+        warnings += _about_rate(figures["rate_per_min"], species)
     if (lost := np.diff(unusable).sum() / leads.shape[1]) > MUCH_UNUSABLE:
         warnings.append(f"no beat can be made out in {lost:.0%} of the record")
     if settings.detector != "events" and filtered.attrs.get("event_source") == "wfdb":
         symbols = list(filtered["event_label"].values)
         if matching.is_beat(symbols).any() and filtered.attrs["waveform"] == "ecg":
-            score = matching.score(times, filtered["event_time"].values, symbols)
+            score = matching.score(
+                times / species.scale, filtered["event_time"].values / species.scale, symbols
+            )
             figures |= {"sensitivity": 100 * score.sensitivity, "precision": 100 * score.precision}
-    warnings += _doubts(figures, heart=settings.detector in ("qrs", "sleepecg"))
+    warnings += list(_doubts(figures))
+    if asked_for and denoised is None:
+        warnings.append(
+            "there is no denoised signal, so the filtered one is analysed: name a noise channel in "
+            "input.reference, or choose another denoise.method"
+        )
+    analysed = "filtered" if denoised is None else "denoised"
     variables = {
         "time": labelled("beat", times, "s", "fiducial point, from the start of the record"),
         "kept": labelled("beat", kept, "1", "1 for a beat of the ensemble"),
@@ -71,33 +84,43 @@ def beats(settings: Beats, filtered: xr.Dataset, denoised: xr.Dataset | None = N
     }
     attrs = {
         "window_ms": settings.window_ms,
-        "analysis_signal": "filtered" if denoised is None else "denoised",
+        "analysis_signal": analysed,
         "figures": figures,
         "warnings": warnings,
     }
     return xr.Dataset(variables, attrs=attrs)
 
 
-def _doubts(figures: dict[str, float], heart: bool) -> Iterator[str]:
+def _doubts(figures: dict[str, float]) -> Iterator[str]:
     if figures["n_kept"] < max(FEW_KEPT * figures["n_beats"], FEWEST):
         yield f"only {figures['n_kept']} of {figures['n_beats']} beats are kept"
-    if heart and not HEART_RATES[0] <= (rate := figures["rate_per_min"]) <= HEART_RATES[1]:
-        yield f"the heart rate is {rate:.0f} a minute; check the record's sampling rate"
     if figures.get("sensitivity", 100) < LOW_SENSITIVITY:
         yield f"only {figures['sensitivity']:.0f}% of the labelled beats are detected"
 
 
+def _about_rate(rate: float, species: Species) -> list[str]:
+    slowest, fastest = species.rates_per_min
+    if slowest <= rate <= fastest:
+        return []
+    return [
+        f"a rhythm of {rate:.0f} a minute is too {'slow' if rate < slowest else 'fast'} for a "
+        f"{species.name}: set species, or check input.sampling_rate"
+    ]
+
+
 def _detect(
-    settings: Beats, leads: xr.DataArray, filtered: xr.Dataset
+    settings: Beats, leads: xr.DataArray, filtered: xr.Dataset, species: Species
 ) -> tuple[np.ndarray, np.ndarray]:
     fs_hz, no_stretch = filtered.attrs["fs_hz"], np.empty((0, 2), dtype=np.int64)
-    if fs_hz < (least_hz := MIN_RATE_HZ.get(settings.detector, 0)):
+    if fs_hz < (least_hz := species.frequency(MIN_RATE_HZ.get(settings.detector, 0))):
         raise RecordError(
-            f"the {settings.detector} detector needs a rate of {least_hz:g} Hz or more, and this "
+            f"the {settings.detector} detector needs a rate of {least_hz:.0f} Hz or more, and this "
             f"record has {fs_hz:g} Hz. Check input.channels, input.sampling_rate and waveform"
         )
     if settings.detector == "qrs":
-        detection = qrs.detect(leads.values, fs_hz)
+        detection = qrs.detect(leads.values, species.human_hz(fs_hz))
+        if detection.faster_per_min:
+            raise RecordError(*_about_rate(species.frequency(detection.faster_per_min), species))
         return detection.positions, detection.unusable
     if settings.detector == "breaths":
         return breaths.detect_breaths(leads.values, fs_hz), no_stretch
@@ -105,8 +128,9 @@ def _detect(
         return np.unique(positions(_event_times(settings, filtered), leads, fs_hz)), no_stretch
     from sleepecg import detect_heartbeats
 
-    lead = bridge(leads.values[dead_leads(leads.values).argmin()], fs_hz)  # the first live one
-    return detect_heartbeats(lead.astype(float), fs_hz), no_stretch
+    human_hz = species.human_hz(fs_hz)
+    lead = bridge(leads.values[dead_leads(leads.values).argmin()], human_hz)  # the first live one
+    return detect_heartbeats(lead.astype(float), human_hz), no_stretch
 
 
 def _event_times(settings: Beats, filtered: xr.Dataset) -> np.ndarray:

@@ -46,3 +46,10 @@ def aligned_positions(aligned: xr.Dataset, signal: xr.DataArray) -> dict[str, np
 
 def lag_coord(start: int, stop: int, fs_hz: float) -> xr.Variable:
     return labelled("lag", np.arange(start, stop) / fs_hz, "s", "time from the fiducial point")
+
+
+def kept_in_lead(dataset: xr.Dataset, n_leads: int) -> np.ndarray:
+    """(beats, leads): whether each lead may use each beat. A file that does not say allows all."""
+    if "kept_in_lead" in dataset:
+        return dataset["kept_in_lead"].values.astype(bool)
+    return np.ones((dataset.sizes["beat"], n_leads), dtype=bool)
