@@ -21,6 +21,8 @@ TEXT = {
     "status": "ok, failed or excluded",
     "reason": "why the record failed or is excluded",
     "data_origin": "recorded or simulated",
+    "species": "the species that the time constants and bands were scaled to",
+    "analysed_signal": "filtered or denoised: what detection and all after it read",
     "primary_method": "the alignment that the later stages used",
     "scored_lead": "the lead that the S index is of",
     "warnings": "what to check before relying on this record",

@@ -18,7 +18,7 @@ from beatstack.pipeline.recipes import Ingredient, Recipe
 from beatstack.pipeline.stages import script
 from beatstack.records import store
 
-_INHERITED = ("fs_hz", "waveform", "data_origin")
+_INHERITED = ("fs_hz", "waveform", "species", "data_origin")
 
 
 @cache
@@ -83,10 +83,11 @@ def obtain(ingredient: Ingredient) -> xr.Dataset:
 def _run(function: Callable[..., xr.Dataset], recipe: Recipe) -> xr.Dataset:
     if recipe.recording:
         dataset = function(recipe.settings, recipe.recording, recipe.waveform)
-        inherited = {"waveform": recipe.waveform}
+        inherited = {"waveform": recipe.waveform, "species": recipe.species}
     else:
         inputs = [item and obtain(item) for item in recipe.ingredients]
         dataset = function(recipe.settings, *inputs)
-        inherited = {name: inputs[0].attrs[name] for name in _INHERITED if inputs[0]}
+        first = inputs[0].attrs if inputs[0] else {}
+        inherited = {name: first[name] for name in _INHERITED if name in first}
     dataset.attrs = {"figures": {}, "warnings": []} | inherited | dataset.attrs | recipe.provenance
     return dataset

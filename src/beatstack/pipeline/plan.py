@@ -94,7 +94,8 @@ class Plan:
         del settings["studies"]
         if stage not in _WHOLE_RUN:
             section = self.stages[stage].section if stage in self.stages else stage
-            used = [section, *{"signals": ["waveform"], "download": ["input"]}.get(stage, [])]
+            more = {"signals": ["waveform", "species"], "download": ["input"]}
+            used = [section, *more.get(stage, [])]
             settings = {name: settings[name] for name in used if name in settings}
         return {"settings": settings, **self.code[stage]}
 

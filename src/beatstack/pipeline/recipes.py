@@ -29,6 +29,7 @@ class Recipe:
     # The first stage reads a recording instead.
     recording: str = ""
     waveform: str = ""
+    species: str = ""
     source_sha256: dict[str, str] = field(default_factory=dict)
 
     @cached_property
@@ -41,9 +42,10 @@ class Recipe:
             "record": self.record,
             "stage": self.stage.name,
             "inputs": inputs,
-            "settings": settings | ({"waveform": self.waveform} if self.waveform else {}),
+            "settings": settings,
             **self.code,
         }
         if self.recording:
+            settings |= {"waveform": self.waveform, "species": self.species}
             facts["recording"] = portable(Path(self.recording).name)
         return facts | {"fingerprint": digest(facts)}

@@ -37,6 +37,7 @@ class Results:
         if not stage.needs:
             files = self.entries(name)[source.name].sources if files is None else files
             recipe.recording, recipe.waveform = source.path, settings.waveform
+            recipe.species = source.species or settings.species
             recipe.source_sha256 = {path: known[0] for path, known in files.items()}
         return recipe
 

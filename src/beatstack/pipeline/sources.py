@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.errors import UsageError
+from beatstack.methods.species import SPECIES
 from beatstack.pipeline.settings import Settings
+from beatstack.pipeline.settings.config import for_species
 from beatstack.records.discover import files_of, find_recordings, main_file
 from beatstack.records.files import portable
 from beatstack.records.physionet import list_records
@@ -26,6 +28,7 @@ class Source:
     overrides: dict[str, dict[str, Any]] = field(default_factory=dict)  # by settings section
     columns: dict[str, str] = field(default_factory=dict)  # from the sample sheet
     excluded: str = ""
+    species: str = ""  # where the sample sheet gives one
 
     @property
     def remote(self) -> bool:
@@ -129,11 +132,22 @@ def _from_row(row: Row, sheet: Path, by_name: dict[str, Source], settings: Setti
         nearest = get_close_matches(row.record, by_name, n=1)
         hint = f" Did you mean {nearest[0]}?" if nearest else ""
         raise UsageError(f"{sheet}: {row.record} has no path and is not among the inputs.{hint}")
-    overrides = {"input": row.input, "scores": {"phases": row.phases} if row.phases else {}}
+    species = row.columns.get("species", "").lower()
+    if species and species not in SPECIES:
+        known = ", ".join(SPECIES)
+        raise UsageError(
+            f"{sheet}: the species of {row.record} is {species}. Write one of {known}."
+        )
+    overrides = for_species(settings, species) if species else {}
+    if row.input:
+        overrides.setdefault("input", {}).update(row.input)
+    if row.phases:
+        overrides.setdefault("scores", {})["phases"] = row.phases
     return replace(
         source,
         name=row.record,
-        overrides={section: values for section, values in overrides.items() if values},
+        overrides=overrides,
         columns=row.columns,
         excluded=row.exclude,
+        species=species,
     )
