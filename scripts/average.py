@@ -21,7 +21,7 @@ def average(
     leads, fs_hz = leads_of(filtered, denoised), aligned.attrs["fs_hz"]
     start, stop = samples(aligned.attrs["window_ms"], fs_hz)
     core = samples(aligned.attrs["core_ms"], fs_hz)
-    usable = aligned["kept_in_lead"].values if "kept_in_lead" in aligned else True
+    usable = aligned["lead_kept"].values if "lead_kept" in aligned else True
     results = {
         method: average_beats(
             leads.values, places, start, stop, kind=settings.kind, core=core, usable=usable

@@ -5,10 +5,11 @@ import xarray as xr
 
 from beatstack.errors import RecordError
 from beatstack.methods.filters import band_limit
+from beatstack.methods.species import species_of
 from beatstack.methods.stretches import clipped, dead_leads, flat
 from beatstack.pipeline.datasets import leads_of, origin_s
 from beatstack.pipeline.settings import Filter
-from beatstack.pipeline.settings.presets import PRESETS
+from beatstack.pipeline.settings.presets import preset
 from beatstack.records.store import labelled
 
 CARRIED = ("event_source", "no_reference", "phases")
@@ -17,7 +18,9 @@ CARRIED = ("event_source", "no_reference", "phases")
 def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
     fs_hz, leads = signals.attrs["fs_hz"], leads_of(signals)
     edges, note = settings.model_dump(), ""
-    default_hz = PRESETS[signals.attrs["waveform"]]["filter"]["lowpass_hz"]
+    species = species_of(signals.attrs)
+    human_hz = species.human_hz(fs_hz)
+    default_hz = preset(signals.attrs["waveform"], species.name)["filter"]["lowpass_hz"]
     if edges["lowpass_hz"] == default_hz >= fs_hz / 2:
         edges["lowpass_hz"] = None
         note = f"The default edge of {default_hz:g} Hz is lowered to Nyquist, {fs_hz / 2:g} Hz."
@@ -29,19 +32,23 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
             )
     recorded = signals["signal"].values
     if signals.attrs["waveform"] == "ecg":
-        recorded = _without_flat_stretches(recorded, len(leads), fs_hz)
-    dead = dead_leads(recorded[: len(leads)], block=max(round(fs_hz), 1))
+        recorded = _without_flat_stretches(recorded, len(leads), human_hz)
+    dead = dead_leads(recorded[: len(leads)], block=max(round(human_hz), 1))
     if dead.all():
         raise RecordError(f"the signal is flat in {', '.join(leads['channel'].values)}")
     # References pass the same filter, which keeps their relation to the noise in the leads.
     values = band_limit(recorded, fs_hz, **edges)
     values[np.flatnonzero(dead)] = np.nan
-    plateaus_s = origin_s(leads) + clipped(recorded[: len(leads)], fs_hz) / fs_hz
+    plateaus = [clipped(lead, human_hz) for lead in recorded[: len(leads)]]
+    plateaus = [own[:0] if is_dead else own for own, is_dead in zip(plateaus, dead, strict=True)]
+    plateaus_s = origin_s(leads) + np.concatenate(plateaus) / fs_hz
+    plateau_leads = np.repeat(np.arange(len(leads)), [len(own) for own in plateaus])
     variables = {
         "signal": signals["signal"].copy(data=values).assign_attrs(long_name="filtered signal"),
         "clipped": labelled(
             "plateau bound", plateaus_s, "s", "start and stop of clipped stretches"
         ),
+        "clipped_lead": labelled("plateau", plateau_leads, "1", "index of the clipped lead"),
     }
     events = {name: signals.variables[name] for name in map(str, signals) if "event" in name}
     attrs = {name: signals.attrs[name] for name in CARRIED if name in signals.attrs}

@@ -5,12 +5,15 @@ import xarray as xr
 
 from beatstack.errors import NotApplicable, RecordError
 from beatstack.methods.late_potentials import BAND_HZ, measure, xyz_leads
+from beatstack.methods.species import HUMAN, species_of
 from beatstack.pipeline.figures import BY_RECORD
 from beatstack.pipeline.settings import LatePotentials
 from beatstack.records.store import labelled
 
 
 def late_potentials(settings: LatePotentials, averaged: xr.Dataset) -> xr.Dataset:
+    if species_of(averaged.attrs) is not HUMAN:
+        raise NotApplicable("late potentials are defined for humans only")
     leads = _leads(settings, averaged)
     highpass_hz, lowpass_hz = averaged.attrs["band_hz"]
     if (highpass_hz or 0) >= BAND_HZ[0] / 2 or (lowpass_hz or np.inf) < BAND_HZ[1]:
