@@ -4,6 +4,7 @@ import wfdb
 
 from beatstack.errors import UsageError
 from beatstack.studies import celka, celka_tables, mixtures, waveforms
+from beatstack.studies.disagreements import CELKA, explain, unexpected
 from beatstack.studies.result import Trace
 
 
@@ -12,9 +13,9 @@ def study():
     return celka.run(seed=1, runs=4)
 
 
-def test_every_variable_is_labelled_and_every_disagreement_explained(study):
+def test_every_variable_is_labelled_and_every_disagreement_is_an_expected_one(study):
     assert all({"units", "long_name"} <= v.attrs.keys() for v in study.data.variables.values())
-    assert all(row.note for row in study.comparisons if row.agrees is False)
+    assert unexpected(study.comparisons) == []
     assert all(
         row.low <= row.ours <= row.high or "range" in row.quantity for row in study.comparisons
     )
@@ -51,8 +52,9 @@ def test_the_same_holds_for_real_ecg_in_real_muscle_noise(data, monkeypatch):
     noise = Trace(wfdb.rdrecord(data / "nstdb/ma").p_signal[:, 0], 360.0, "ma")
     traces = map(mixtures.prepared, (waveforms.real_ecg(), noise))
     table = celka_tables.measure(2, np.random.default_rng(1), *traces)
-    claims = [row for row in celka_tables.comparisons(table, "real") if row.published is None]
-    assert {row.agrees for row in claims} == {True, None}
+    rows = explain(celka_tables.comparisons(table, "real"), CELKA)
+    assert {row.agrees for row in rows if row.published is None} == {True, None}
+    assert unexpected(rows) == []
 
 
 @pytest.mark.parametrize(

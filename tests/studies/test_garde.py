@@ -3,6 +3,7 @@ import pytest
 import xarray as xr
 
 from beatstack.studies import garde, garde_tables
+from beatstack.studies.disagreements import GARDE, unexpected
 from beatstack.studies.result import Trace
 
 
@@ -21,10 +22,17 @@ def test_no_search_exceeds_brute_forces_ratio(study):
     assert (ratio.loc[:, garde_tables.ROUNDED] <= ratio.loc[:, "eigen_brute"] * (1 + 1e-9)).all()
 
 
-def test_every_method_is_timed_and_every_disagreement_explained(study):
+def test_every_method_is_timed(study):
     timed = {row.quantity.split()[-1] for row in study.comparisons if row.table == "Run time"}
     assert timed == set(garde.METHODS)
-    assert all(row.note for row in study.comparisons if row.agrees is False)
+
+
+@pytest.mark.slow
+def test_at_full_size_every_claim_is_decided_and_the_disagreements_are_those_listed():
+    rows = garde.run(seed=1).comparisons
+    assert all(row.agrees is not None for row in rows if row.table.startswith("Claim"))
+    assert unexpected(rows) == []
+    assert all(any(entry.covers(row) for row in rows if row.agrees is False) for entry in GARDE)
 
 
 def test_all_but_the_run_times_repeats_with_a_users_waveform_and_noise():

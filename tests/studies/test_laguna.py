@@ -4,6 +4,7 @@ import xarray as xr
 
 from beatstack.errors import UsageError
 from beatstack.studies import laguna, laguna_theory
+from beatstack.studies.disagreements import unexpected
 from beatstack.studies.result import Trace
 
 PULSE = np.exp(-((np.arange(100) - 50) ** 2) / 50)
@@ -21,6 +22,10 @@ def test_table_i_agrees_from_an_snr_of_5(study):
         if row.table == "1994 Table I" and not row.condition.endswith("SNR 1")
     ]
     assert [row.agrees for row in rows] == 24 * [True]
+
+
+def test_every_disagreement_is_an_expected_one(study):
+    assert unexpected(study.comparisons) == []
 
 
 def test_the_1990_corrected_mean_is_reported_as_a_disagreement_with_its_reason(study):
@@ -55,7 +60,7 @@ def test_four_runs_repeat_exactly_with_a_waveform_that_has_no_area_and_a_noise_r
     xr.testing.assert_identical(first.data, second.data)
     assert first.data.delay.sel(shape="QRS", estimator="integral", snr=10).isnull().all()
     assert "recorded" in first.data.noise
-    assert all(row.note for row in first.comparisons if row.agrees is False)
+    assert unexpected(first.comparisons)  # no entry speaks for this waveform
 
 
 def test_a_short_noise_record_is_refused():

@@ -7,15 +7,11 @@ from beatstack.methods import simulate, sindex
 from beatstack.methods.ensemble import cut
 from beatstack.records.store import labelled
 from beatstack.studies import celka_index, celka_tables, mixtures, statistics, waveforms
+from beatstack.studies.disagreements import CELKA, explain
 from beatstack.studies.result import Comparison, Plot, Series, Study, Trace
 
 STAGES = ("before", "after")
 PUBLISHED_S = {"rest": (0.957, 0.97), "rowing_15": (0.84, 0.866), "rowing_25": (0.69, 0.81)}
-_NO_ROWERS = (
-    "The paper's rowers are not available, and it gives neither their heart rates nor their noise. "
-    "As our simulated hearts speed up, P and T move against the resting template and the last "
-    "beat's T enters the window, so S falls even with no noise."
-)
 
 
 def run(
@@ -71,7 +67,7 @@ def run(
         "The S index and EMG-referenced NLMS",
         " ".join([description, *remarks]),
         xr.merge([index, sources, rowing], compat="equals"),
-        comparisons + _rowing_comparisons(rowing),
+        explain(comparisons + _rowing_comparisons(rowing), CELKA),
         [*plots, _rowing_plot(rowing)],
     )
 
@@ -111,9 +107,7 @@ def _rowing_comparisons(data: xr.Dataset) -> list[Comparison]:
         for stage, runs, value in zip(STAGES, scores[:2], published, strict=True):
             rounding = 0.01 if round(value, 2) == value else 0.001
             condition = f"{phase}, {stage}"
-            rows.append(
-                celka_tables.against_paper(table, condition, runs, value, rounding, _NO_ROWERS)
-            )
+            rows.append(celka_tables.against_paper(table, condition, runs, value, rounding))
         ceiling = statistics.mean(scores[2])
         rows.append(Comparison(table, scores.long_name, f"{phase}, with no noise", "1", *ceiling))
         if phase != "rest":  # our rest has next to no noise to remove

@@ -80,42 +80,18 @@ def comparisons(data: xr.Dataset) -> list[Comparison]:
     theory = float(1 + shares @ np.log2(shares))
     ours = statistics.mean(data.s_by_phase.sel(index="modified").mean("phase"))
     agrees = abs(ours.value - theory) < FLAT
-    note = "" if agrees else "Theory takes the correlation from the SNR alone."
-    rows.append(
-        Comparison("Figure 1", "modified S", "20 dB", "1", *ours, None, theory, agrees, note)
-    )
+    rows.append(Comparison("Figure 1", "modified S", "20 dB", "1", *ours, None, theory, agrees))
 
-    at_two = float(data.false_neighbours.sel(beat_dimension=2).mean())
     enough = data.false_neighbours.values < FEW_FALSE
     needed = np.where(enough.any(axis=1), enough.argmax(axis=1), enough.shape[1]) + 1
-    for quantity, units, runs, published, rounding, why in (
-        (
-            "dimension m",
-            "1",
-            needed,
-            2.0,
-            1.0,
-            f"We ask for under {FEW_FALSE:.0%} false neighbours, and find {at_two:.0%} at m = 2. "
-            "The paper gives neither its threshold nor its variant of the test.",
-        ),
-        (
-            "lag J",
-            "ms",
-            data.beat_lag,
-            12.5,
-            0.1,
-            "The paper's rowers are not available, and its figure is that of a 40 Hz band; "
-            "the P and T waves of a model beat put the first zero later.",
-        ),
+    for quantity, units, runs, published, rounding in (
+        ("dimension m", "1", needed, 2.0, 1.0),
+        ("lag J", "ms", data.beat_lag, 12.5, 0.1),
     ):
         ours = statistics.mean(runs)
         agrees = statistics.agrees(ours, published, rounding=rounding)
-        note = "" if agrees else why
-        rows.append(
-            Comparison(
-                "Embedding", quantity, "simulated ECG", units, *ours, published, None, agrees, note
-            )
-        )
+        about = "Embedding", quantity, "simulated ECG", units
+        rows.append(Comparison(*about, *ours, published, None, agrees))
     return rows
 
 

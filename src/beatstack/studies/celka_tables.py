@@ -29,12 +29,6 @@ TABLE_2 = {
     "projection": (0.66, 0.62, 0.68),
     "nlms": (0.91, 0.90, 0.95),
 }
-_UNKNOWN = "The paper does not give its noise, its wave detector or its projection's settings."
-_RR = (
-    "The paper prints 5.1·10⁻³ ms and the like, which we read as s. Its RR errors hardly move "
-    "with SNR or method, so they are likely its detector's own."
-)
-_UNKNOWN_BEATS = "S of a clean ECG shows how much its beats vary, which the paper does not give."
 
 
 def measure(
@@ -86,15 +80,12 @@ def _intervals_ms(signal: np.ndarray, beats: np.ndarray) -> np.ndarray:
 
 
 def against_paper(
-    table: str, condition: str, runs: xr.DataArray, published: float, rounding: float, why: str
+    table: str, condition: str, runs: xr.DataArray, published: float, rounding: float
 ) -> Comparison:
     """Our mean beside a published value, which is taken to come from one run."""
     ours = statistics.mean(runs)
     agrees = statistics.agrees(ours, published, runs_ratio=runs.size, rounding=rounding)
-    note = "" if agrees else why
-    return Comparison(
-        table, runs.long_name, condition, runs.units, *ours, published, None, agrees, note
-    )
+    return Comparison(table, runs.long_name, condition, runs.units, *ours, published, None, agrees)
 
 
 def claim(
@@ -118,20 +109,18 @@ def comparisons(data: xr.Dataset, source: str) -> list[Comparison]:
     one, two, nlms = (f"{name}, {source}" for name in ("Table 1", "Table 2", "NLMS"))
     rows = []
     for (signal, interval), values in TABLE_1_MS.items():
-        why = _RR if interval == "RR" else _UNKNOWN
         for snr, value in zip(SNRS_DB, values, strict=True):
             runs = data.interval_error.sel(snr=snr, signal=signal, interval=interval)
             condition = f"{interval}, {signal}, {snr:g} dB"
-            rows.append(against_paper(one, condition, runs, value, 0.1, why))
+            rows.append(against_paper(one, condition, runs, value, 0.1))
     for interval, snr in product(("PQ", "QT"), SNRS_DB):
         errors = data.interval_error.sel(snr=snr, interval=interval)
         lead = errors.sel(signal="projection") - errors.sel(signal="nlms")
         rows.append(claim(one, "NLMS errs less, by", f"{interval}, {snr:g} dB", "ms", lead))
     for signal, values in TABLE_2.items():
-        why = _UNKNOWN_BEATS if signal == "clean" else _UNKNOWN
         for snr, value in zip(SNRS_DB, values, strict=True):
             runs = data.s_index.sel(snr=snr, signal=signal)
-            rows.append(against_paper(two, f"{signal}, {snr:g} dB", runs, value, 0.01, why))
+            rows.append(against_paper(two, f"{signal}, {snr:g} dB", runs, value, 0.01))
     for snr in SNRS_DB:
         scores = data.s_index.sel(snr=snr)
         lead = scores.sel(signal="nlms") - scores.sel(signal="projection")

@@ -8,6 +8,7 @@ import xarray as xr
 from scipy.stats import binomtest
 
 from beatstack.studies import statistics
+from beatstack.studies.disagreements import GARDE, explain
 from beatstack.studies.result import TIMED, Comparison
 from beatstack.studies.statistics import Interval
 
@@ -22,7 +23,8 @@ _PAPER_RUNS = 50
 
 def compare(data: xr.Dataset, seconds: xr.DataArray) -> list[Comparison]:
     variance = data.error_variance
-    return [*_variances(variance), *_claims(variance), _optimum(data), *_times(seconds)]
+    rows = [*_variances(variance), *_claims(variance), _optimum(data), *_times(seconds)]
+    return explain(rows, GARDE)
 
 
 def _variances(variance: xr.DataArray) -> Iterator[Comparison]:
@@ -40,7 +42,7 @@ def _variances(variance: xr.DataArray) -> Iterator[Comparison]:
         note = (
             f"The paper's brute force made no error in {_PAPER_RUNS} runs. Ours erred in "
             f"{np.count_nonzero(runs)} of {runs.size}, at which rate that has a chance of "
-            f"{chance:.0%}. The rate depends steeply on the waveform's slopes."
+            f"{chance:.0%}."
         )
         yield Comparison(*about, *ours, published=0.0, agrees=bool(chance > 0.05), note=note)
 
@@ -48,23 +50,15 @@ def _variances(variance: xr.DataArray) -> Iterator[Comparison]:
 def _claims(variance: xr.DataArray) -> Iterator[Comparison]:
     for name, db in product(("eigen", ROUNDED, "eigen_simplex"), LOWEST_DB):
         ours = _quotient(variance.loc[TRIALS, db], name, "woody")
-        note = ""
-        if ours.low > 1 and _quotient(variance.loc[TRIALS, db], "eigen", "woody").value < 1:
-            note = "The loss is in the search, since eigen beats Woody on the same ensembles."
-        elif ours.low > 1:
-            note = (
-                "The paper has Woody's method worsen faster as the SNR drops. Here the eigenvector "
-                "follows the noisiest trial, once that trial's noise rivals the signal of all."
-            )
-        elif not ours.high < 1:
-            note = "The paper claims a ratio under 1; these runs do not tell the two apart."
+        decided = ours.high < 1 or ours.low > 1
+        agrees = bool(ours.high < 1) if decided else None
+        note = "" if decided else "These runs do not tell the two apart."
         about = f"error variance of {name} over woody's", f"{TRIALS} trials, from {db} dB", "1"
-        yield Comparison("Claim: better than Woody", *about, *ours, agrees=not note, note=note)
+        yield Comparison("Claim: better than Woody", *about, *ours, agrees=agrees, note=note)
     ours = _quotient(variance.loc[TINY, 15], "eigen_simplex", "eigen_brute")
-    same = ours.low <= 1 <= ours.high
-    note = "" if same else "Nelder-Mead is a local search over real shifts, unlike brute force."
+    same = bool(ours.low <= 1 <= ours.high)
     about = "error variance of eigen_simplex over eigen_brute's", f"{TINY} trials, from 15 dB", "1"
-    yield Comparison("Claim: simplex equals brute force", *about, *ours, 1.0, None, same, note)
+    yield Comparison("Claim: simplex equals brute force", *about, *ours, 1.0, None, same)
 
 
 def _quotient(variance: xr.DataArray, above: str, below: str) -> Interval:

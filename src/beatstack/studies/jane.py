@@ -9,6 +9,7 @@ from beatstack.methods import lms
 from beatstack.methods.ensemble import cut
 from beatstack.records.store import labelled
 from beatstack.studies import statistics, waveforms
+from beatstack.studies.disagreements import explain
 from beatstack.studies.result import Comparison, Plot, Series, Study, Trace
 
 FS_HZ = 1000.0
@@ -44,7 +45,8 @@ def run(*, seed: int, runs: int = 200, waveform: Trace | None = None) -> Study:
         "with no jitter; the paper gives no figures for them, and theory is Widrow's. "
         f"A mean over runs agrees if it lies within {TOLERANCE:.0%} of theory."
     )
-    return Study("LMS under misalignment", description, data, _comparisons(data), _plots(data))
+    comparisons = explain(_comparisons(data), expected=())
+    return Study("LMS under misalignment", description, data, comparisons, _plots(data))
 
 
 def cutoff_hz(estimate: np.ndarray, steady: np.ndarray) -> float:
@@ -122,10 +124,7 @@ def _comparisons(data: xr.Dataset) -> list[Comparison]:
         ours = statistics.mean(runs)
         off = ours.value / theory - 1
         agrees = bool(abs(off) <= TOLERANCE)
-        cause = "too few runs" if ours.low <= theory <= ours.high else "theory is for small μ"
-        if paper and not ours.low <= theory <= ours.high:
-            cause = "the basis may not hold this waveform near the cutoff"
-        note = "" if agrees else f"{off:+.1%} from theory: {cause}."
+        note = "" if agrees else f"{off:+.1%} from theory."
         table = "Figure 2" if paper else "Step size"
         return Comparison(
             table, runs.long_name, condition, runs.units, *ours, paper, theory, agrees, note

@@ -8,6 +8,7 @@ import xarray as xr
 
 from beatstack.methods.alignment.integrals import snr_of
 from beatstack.studies import statistics
+from beatstack.studies.disagreements import LAGUNA, explain
 from beatstack.studies.result import Comparison
 from beatstack.studies.statistics import Interval
 
@@ -72,7 +73,8 @@ def compare(data: xr.Dataset) -> list[Comparison]:
         table = "1994 Table I" if shape == "Gaussian" else "1994 Table II"
         shared = [row[: len(corrected)] for row in TABLES_1990[shape, statistic][:2]]
         rows += _cells(data, table, shape, statistic, [*shared, corrected])
-    return [*rows, *_slopes(data), *_robust(data), *_rivals(data), *_mains_claim(data)]
+    rows += [*_slopes(data), *_robust(data), *_rivals(data), *_mains_claim(data)]
+    return explain(rows, LAGUNA)
 
 
 def _cells(
@@ -91,26 +93,11 @@ def _cells(
             else:
                 slack = 2 * _FIRST_ORDER * float(cell.theory_sd)
                 agrees = statistics.agrees(ours, theory, rounding=slack, family=_CELLS)
-            note = _flagged(runs) + ("" if agrees else _reason(table, shape, name, snr, runs))
+            note = _flagged(runs)
             if shape == "QRS":
                 note += " Judged against theory, since the published value is for another beat."
             about = table, f"{_WORDS[statistic]} of {name}", f"{shape}, SNR {snr}", "ms"
             yield Comparison(*about, *ours, paper, theory, agrees, " ".join(note.split()))
-
-
-def _reason(table: str, shape: str, name: str, snr: int, runs: np.ndarray) -> str:
-    if name == "integral" and np.isnan(runs).mean() > 0.5:
-        return "The waveform has too little net area for this estimator."
-    if table.startswith("1990") and shape == "Gaussian" and name == "integral_corrected":
-        return (
-            "The 1990 paper does not state its trial shifts, and its corrected mean stays at 9.89 "
-            "ms without noise. The 1994 paper, whose shifts we use, gives other values."
-        )
-    if snr == 1:
-        return "A ratio with a noisy divisor has heavy tails: its mean and SD do not settle."
-    if runs.size < PAPER_PAIRS:
-        return "Too few runs."
-    return "Theory is first-order in the noise." if shape == "QRS" else "Beyond sampling error."
 
 
 def _flagged(runs: np.ndarray) -> str:
@@ -127,15 +114,11 @@ def _slopes(data: xr.Dataset) -> Iterator[Comparison]:
         slope, theory = summary("mean", runs), snr / (1 + snr)
         sd = summary("sd", runs)
         agrees = statistics.agrees(slope, theory, rounding=2 * _FIRST_ORDER * sd.value, family=5)
-        why = (
-            "The paper centres its shifts on the true delay. Ours follow the estimate, which in "
-            "heavy noise leans towards a steeper part of the line."
-        )
-        note, table = "" if agrees else why, "1994 Table II"
-        yield Comparison(table, "mean slope", where, "1", *slope, alpha, theory, agrees, note)
+        table = "1994 Table II"
+        yield Comparison(table, "mean slope", where, "1", *slope, alpha, theory, agrees)
         yield Comparison(table, "SD of the slope", where, "1", *sd, spread)
         ours = Interval(*map(float, snr_of(slope)))
-        yield Comparison(table, "SNR from the slope", where, "1", *ours, paper, snr, agrees, note)
+        yield Comparison(table, "SNR from the slope", where, "1", *ours, paper, snr, agrees)
 
 
 def _robust(data: xr.Dataset) -> Iterator[Comparison]:
@@ -164,7 +147,6 @@ def _mains_claim(data: xr.Dataset) -> Iterator[Comparison]:
         if pairs.sizes["pair"] < 2:
             continue
         ours = Interval(*map(float, np.sqrt(statistics.ratio(*pairs.values**2))))
-        why = "The papers claim under 1. The gain is largest if the reference has the tone too."
         quantity = "RMS error of integral_corrected over matched_filter's"
         about = "Claim about mains", quantity, f"{shape}, SNR 10, {reference} reference", "1"
-        yield Comparison(*about, *ours, agrees=ours.high < 1, note="" if ours.high < 1 else why)
+        yield Comparison(*about, *ours, agrees=ours.high < 1)

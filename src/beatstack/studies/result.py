@@ -32,8 +32,8 @@ class Comparison:
     high: float
     published: float | None = None
     theory: float | None = None
-    agrees: bool | None = None  # None where there is nothing to agree with
-    note: str = ""  # the reason, wherever they do not agree
+    agrees: bool | None = None  # None where there is nothing to agree with, or the runs cannot tell
+    note: str = ""  # `disagreements.explain` adds the reason, wherever they do not agree
 
 
 @dataclass(frozen=True)
