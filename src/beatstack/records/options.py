@@ -11,12 +11,12 @@ MAX_CHANNELS = 1024
 MAX_DAYS = 31
 MAX_VALUES = 2**31  # channels times samples: a week of three leads at 1 kHz, or twelve at 250 Hz
 _SIGNS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "point": "."}
+# For every section of the settings.
+STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 class Input(BaseModel):
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
-    )
+    model_config = STRICT
 
     sampling_rate: Annotated[float, Field(gt=0, le=MAX_RATE_HZ)] | None = None
     channels: list[str] = []

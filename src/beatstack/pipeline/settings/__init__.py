@@ -7,11 +7,11 @@ from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, model_validator
 
 from beatstack.methods.alignment.table import METHODS
 from beatstack.methods.species import SPECIES
-from beatstack.records.options import Input
+from beatstack.records.options import STRICT, Input
 
 STUDIES = ("laguna", "garde", "jane", "celka")
 
@@ -70,9 +70,7 @@ MethodName = Annotated[str, _one_of(METHODS)]
 
 
 class _Section(BaseModel):
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
-    )
+    model_config = STRICT
 
 
 class Download(_Section):
