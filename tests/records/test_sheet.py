@@ -42,6 +42,17 @@ def test_a_flag_and_a_reason_make_an_exclusion(sheet):
     assert reasons == {"a": "noisy", "b": "", "c": "excluded in the sample sheet"}
 
 
+def test_species_is_read_in_any_case_and_may_be_left_open(sheet):
+    rows = sheet("record,Species\na,Mouse\nb,NA\nc,\n")
+    assert [row.species for row in rows] == ["mouse", "", ""]
+
+
+@pytest.mark.parametrize("heading", ["specimen", "specimens", "subspecies", "species_id"])
+def test_a_column_that_only_resembles_species_is_the_users_own(heading, sheet):
+    (row,) = sheet(f"record,{heading}\na,7\n")
+    assert (row.species, row.columns[heading]) == ("", "7")
+
+
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
@@ -51,6 +62,9 @@ def test_a_flag_and_a_reason_make_an_exclusion(sheet):
         ("record\n../a", "cannot name a result file"),
         ("record,group\n,a", "neither a record nor a path"),
         ("record,sampling_rat\na,5", "misspelt sampling_rate"),
+        ("record,specie\na,rat", "misspelt species"),
+        ("record,speceis\na,rat", "misspelt species"),
+        ("record,species\na,pig", "line 2: species is 'pig'. Write one of human, dog"),
         ("record,rate,fs\na,5,5", "two columns stand for sampling_rate"),
         ("record,rate\na,fast", "line 2: sampling_rate is 'fast'"),
         ("record;rate\na;1.000", "decimal or a thousands mark"),

@@ -11,29 +11,29 @@ from typing import Any
 from pydantic import ValidationError
 
 from beatstack.errors import RecordError, UsageError
+from beatstack.methods.species import SPECIES
 from beatstack.records.files import MAX_BYTES, located, portable
 from beatstack.records.options import Input
 from beatstack.records.readers.text.decoding import read_start
 from beatstack.records.readers.wfdb.header import stays_inside
 
-_OWN = ("record", "path", "start_s", "stop_s", "phases", "group", "exclude", "exclude_reason")
-_NAMES = {name: name for name in (*_OWN, *Input.model_fields)} | {
-    alias: name
-    for name, aliases in {
-        "record": "record_id record_name",
-        "path": "file filename file_name file_path",
-        "sampling_rate": "rate rate_hz fs fs_hz sample_rate sampling_rate_hz sampling_frequency",
-        "channels": "channel lead leads",
-        "reference": "references",
-        "units": "unit",
-        "time_range_s": "time_range",
-        "start_s": "start",
-        "stop_s": "stop end end_s",
-        "exclude": "excluded exclusion",
-        "exclude_reason": "reason exclusion_reason",
-    }.items()
-    for alias in aliases.split()
+_ALIASES = {
+    "record": "record_id record_name",
+    "path": "file filename file_name file_path",
+    "sampling_rate": "rate rate_hz fs fs_hz sample_rate sampling_rate_hz sampling_frequency",
+    "channels": "channel lead leads",
+    "reference": "references",
+    "units": "unit",
+    "time_range_s": "time_range",
+    "start_s": "start",
+    "stop_s": "stop end end_s",
+    "exclude": "excluded exclusion",
+    "exclude_reason": "reason exclusion_reason",
 }
+# The column that each known heading stands for.
+_NAMES = {name: name for name in (*_ALIASES, *Input.model_fields, "phases", "group", "species")}
+_NAMES |= {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
+_NOT_GIVEN = {"", "na", "n/a", "#n/a", "nan", "-"}
 _NO = {"", "no", "n", "false", "0", "-", "na", "n/a", "nein", "falsch", "non", "faux"}
 _YES = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai"}
 _TIME = r"\d+(?:[.,]\d+)?"
@@ -50,6 +50,7 @@ class Row:
     group: str
     exclude: str  # the reason, or empty
     columns: dict[str, str]  # the cells as written
+    species: str = ""  # empty where the setting decides
 
 
 def read_sheet(path: Path) -> list[Row]:
@@ -118,15 +119,20 @@ def _column_names(header: list[str]) -> list[str]:
     for name in filter(None, names):
         if names.count(name) > 1:
             raise ValueError(f"two columns stand for {name}. Rename or remove one")
-        key = _key(name)
-        near = get_close_matches(key, _NAMES, n=1, cutoff=0.8) if name not in _NAMES else []
-        near += [known for known in _NAMES if name not in _NAMES and sorted(known) == sorted(key)]
-        if near and _NAMES[near[0]] not in names:
+        meant = None if name in _NAMES else _misspelling_of(_key(name))
+        if meant and meant not in names:
             raise ValueError(
-                f"column {name} looks like a misspelt {_NAMES[near[0]]}. Correct it, or give a "
-                "column of your own a name less alike"
+                f"column {name} looks like a misspelt {meant}. Correct it, or give a column of "
+                "your own a name less alike"
             )
     return names
+
+
+def _misspelling_of(key: str) -> str | None:
+    alike = get_close_matches(key, _NAMES.keys() - {"species"}, n=1, cutoff=0.8)
+    alike += get_close_matches(key, ["species"], cutoff=0.9)  # `specimen` is no misspelling
+    alike += [known for known in _NAMES if sorted(known) == sorted(key)]
+    return _NAMES[alike[0]] if alike else None
 
 
 def _row(names: list[str], cells: list[str], folder: Path) -> Row:
@@ -162,14 +168,26 @@ def _row(names: list[str], cells: list[str], folder: Path) -> Row:
         given.get("group", ""),
         flag,
         columns,
+        _species(given.get("species", "")),
     )
+
+
+def _species(cell: str) -> str:
+    name = cell.lower()
+    if name in _NOT_GIVEN:
+        return ""
+    if name not in SPECIES:
+        raise ValueError(
+            f"species is {cell!r}. Write one of {', '.join(SPECIES)}, or rename the column"
+        )
+    return name
 
 
 def _overrides(given: dict[str, str]) -> dict[str, Any]:
     values: dict[str, Any] = {
         name: cell
         for name, cell in given.items()
-        if name in Input.model_fields and cell.lower() not in ("na", "n/a", "#n/a", "nan", "-")
+        if name in Input.model_fields and cell.lower() not in _NOT_GIVEN
     }
     for name in values.keys() & {"channels", "reference"}:
         values[name] = [part.strip() for part in re.split("[;,|]", values[name]) if part.strip()]
