@@ -101,7 +101,7 @@ class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
         from importlib.metadata import version
 
-        print(f"beatstack {version('beatstack')}")
+        _show(f"beatstack {version('beatstack')}")
         parser.exit()
 
 
@@ -116,7 +116,7 @@ def _run(args: argparse.Namespace) -> int:
     if folder is None:
         return 0
     ending = outcome.describe(folder)
-    print(ending.text)
+    _show(ending.text)
     return 3 if ending.failed else 0
 
 
@@ -125,7 +125,7 @@ def _inspect(args: argparse.Namespace) -> int:
     from beatstack.records.inspect import describe
 
     settings = _settings(args)
-    print(describe(args.file, settings.input, settings.waveform))
+    _show(describe(args.file, settings.input, settings.waveform))
     return 0
 
 
@@ -138,7 +138,7 @@ def _init(args: argparse.Namespace) -> int:
     if target.exists():
         raise UsageError(f"{target} exists already. Move it away, or name another folder.")
     write_text(target, (WORKFLOW / "config.yaml").read_text(encoding="utf-8"))
-    print(f"Wrote {target}. Edit it, then: beatstack run --config {target}")
+    _show(f"Wrote {target}. Edit it, then: beatstack run --config {target}")
     return 0
 
 
@@ -148,7 +148,7 @@ def _reproduce(args: argparse.Namespace) -> int:
 
     settings = _settings(args, output=args.output, **{"studies.names": args.studies})
     if folder := _launch(args, settings, "rules/studies.smk", subfolder="studies"):
-        print(outcome.describe_studies(folder, settings.studies.names, settings.studies.size))
+        _show(outcome.describe_studies(folder, settings.studies.names, settings.studies.size))
     return 0
 
 
@@ -159,7 +159,7 @@ def _verify(args: argparse.Namespace) -> int:
     if args.sample < 1:
         raise UsageError("--sample must be at least 1.")
     faults, summary = verify(args.folder, args.sample if args.recompute else 0)
-    print(*faults, summary, sep="\n")
+    _show("\n".join([*faults, summary]))
     return 1 if faults else 0
 
 
@@ -167,8 +167,16 @@ def _lineage(args: argparse.Namespace) -> int:
     """show what one result was made from, back to its recording"""
     from beatstack.pipeline.lineage import lineage
 
-    print(lineage(args.file))
+    _show(lineage(args.file))
     return 0
+
+
+def _show(text: str) -> None:
+    """Print, and let a reader such as `head` leave early. The exit status stays the command's."""
+    try:
+        print(text, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # for the flush at exit
 
 
 def _one_word_each(words: list[str]) -> list[str]:

@@ -1,3 +1,8 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
 import edfio
 import numpy as np
 import pytest
@@ -87,3 +92,12 @@ def test_inspect_shows_each_channel_and_its_use(study):
     assert "EMG 2000 Hz mV 16000 8 s reference, resampled to 500 Hz" in rows
     assert "X 100 Hz g 800 8 s not used (unknown)" in rows
     assert "Cannot be processed" in describe(study, Input(channels="II"))
+
+
+def test_inspect_is_quiet_when_its_reader_has_left(study):
+    reading, writing = os.pipe()
+    os.close(reading)  # as `head -1` does, but before the first line, so that there is no race
+    command = [Path(sys.executable).with_name("beatstack"), "inspect", study]
+    done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, cwd=study.parent)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (0, b"")
