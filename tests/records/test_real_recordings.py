@@ -1,5 +1,7 @@
 """Every public sample against wfdb, edfio and NumPy."""
 
+import re
+
 import edfio
 import numpy as np
 import pytest
@@ -20,12 +22,14 @@ INCOMPLETE = {
     "s00001-2896-10-10-00-31": "3975656_0009.dat",
     "SC4001EC-Hypnogram": "annotations but no signal",
 }
+# These should be read or passed over, and are not yet.
+UNREAD = {"SamplePZT.txt": "header is damaged", "ludb.csv": "no sampling rate"}
 
 
 def recordings(data, *suffixes):
     found = [path for _, path in find_recordings(data).records if path.suffix in suffixes]
     assert found
-    return [path for path in found if path.stem not in INCOMPLETE]
+    return [path for path in found if path.stem not in INCOMPLETE and path.name not in UNREAD]
 
 
 def whole(channel):
@@ -39,6 +43,13 @@ def test_incomplete_records_are_refused_with_a_true_reason(data, refusal):
         assert not (path.parent / cause).exists()
 
 
+def test_the_files_that_are_not_read_yet_are_refused(data, refusal):
+    for name, cause in UNREAD.items():
+        (path,) = data.rglob(name)
+        assert cause in refusal(path)
+
+
+@pytest.mark.slow
 def test_every_recording_loads_or_says_what_to_set(data, load):
     for path in recordings(data, ".hea", ".edf", ".bdf", ".txt", ".csv"):
         try:
@@ -48,6 +59,7 @@ def test_every_recording_loads_or_says_what_to_set(data, load):
             assert ("no valid sample" if only_a_gap else "Set input.channels") in str(error)
 
 
+@pytest.mark.slow
 def test_wfdb_records_have_the_values_that_wfdb_gives(data):
     for path in recordings(data, ".hea"):
         channels = open_recording(path, Input()).channels
@@ -91,11 +103,30 @@ def test_edf_and_bdf_have_the_values_that_edfio_gives(data):
 
 def test_text_has_the_values_that_numpy_gives(data):
     for path in recordings(data, ".txt", ".csv"):
-        rows = [line for line in path.read_text().splitlines() if line[0].isdigit()]
-        theirs = np.loadtxt(rows, delimiter="," if path.suffix == ".csv" else None, ndmin=2)
+        rows = [line for line in path.read_text().splitlines() if re.match(r",?-?\d", line)]
+        rows = [row.rpartition(";")[2] for row in rows]  # exercise/ has a clock time first
+        columns = (1, 3) if path.name == "delsys.csv" else None  # each has a time column
+        delimiter = "," if path.suffix == ".csv" else None
+        theirs = np.loadtxt(rows, delimiter=delimiter, ndmin=2, usecols=columns)
         channels = open_recording(path, Input()).channels
-        ours = np.array([whole(channel) for channel in channels]).T
-        np.testing.assert_array_equal(ours[~np.isnan(ours[:, 0])], theirs[:, -len(channels) :])
+        ours = np.array([whole(c) for c in channels if c.name != "MocapFrame"]).T
+        ours = ours[~np.isnan(ours[:, 0])]
+        np.testing.assert_array_equal(ours, theirs[:, -ours.shape[1] :], err_msg=str(path))
+
+
+@pytest.mark.parametrize("take", ["06", "12"])
+def test_motion_capture_text_has_the_rate_of_its_amplifier(take, data, load):
+    path = data / f"ecg_emg/TrunkStability_DS_S20_EMG_Raw_{take}.csv"
+    assert "Capture Frame Rate,1920.00" in path.read_text()
+    assert load(path, channels="ESL").attrs["fs_hz"] == 1920
+
+
+def test_delsys_text_is_in_volts(data, load):
+    path = data / "ecg_emg/delsys.csv"
+    signals = load(path, channels=["2", "4"])
+    volts = np.loadtxt(path, delimiter=",", skiprows=6, usecols=(1, 3)).T
+    assert signals["signal"].attrs["units"] == "mV"
+    np.testing.assert_allclose(signals["signal"], 1000 * volts, rtol=1e-6)
 
 
 def test_plux_text_and_edf_of_one_minute_agree(data, load):

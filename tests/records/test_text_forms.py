@@ -212,6 +212,27 @@ def test_another_alphabet_is_flagged_until_its_code_page_is_set(ecg, load):
     assert_same(load(raw, encoding="cp1251"), ecg)
 
 
+def test_a_frame_counter_is_not_taken_for_the_time(ecg, load, refusal):
+    rows = [f"{n // 5},{n // 5 / 100},{v}" for n, v in enumerate(ecg)]
+    assert load("\n".join(["VideoFrame,VideoTime,ECG", *rows])).attrs["fs_hz"] == 500
+    rows = [f"{n // 16},{v}" for n, v in enumerate(ecg)]
+    assert "no sampling rate" in refusal("\n".join(["VideoFrame,ECG", *rows]))
+
+
+def test_a_line_that_describes_one_column_gives_its_unit(ecg, load):
+    above = [
+        "Label: ECG 10 Sampling frequency: 5.0e+002 Unit: mV Domain Unit: s",
+        "Label: ECG 1 RMS Sampling frequency: 5.0e+002 Unit: uV Domain Unit: s",
+        "Label: ECG 1 Sampling frequency: 5.0e+002 Unit: V Domain Unit: s",
+        "Label: EMG Sampling frequency: 5.0e+002 Unit:  Domain Unit: s",
+        "X[s],ECG 1,ECG 10,ECG 1 RMS,EMG",
+    ]
+    rows = [f"{n / 500},{v / 1000},{v},{v * 1000},{v}" for n, v in enumerate(ecg)]
+    signals = load("\n".join(above + rows))
+    assert list(signals["channel_units"].values) == ["mV", "mV", "mV", "counts"]
+    np.testing.assert_allclose(signals["signal"], [ecg] * 4, atol=1e-6)
+
+
 def test_bids_takes_its_header_from_the_sidecar(ecg, load, tmp_path):
     about = {
         "SamplingFrequency": 500,

@@ -61,8 +61,13 @@ class Choice:
 
 def kind_of_name(name: str) -> str:
     """One of the kinds above, or nothing."""
-    words = " ".join(re.findall(r"[^\W\d_]+|\d+", _folded(name)))
-    return next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), "")
+    parted = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)  # MocapTime, but not aVR or SpO2
+    for spelling in (name, parted):
+        words = " ".join(re.findall(r"[^\W\d_]+|\d+", _folded(spelling)))
+        for kind, pattern in _PATTERNS.items():
+            if pattern.search(words):
+                return kind
+    return ""
 
 
 def kind_of(channel: Channel) -> str:

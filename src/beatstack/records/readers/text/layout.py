@@ -11,7 +11,13 @@ from beatstack.records.options import MAX_CHANNELS
 from beatstack.records.readers.events import PERSONAL
 from beatstack.records.readers.text.clock import CLOCK
 from beatstack.records.readers.text.dialect import COMMENT, Dialect
-from beatstack.records.readers.text.preamble import Stated, is_statement, rates_in, read_preamble
+from beatstack.records.readers.text.preamble import (
+    Stated,
+    is_statement,
+    rates_in,
+    read_column_units,
+    read_preamble,
+)
 from beatstack.records.readers.units import is_unit, split_label
 
 NUMBER, TIME, WORD = "number", "time", "word"
@@ -51,6 +57,7 @@ def find_layout(lines: list[str], dialect: Dialect) -> Layout:
     types += [WORD] * (width - len(types))
     stated.names += [""] * (width - len(stated.names))
     stated.units += [""] * (width - len(stated.units))
+    read_column_units([lines[at] for at in above], stated)
     for at, name in enumerate(stated.names):
         if types[at] == NUMBER and kind_of_name(name) == "marker" and types.count(NUMBER) > 1:
             types[at] = WORD  # it may turn to words further down

@@ -34,6 +34,9 @@ _LISTED = re.compile(
     r"|ableitung)|units?|einheit(?:en)?|unité|unidad)\"? *(:=|[:=,;\t])(.*)",
     re.I,
 )
+_DESCRIBED = re.compile(
+    r"\W*(?:label|name|channel|signal) *[:=] *(.+?\b)units? *[:=] *([^\s,;\"]+)", re.I
+)
 
 
 @dataclass
@@ -82,6 +85,20 @@ def read_preamble(lines: list[str], dialect: Dialect, width: int) -> Stated:
                 stated.units = stated.units or [split_label(value)[1] for value in values]
                 break
     return stated
+
+
+def read_column_units(lines: list[str], stated: Stated) -> None:
+    """Take units from lines that describe one column each: `Label: EMG 1 ... Unit: V`."""
+    for line in lines:
+        match = _DESCRIBED.match(line)
+        if not match or not is_unit(match[2]) or seconds(match[2]):
+            continue
+        about, unit = " ".join(match[1].split()), match[2]
+        fitting = [name for name in stated.names if re.match(rf"{re.escape(name)}(?!\w)", about)]
+        described = max(fitting, key=len, default=None)  # EMG 1 RMS, rather than EMG 1
+        for at, name in enumerate(stated.names):
+            if name and name == described and not stated.units[at]:
+                stated.units[at] = unit
 
 
 def read_sidecar(path: Path, stated: Stated) -> None:
