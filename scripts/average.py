@@ -7,6 +7,7 @@ from beatstack.methods.averaging import average_beats
 from beatstack.pipeline.datasets import (
     aligned_positions,
     channel_coords,
+    kept_in_lead,
     lag_coord,
     leads_of,
     samples,
@@ -21,7 +22,7 @@ def average(
     leads, fs_hz = leads_of(filtered, denoised), aligned.attrs["fs_hz"]
     start, stop = samples(aligned.attrs["window_ms"], fs_hz)
     core = samples(aligned.attrs["core_ms"], fs_hz)
-    usable = aligned["lead_kept"].values if "lead_kept" in aligned else True
+    usable = kept_in_lead(aligned, len(leads))
     results = {
         method: average_beats(
             leads.values, places, start, stop, kind=settings.kind, core=core, usable=usable
