@@ -41,13 +41,11 @@ def late_potentials(settings: LatePotentials, averaged: xr.Dataset) -> xr.Datase
         "lag", result.vector_magnitude_uv, "uV", "vector magnitude of the filtered leads"
     )
     for name, index in (("onset", result.onset), ("offset", result.offset)):
-        at = np.nan if index is None else lag[index]
+        at = np.nan if index is None else np.interp(index, np.arange(len(lag)), lag)
         variables[name] = labelled("", at, "s", f"{name} of the filtered QRS")
     first, stop = result.noise_window
     variables["noise_window"] = labelled("bound", lag[[first, stop - 1]], "s", "noise window")
-    warnings = [f"late potentials withheld: {result.withheld}"] * bool(result.withheld)
-    if averaged.attrs["notch_hz"]:
-        warnings.append("the notch rings after the QRS, and can imitate a late potential")
+    warnings = [f"late potentials withheld: {result.withheld}"] if result.withheld else []
     attrs = {
         "use": "Research output, not a diagnosis.",
         "primary_method": method,

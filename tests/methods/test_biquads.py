@@ -18,10 +18,6 @@ def test_butterworth_sections_respond_as_scipys(poles, edge, kind):
     np.testing.assert_allclose(response(ours), response(theirs), atol=1e-7)
 
 
-def test_the_notch_is_scipys():
-    np.testing.assert_allclose(biquads.notch(0.05, 30)[0], np.hstack(signal.iirnotch(0.1, 30)))
-
-
 @pytest.mark.parametrize("n_rows", [1, 2])
 def test_rows_are_filtered_as_by_scipy_in_each_direction(n_rows):
     sections = signal.butter(3, (0.01, 0.2), "bandpass", output="sos")

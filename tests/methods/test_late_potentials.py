@@ -5,7 +5,7 @@ from scipy.signal import resample_poly
 from beatstack.errors import NotApplicable
 from beatstack.methods import simulate
 from beatstack.methods.averaging import average_beats
-from beatstack.methods.late_potentials import measure, simson_filter, xyz_leads
+from beatstack.methods.late_potentials import measure, simson_passes, xyz_leads
 
 LAG_MS = np.arange(-300, 450)
 
@@ -21,8 +21,9 @@ def beat(noise_uv=0.3):
 
 
 def test_the_filter_rings_only_inside_the_qrs():
-    filtered = simson_filter(burst(-40, 40, 150), 1000, 300)
-    assert not filtered[:, np.abs(LAG_MS) > 40].any()
+    forward, backward = simson_passes(burst(-40, 40, 150), 1000)
+    assert not forward[:, LAG_MS < -40].any()
+    assert not backward[:, LAG_MS > 40].any()
 
 
 def test_a_plain_qrs_meets_no_criterion():
@@ -64,10 +65,10 @@ def test_figures_are_withheld_without_a_qrs():
     assert "no QRS" in measure(beat() - burst(-40, 40, 150), 1000, 300).withheld
 
 
-@pytest.mark.parametrize(("fs_hz", "centre", "why"), [(500, 300, "1000 Hz"), (1000, 600, "0.25 s")])
-def test_a_low_rate_or_a_short_window_is_not_applicable(fs_hz, centre, why):
+@pytest.mark.parametrize(("fs_hz", "size", "why"), [(500, 750, "1000 Hz"), (1000, 500, "0.25 s")])
+def test_a_low_rate_or_a_short_window_is_not_applicable(fs_hz, size, why):
     with pytest.raises(NotApplicable, match=why):
-        measure(beat(), fs_hz, centre)
+        measure(beat()[:, :size], fs_hz, 300)
 
 
 def test_frank_leads_are_recognised_by_name():

@@ -21,13 +21,6 @@ def butterworth(poles: int, edge: float, *, highpass: bool) -> np.ndarray:
     return sections / sections[:, 3:4]
 
 
-def notch(centre: float, quality: float) -> np.ndarray:
-    """One section that is 3 dB down over a width of `centre` / `quality`, in cycles a sample."""
-    gain = 1 / (1 + np.tan(np.pi * centre / quality))
-    middle = -2 * gain * np.cos(2 * np.pi * centre)
-    return np.array([(gain, middle, gain, 1, middle, 2 * gain - 1)])
-
-
 @njit(cache=True, fastmath={"contract"})
 def there_and_back(sections: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
     """Filter two rows of one length in place, forward and then backward, each time from rest.

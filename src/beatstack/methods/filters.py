@@ -1,23 +1,27 @@
-"""Zero-phase filters that remove wander, limit the band and notch out the mains.
+"""Zero-phase filters that remove wander, limit the band and take out the mains.
 
 Each filter runs forward and backward, so its gain is squared: one half (-6 dB) at an edge. The
-high-pass is a two-pole Butterworth, the low-pass a four-pole one, and the notch has a Q of 30.
+high-pass is a two-pole Butterworth, and the low-pass a four-pole one. The notch subtracts `hum`.
 """
 
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
 
 from beatstack.methods import biquads
 from beatstack.methods.stretches import as_leads, runs
 
 MAINS_HZ = (50, 60)
 
-_NOTCH_Q = 30
 _FADE_S = 0.5
 _SETTLING = 7  # time constants of padding, after which a start-up transient is under 0.1%
-_TONE_CYCLES = 25  # of the mains, fitted at each end of a stretch
+_HUM_CYCLES = 18  # the SD of the hum's smoother: a notch that is 6 dB down at ±0.8 Hz of 50
+_HUM_PASSES = 3  # each on what the last has left, so that a drifting tone is followed
+_USUAL_CYCLES = 101  # over which the usual power about the mains is taken: a few beats
+_LOUD = 4.0  # times that power, where the weight is a half; less would follow the noise
+_LOUD_CYCLES = 5  # that share the least weight among them, to cover the flanks of a QRS
 
 
 def band_limit(
@@ -45,20 +49,61 @@ def band_limit(
     if highpass_hz and lowpass_hz and highpass_hz >= lowpass_hz:
         raise ValueError(f"highpass_hz ({highpass_hz:g}) must be below lowpass_hz ({lowpass_hz:g})")
     finite = np.isfinite(leads)
-    if not any(edges.values()):
+    if notch_hz:
+        leads = leads.copy()
+        for lead, known in zip(leads, finite, strict=True):
+            for start, stop in runs(known):
+                lead[start:stop] -= hum(lead[start:stop], notch_hz / fs_hz)
+    if not (highpass_hz or lowpass_hz):
         return np.where(finite, leads, np.float32(np.nan)).reshape(np.shape(signal))
 
-    sections, padding = _design(fs_hz, highpass_hz, lowpass_hz, notch_hz)
-    tone = notch_hz / fs_hz if notch_hz else None
+    sections, padding = _design(fs_hz, highpass_hz, lowpass_hz)
     filtered = np.full(leads.shape, np.nan, dtype=np.float32)
     together = (finite == finite[0]).all()
     for rows in [slice(None)] if together else [slice(n, n + 1) for n in range(len(leads))]:
         for start, stop in runs(finite[rows][0]):
             stretch, out = leads[rows, start:stop], filtered[rows, start:stop]
-            _there_and_back(stretch, sections, padding, tone, out)
+            _there_and_back(stretch, sections, padding, out)
             if highpass_hz is None:
                 out += stretch[:, :1]
     return filtered.reshape(np.shape(signal))
+
+
+def hum(stretch: np.ndarray, tone: float) -> np.ndarray:
+    """The tone of `tone` cycles a sample in one lead with no gaps; zeros in under six cycles.
+
+    A linear notch takes the QRS's own share of 50 Hz for hum, and rings for a second around each
+    beat. So the tone's complex amplitude z is smoothed with weights, as smooth(w z) / smooth(w),
+    and w falls to zero where the lead has far more power about the mains than is usual.
+    """
+    half, cycle = round(0.5 / tone), round(1 / tone)
+    if len(stretch) < 6 * cycle:
+        return np.zeros_like(stretch)
+    # A second difference over half a cycle keeps the tone as it is, and drops the slow waves.
+    fast = 2 * stretch[half:-half] - stretch[: -2 * half] - stretch[2 * half :]
+    fast /= 2 - 2 * np.cos(2 * np.pi * tone * half)
+    phase = 2 * np.pi * tone * np.arange(len(stretch))
+    waves = np.array([np.cos(phase), np.sin(phase)], dtype=np.float32)
+    parts = 2 * decimate(fast * waves[:, half:-half], cycle)[:, 1:].astype(float)
+
+    amplitude = _smoothed(parts, np.ones(parts.shape[1]))
+    for _ in range(2):  # the first weights still see the ringing of the unweighted estimate
+        power = np.sum((parts - amplitude) ** 2, axis=0)
+        usual = median_filter(power, _USUAL_CYCLES) + 1e-12 * power.max() + np.finfo(float).tiny
+        weight = 1 / (1 + (maximum_filter1d(power, _LOUD_CYCLES) / (_LOUD * usual)) ** 4)
+        amplitude = _smoothed(parts, weight)
+    places = half + cycle * np.arange(1, parts.shape[1] + 1)
+    cosine, sine = (np.interp(np.arange(len(stretch)), places, part) for part in amplitude)
+    return cosine * waves[0] + sine * waves[1]
+
+
+def _smoothed(values: np.ndarray, weight: np.ndarray) -> np.ndarray:
+    """A weighted running mean of each row, repeated on what it leaves so as to follow a drift."""
+    smooth = partial(gaussian_filter1d, sigma=_HUM_CYCLES, mode="constant", truncate=3)
+    total, mean = smooth(weight), np.zeros_like(values)
+    for _ in range(_HUM_PASSES):
+        mean += smooth(weight * (values - mean)) / total
+    return mean
 
 
 def decimate(leads: np.ndarray, factor: int) -> np.ndarray:
@@ -92,7 +137,7 @@ def fade_mains(leads: np.ndarray, fs_hz: float) -> None:
 
 @lru_cache
 def _design(
-    fs_hz: float, highpass_hz: float | None, lowpass_hz: float | None, notch_hz: float | None
+    fs_hz: float, highpass_hz: float | None, lowpass_hz: float | None
 ) -> tuple[np.ndarray, int]:
     """Second-order sections, and the samples that the slowest of them takes to settle."""
     parts = []
@@ -100,40 +145,27 @@ def _design(
         parts.append(biquads.butterworth(2, highpass_hz / fs_hz, highpass=True))
     if lowpass_hz:
         parts.append(biquads.butterworth(4, lowpass_hz / fs_hz, highpass=False))
-    if notch_hz:
-        parts.append(biquads.notch(notch_hz / fs_hz, _NOTCH_Q))
     sections = np.concatenate(parts)
     slowest = max(np.abs(np.roots(section[3:])).max() for section in sections)
     return sections, int(np.ceil(-_SETTLING / np.log(slowest)))
 
 
 def _there_and_back(
-    stretch: np.ndarray, sections: np.ndarray, padding: int, tone: float | None, out: np.ndarray
+    stretch: np.ndarray, sections: np.ndarray, padding: int, out: np.ndarray
 ) -> None:
     """Filter `stretch` less its first sample into `out`."""
     np.subtract(stretch, stretch[:, :1], out=out)  # so that a flat lead gives exact zeros
     padding = min(padding, 8 * out.shape[1])
-    befores = _continuation(out[:, ::-1], padding, tone)[:, ::-1]
-    afters = _continuation(out, padding, tone)
+    befores = _mirror(out[:, ::-1], padding)[:, ::-1]
+    afters = _mirror(out, padding)
     for pair in (slice(n, n + 2) for n in range(0, len(out), 2)):
-        padded = np.hstack([befores[pair], out[pair], afters[pair]], dtype=np.float32)
+        padded = np.hstack([befores[pair], out[pair], afters[pair]])
         biquads.there_and_back(sections, padded[0], padded[-1])
         out[pair] = padded[:, padding:-padding]
 
 
-def _continuation(stretch: np.ndarray, size: int, tone: float | None) -> np.ndarray:
-    """`size` samples to follow `stretch`: its mirror image, with any mains tone running on.
-
-    `tone` is in cycles a sample. Mirrored, it would jump in phase and make the notch ring.
-    """
+def _mirror(stretch: np.ndarray, size: int) -> np.ndarray:
+    """`size` samples to follow `stretch`: its mirror image, repeated if it is short."""
     end = stretch[:, -size - 1 :]
     known = end.shape[1]
-    mirror = np.pad(np.arange(known), (0, size), "reflect")[known:]
-    if not tone or known * tone < 2:
-        return end.take(mirror, axis=1)
-    phase = 2 * np.pi * tone * np.arange(known + size)
-    waves = np.array([np.cos(phase), np.sin(phase)])
-    fitted = slice(max(0, known - round(_TONE_CYCLES / tone)), known)
-    # Fitted to differences, so that the baseline takes no part.
-    amplitudes = np.linalg.lstsq(np.diff(waves[:, fitted]).T, np.diff(end[:, fitted]).T)[0]
-    return end.take(mirror, axis=1) + amplitudes.T @ (waves[:, known:] - waves[:, mirror])
+    return end.take(np.pad(np.arange(known), (0, size), "reflect")[known:], axis=1)

@@ -1,8 +1,8 @@
 """Ventricular late potentials in an averaged XYZ beat (Simson 1981). For research, not diagnosis.
 
 Each lead passes a Butterworth band-pass of 40 to 250 Hz, with four poles at each edge. It runs
-forward from the start and backward from the end, to meet inside the QRS, so that its ringing falls
-within the complex. The measures are read from the vector magnitude √(x² + y² + z²):
+forward from the start and backward from the end, to meet 40 ms into the QRS, so that its ringing
+falls within the complex. The measures are read from the vector magnitude √(x² + y² + z²):
 
 - onset and offset: the middle of the outermost 5 ms whose mean exceeds the noise's mean by 3 SD
 - filtered QRS duration, from onset to offset
@@ -12,7 +12,10 @@ within the complex. The measures are read from the vector magnitude √(x² + y�
 
 Two departures keep the ends steady. The threshold is at least 1 µV, since below that the end of
 the QRS follows the noise level. A mains tone left in the average is fitted after the QRS and
-subtracted, which, unlike a notch, does not ring.
+subtracted.
+
+Other leads may have moved the fiducial point, by a part of a sample too. So every window counts
+from the middle of the QRS in X, Y and Z, and the magnitude is read between the samples as well.
 
 The limits are those usually quoted from Breithardt et al. (1991).
 """
@@ -35,16 +38,21 @@ MAX_FILTERED_QRS_MS = 114.0
 MIN_RMS40_UV = 20.0
 MAX_LAS40_MS = 38.0
 
-_NEEDED_S = (0.15, 0.25)  # of the average, before and after the fiducial point
+_FINE_HZ = 4000.0  # at least; at 1000 Hz a shift of half a sample moved one PTB offset by 10 ms
+_MIDDLE_REACH_S = 0.1
+_NEEDED_S = (0.15, 0.25)  # of the average, before and after the middle of the QRS
 _NOISE_S = 0.04
-_ST_SEGMENT_S = (0.1, 0.25)  # where the noise is sought, after the fiducial point
+_ST_SEGMENT_S = (0.1, 0.25)  # where the noise is sought, after that middle
 _PR_SEGMENT_S = (-0.15, -0.02)
 _PR_NOISE_S = 0.02
+_MEETING_S = 0.04  # after the onset
+_TERMINAL_S = 0.04
 _STEP_S = 0.005
 _QUIET_S = 0.01  # a lull this long parts the QRS from whatever else crosses the threshold
 _DISTINCT = 2.5  # times the threshold: activity that counts even after such a lull
 _LEAST_THRESHOLD_UV = 1.0
 _MAINS_FIT_S = (0.14, 0.35)  # after any late potential, and before the next P wave
+_MAINS_SHARE = 1 / 8  # of the power there; noise alone gives a tone about 1/35
 _LOW_UV = 40.0
 _LEAD_NAMES = (("vx", "vy", "vz"), ("x", "y", "z"))
 
@@ -58,8 +66,8 @@ class LatePotentials:
     noise_uv: float
     noise_window: tuple[int, int]
     withheld: str = ""
-    onset: int | None = None
-    offset: int | None = None
+    onset: float | None = None
+    offset: float | None = None
     filtered_qrs_ms: float = float("nan")
     rms40_uv: float = float("nan")
     las40_ms: float = float("nan")
@@ -77,14 +85,14 @@ def xyz_leads(names: Sequence[str]) -> tuple[int, ...] | None:
     return None
 
 
-def simson_filter(leads: np.ndarray, fs_hz: float, meeting: int) -> np.ndarray:
-    """Band-pass (leads, samples) forward up to sample `meeting`, and backward down to it."""
+def simson_passes(leads: np.ndarray, fs_hz: float) -> tuple[np.ndarray, np.ndarray]:
+    """(leads, samples) band-passed forward from the start, and backward from the end."""
     from scipy.signal import butter, sosfilt  # slow to import, and few records have XYZ leads
 
     sections = butter(4, BAND_HZ, "bandpass", fs=fs_hz, output="sos")
-    early = sosfilt(sections, leads[:, :meeting] - leads[:, :1])
-    late = sosfilt(sections, (leads[:, meeting:] - leads[:, -1:])[:, ::-1])
-    return np.hstack([early, late[:, ::-1]])
+    forward = sosfilt(sections, leads - leads[:, :1])
+    backward = sosfilt(sections, (leads - leads[:, -1:])[:, ::-1])
+    return forward, backward[:, ::-1]
 
 
 def measure(
@@ -103,11 +111,8 @@ def measure(
             f"late potentials need a rate of {MIN_RATE_HZ:g} Hz or more, not {fs_hz:g} Hz"
         )
 
-    def samples(seconds: float) -> int:
-        return round(seconds * fs_hz)
-
-    centre = int(fiducial_index)
-    if centre < samples(_NEEDED_S[0]) or leads.shape[1] - centre < samples(_NEEDED_S[1]):
+    centre = _middle(leads, int(fiducial_index), fs_hz)
+    if centre < _NEEDED_S[0] * fs_hz or leads.shape[1] - centre < _NEEDED_S[1] * fs_hz:
         raise NotApplicable(
             f"late potentials need an average from {_NEEDED_S[0]:g} s before the beat "
             f"to {_NEEDED_S[1]:g} s after it"
@@ -115,55 +120,96 @@ def measure(
     if not np.ptp(leads, axis=1).all():
         raise NotApplicable("one of the X, Y and Z leads is flat")
 
-    def about(span_s: tuple[float, float]) -> slice:
-        return slice(centre + samples(span_s[0]), centre + samples(span_s[1]))
+    passes = simson_passes(_without_mains(leads, fs_hz, centre), fs_hz)
+    factor = int(np.ceil(_FINE_HZ / round(fs_hz)))
+    forward, backward = (_magnitude(one, factor) for one in passes)
+    fine_hz, centre = fs_hz * factor, centre * factor
 
-    fitted = about(_MAINS_FIT_S)
-    magnitude = np.linalg.norm(_filtered_without_mains(leads, fs_hz, centre, fitted), axis=0)
-    after = _quietest(magnitude, about(_ST_SEGMENT_S), samples(_NOISE_S))
-    before = _quietest(magnitude, about(_PR_SEGMENT_S), samples(_PR_NOISE_S))
-    noise_uv = _rms(magnitude[after])
-    known = (magnitude, noise_uv, (after.start, after.stop))
+    magnitude = np.concatenate([forward[:centre], backward[centre:]])
+    after = _quietest(magnitude, _about(centre, _ST_SEGMENT_S, fine_hz), _NOISE_S * fine_hz)
+    noise_uv, window = _rms(magnitude[after]), (after.start // factor, after.stop // factor)
+    onset, offset = _ends(magnitude, centre, after, fine_hz)
+    terminal = offset - round(_TERMINAL_S * fine_hz)
+    reason = ""
     if noise_uv >= max_noise_uv:
         reason = f"the noise is {noise_uv:.2f} µV, and must be under {max_noise_uv:g} µV"
-        return LatePotentials(*known, withheld=reason)
+    elif terminal < onset:
+        reason = "no QRS complex stands out of the noise"
+    if reason:
+        return LatePotentials(magnitude[::factor], noise_uv, window, withheld=reason)
 
-    level = uniform_filter1d(magnitude, samples(_STEP_S) | 1)
-    quiet = samples(_QUIET_S)
-    threshold = _threshold(magnitude[after])
-    last = centre + max(
-        np.flatnonzero(level[centre : after.start] > _DISTINCT * threshold), default=0
-    )
-    offset = int(last) + _reach(level[last : after.stop], threshold, quiet)
-    onset = centre - _reach(
-        level[before.start : centre][::-1], _threshold(magnitude[before]), quiet
-    )
-    if offset - onset < samples(_NOISE_S):
-        return LatePotentials(*known, withheld="no QRS complex stands out of the noise")
-
+    # Earlier in a short QRS, since the forward pass would ring into its last 40 ms.
+    meeting = min(onset + round(_MEETING_S * fine_hz), terminal)
+    magnitude = np.concatenate([forward[:meeting], backward[meeting:]])
     strong = np.flatnonzero(magnitude[onset:offset] >= _LOW_UV)
-    duration_ms = 1000 * (offset - onset) / fs_hz
-    las40_ms = duration_ms - (1000 * float(strong[-1] + 1) / fs_hz if len(strong) else 0)
-    rms40_uv = _rms(magnitude[offset - samples(0.04) : offset])
+    duration_ms = 1000 * (offset - onset) / fine_hz
+    las40_ms = duration_ms - (1000 * float(strong[-1] + 1) / fine_hz if len(strong) else 0)
+    rms40_uv = _rms(magnitude[terminal:offset])
     met = (duration_ms > MAX_FILTERED_QRS_MS, rms40_uv < MIN_RMS40_UV, las40_ms > MAX_LAS40_MS)
-    return LatePotentials(*known, "", onset, offset, duration_ms, rms40_uv, las40_ms, sum(met))
+    return LatePotentials(
+        magnitude[::factor],
+        noise_uv,
+        window,
+        onset=onset / factor,
+        offset=offset / factor,
+        filtered_qrs_ms=duration_ms,
+        rms40_uv=rms40_uv,
+        las40_ms=las40_ms,
+        criteria_met=sum(met),
+    )
 
 
-def _filtered_without_mains(
-    leads: np.ndarray, fs_hz: float, meeting: int, fitted: slice
-) -> np.ndarray:
-    """Simson's filter, less any mains tone that makes up a third of the power in `fitted`."""
-    filtered = simson_filter(leads, fs_hz, meeting)
+def _ends(magnitude: np.ndarray, centre: int, noise: slice, fs_hz: float) -> tuple[int, int]:
+    """The onset and offset of the filtered QRS. The onset is judged by the PR segment's noise."""
+    level = uniform_filter1d(magnitude, round(_STEP_S * fs_hz) | 1)
+    quiet = round(_QUIET_S * fs_hz)
+    pr = _quietest(magnitude, _about(centre, _PR_SEGMENT_S, fs_hz), _PR_NOISE_S * fs_hz)
+    onset = centre - _reach(level[pr.start : centre][::-1], _threshold(magnitude[pr]), quiet)
+    threshold = _threshold(magnitude[noise])
+    distinct = np.flatnonzero(level[centre : noise.start] > _DISTINCT * threshold)
+    last = centre + int(max(distinct, default=0))
+    return onset, last + _reach(level[last : noise.stop], threshold, quiet)
+
+
+def _about(centre: int, span_s: tuple[float, float], fs_hz: float) -> slice:
+    return slice(max(centre + round(span_s[0] * fs_hz), 0), centre + round(span_s[1] * fs_hz))
+
+
+def _magnitude(leads: np.ndarray, factor: int) -> np.ndarray:
+    """The vector magnitude, at `factor` times the rate."""
+    from scipy.interpolate import CubicSpline
+
+    size = leads.shape[1]
+    fine = CubicSpline(np.arange(size), leads, axis=1)(np.arange(size * factor) / factor)
+    return np.linalg.norm(fine, axis=0)
+
+
+def _middle(leads: np.ndarray, near: int, fs_hz: float) -> int:
+    """The centroid of the QRS's squared slope, which does not depend on where `near` lies in it."""
+    energy = np.sum(np.diff(leads) ** 2, axis=0)
+    for _ in range(3):
+        inside = np.abs(np.arange(len(energy)) - near) <= _MIDDLE_REACH_S * fs_hz
+        if energy[inside].any():
+            near = round(np.average(np.flatnonzero(inside), weights=energy[inside]))
+    return near
+
+
+def _without_mains(leads: np.ndarray, fs_hz: float, centre: int) -> np.ndarray:
+    """The leads less any mains tone that shows after the QRS."""
+    fitted = _about(centre, _MAINS_FIT_S, fs_hz)
+    filtered = simson_passes(leads, fs_hz)[1][:, fitted]
     for mains_hz in MAINS_HZ:
         phase = 2 * np.pi * mains_hz / fs_hz * np.arange(leads.shape[1])
-        waves = simson_filter(np.array([np.cos(phase), np.sin(phase)]), fs_hz, meeting)
-        tone = np.linalg.lstsq(waves[:, fitted].T, filtered[:, fitted].T)[0].T @ waves
-        if 3 * np.sum(tone[:, fitted] ** 2) > np.sum(filtered[:, fitted] ** 2):
-            return filtered - tone
-    return filtered
+        waves = np.array([np.cos(phase), np.sin(phase)])
+        passed = simson_passes(waves, fs_hz)[1][:, fitted]
+        amplitudes = np.linalg.lstsq(passed.T, filtered.T)[0].T
+        if np.sum((amplitudes @ passed) ** 2) > _MAINS_SHARE * np.sum(filtered**2):
+            return leads - amplitudes @ waves
+    return leads
 
 
-def _quietest(magnitude: np.ndarray, within: slice, size: int) -> slice:
+def _quietest(magnitude: np.ndarray, within: slice, samples: float) -> slice:
+    size = round(samples)
     first = within.start + int(np.convolve(magnitude[within] ** 2, np.ones(size), "valid").argmin())
     return slice(first, first + size)
 
