@@ -75,6 +75,7 @@ align:
 
 average:
   kind: weighted # by inverse noise variance; or mean, or median
+  baseline: true # count from PR, or from before the stimulus; false averages the filtered signal as it is
 
 adaptive:
   bases: [impulse, fourier, hermite]

@@ -12,6 +12,7 @@ from beatstack.pipeline.datasets import (
     leads_of,
     samples,
 )
+from beatstack.pipeline.levels import levelled
 from beatstack.pipeline.settings import Average
 from beatstack.records.store import labelled
 
@@ -23,9 +24,10 @@ def average(
     start, stop = samples(aligned.attrs["window_ms"], fs_hz)
     core = samples(aligned.attrs["core_ms"], fs_hz)
     usable = kept_in_lead(aligned, len(leads))
+    signal, zero = levelled(leads, aligned, filtered) if settings.baseline else (leads.values, None)
     results = {
         method: average_beats(
-            leads.values, places, start, stop, kind=settings.kind, core=core, usable=usable
+            signal, places, start, stop, kind=settings.kind, core=core, usable=usable, zero=zero
         )
         for method, places in aligned_positions(aligned, leads).items()
     }
@@ -43,6 +45,9 @@ def average(
         "n_averaged": stack("count", "", "1", "beats in the average"),
         "n_in_lead": stack("counts", "channel", "1", "beats in each lead's average"),
     }
+    if zero:
+        about = "start and stop of the stretch that amplitudes count from"
+        variables["baseline_window"] = labelled("bound", np.divide(zero, fs_hz), "s", about)
     calibrated = leads["channel_units"].values == "mV"
     by_method = {
         method: {

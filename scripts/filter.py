@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.errors import RecordError
-from beatstack.methods.filters import band_limit
+from beatstack.methods.filters import band_limit, slow_wave
 from beatstack.methods.species import species_of
 from beatstack.methods.stretches import clipped, dead_leads, flat
 from beatstack.pipeline.datasets import leads_of, origin_s
@@ -13,6 +13,7 @@ from beatstack.pipeline.settings.presets import preset
 from beatstack.records.store import labelled
 
 CARRIED = ("event_source", "no_reference", "phases")
+WANDER_HZ = 1.0  # a high-pass up to here is meant for wander, and the average undoes it
 
 
 def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
@@ -50,6 +51,13 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
         ),
         "clipped_lead": labelled("plateau", plateau_leads, "1", "index of the clipped lead"),
     }
+    highpass_hz = edges["highpass_hz"]
+    for_wander = highpass_hz and highpass_hz <= species.frequency(WANDER_HZ)
+    if signals.attrs["waveform"] == "ecg" and for_wander:
+        slow, step = slow_wave(recorded, fs_hz, highpass_hz)
+        units = signals["signal"].attrs["units"]
+        variables["slow_wave"] = labelled("channel knot", slow, units, "what the high-pass took")
+        variables["slow_wave"].attrs["step"] = step
     events = {name: signals.variables[name] for name in map(str, signals) if "event" in name}
     attrs = {name: signals.attrs[name] for name in CARRIED if name in signals.attrs}
     attrs |= {

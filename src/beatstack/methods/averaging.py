@@ -50,12 +50,13 @@ def average_beats(
     kind: Kind = "mean",
     core: tuple[int, int],
     usable: ArrayLike = True,
+    zero: tuple[int, int] | None = None,
 ) -> Average:
     """Average the samples at each position + [start, stop); `core` counts from the position too.
 
     A beat whose position is NaN is left out. One lead alone loses a beat whose window meets a gap
     or an end of the record, or for which `usable` (beat, channel) is false. A lead with no beat
-    left has NaN for results.
+    left has NaN for results. Each beat counts from its own mean over the samples `zero`, if given.
     """
     if kind not in get_args(Kind):
         raise ValueError(f"kind must be one of {', '.join(get_args(Kind))}, not {kind!r}")
@@ -66,7 +67,10 @@ def average_beats(
         raise ValueError(f"positions must have the shape (beats,), not {places.shape}")
     timed = ~np.isnan(places)
     beats = cut(signal, places[timed], start, stop)
-    used = ~np.isnan(beats[:, :, 0])
+    levels = np.zeros((*beats.shape[:2], 1), dtype=np.float32)
+    if zero:
+        levels = cut(signal, places[timed], *zero).mean(axis=2, keepdims=True)
+    used = ~np.isnan(beats[:, :, 0] + levels[:, :, 0])
     used &= np.broadcast_to(np.asarray(usable, dtype=bool), (len(places), used.shape[1]))[timed]
 
     inside = slice(core[0] - start, core[1] - start)
@@ -77,18 +81,26 @@ def average_beats(
     average, noise = np.full((2, *beats.shape[1:]), np.nan)
     ratio = np.full(len(average), np.nan)
     noise_lags = outside if kind == "weighted" else None
-    each_lead = [slice(n, n + 1) for n in range(len(average))]
-    for leads in [slice(None)] if used.all() else each_lead:
-        own = beats if used.all() else np.ascontiguousarray(beats[used[:, leads.start], leads])
+    for leads, rows in _groups(used):
+        own = np.ascontiguousarray(beats[rows, leads])
+        if len(own) > 1:
+            ratio[leads] = _eigenvalue_ratios(own[:, :, inside])
+        own -= levels[rows, leads]
         if len(own) == 1:
             average[leads] = own[0]
         elif len(own):
-            ratio[leads] = _eigenvalue_ratios(own[:, :, inside])
             average[leads], noise[leads] = (
                 _median(own) if kind == "median" else _mean(own, noise_lags)
             )
     residual = np.sqrt(noise**2 @ outside)
     return Average(average, noise, residual, ratio, used.sum(axis=0), int(used.any(axis=1).sum()))
+
+
+def _groups(used: np.ndarray) -> list[tuple[slice, slice | np.ndarray]]:
+    """Leads and their beats: all at once, which needs no copy, or else lead by lead."""
+    if used.all():
+        return [(slice(None), slice(None))]
+    return [(slice(n, n + 1), rows) for n, rows in enumerate(used.T)]
 
 
 def _mean(beats: np.ndarray, noise_lags: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

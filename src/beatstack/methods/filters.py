@@ -17,6 +17,7 @@ MAINS_HZ = (50, 60)
 
 _FADE_S = 0.5
 _SETTLING = 7  # time constants of padding, after which a start-up transient is under 0.1%
+_SLOW_RATE = 50  # times the high-pass's edge: straight lines between samples then err by under 1%
 _HUM_CYCLES = 18  # the SD of the hum's smoother: a notch that is 6 dB down at ±0.8 Hz of 50
 _HUM_PASSES = 3  # each on what the last has left, so that a drifting tone is followed
 _USUAL_CYCLES = 101  # over which the usual power about the mains is taken: a few beats
@@ -67,6 +68,13 @@ def band_limit(
             if highpass_hz is None:
                 out += stretch[:, :1]
     return filtered.reshape(np.shape(signal))
+
+
+def slow_wave(leads: np.ndarray, fs_hz: float, highpass_hz: float) -> tuple[np.ndarray, int]:
+    """What the high-pass takes from (channels, samples), at every step-th sample; and that step."""
+    step = max(int(fs_hz / (_SLOW_RATE * highpass_hz)), 1)
+    coarse = decimate(leads, step)
+    return coarse - band_limit(coarse, fs_hz / step, highpass_hz=highpass_hz, lowpass_hz=None), step
 
 
 def hum(stretch: np.ndarray, tone: float) -> np.ndarray:

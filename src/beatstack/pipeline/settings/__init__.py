@@ -112,6 +112,7 @@ class Align(_Section):
 
 class Average(_Section):
     kind: Literal["mean", "weighted", "median"] = "weighted"
+    baseline: bool = True
 
 
 class Adaptive(_Section):

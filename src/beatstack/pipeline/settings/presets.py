@@ -17,7 +17,8 @@ PRESETS: dict[str, dict[str, dict[str, Any]]] = {
         "scores": {"window_ms": (-300, 300)},
     },
     "evoked": {
-        "filter": {"highpass_hz": 1.0, "lowpass_hz": 30.0},
+        # At 1 Hz the high-pass halves a P300, and puts a false trough before it.
+        "filter": {"highpass_hz": 0.1, "lowpass_hz": 30.0},
         "beats": {
             "detector": "events",
             "window_ms": (-200, 800),

@@ -1,0 +1,32 @@
+"""The leads as they go into an average, and the stretch that their amplitudes count from."""
+
+import numpy as np
+import xarray as xr
+
+from beatstack.methods.baseline import pr_segment, restored
+from beatstack.methods.species import species_of
+from beatstack.pipeline.datasets import positions, samples
+
+
+def levelled(
+    leads: xr.DataArray, aligned: xr.Dataset, filtered: xr.Dataset
+) -> tuple[np.ndarray, tuple[int, int] | None]:
+    """The `signal` and `zero` for `average_beats`.
+
+    An ECG counts from PR, and gets back what the high-pass took from its beats. An evoked potential
+    counts from the time before the stimulus, and a breath from the zero of the filtered signal.
+    """
+    fs_hz, waveform = aligned.attrs["fs_hz"], aligned.attrs["waveform"]
+    start, stop = samples(aligned.attrs["window_ms"], fs_hz)
+    if waveform == "evoked" and start < 0:
+        return leads.values, (start, min(stop, 0))
+    timed = np.isfinite(aligned["delay"].values).any(axis=0)
+    if waveform != "ecg" or not timed.any():
+        return leads.values, None
+    places = np.unique(positions(aligned["time"].values[timed], leads, fs_hz))
+    zero = pr_segment(leads.values, species_of(aligned.attrs).human_hz(fs_hz), places)
+    if "slow_wave" not in filtered:
+        return leads.values, zero
+    slow = filtered["slow_wave"]
+    knots = places + sum(zero) / 2
+    return restored(leads.values, slow.values[: len(leads)], slow.attrs["step"], knots), zero
