@@ -56,8 +56,9 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
     if signals.attrs["waveform"] == "ecg" and for_wander:
         slow, step = slow_wave(recorded, fs_hz, highpass_hz)
         units = signals["signal"].attrs["units"]
-        variables["slow_wave"] = labelled("channel knot", slow, units, "what the high-pass took")
-        variables["slow_wave"].attrs["step"] = step
+        wave = labelled("channel knot", slow, units, "what the high-pass took")
+        wave.attrs["step"] = step
+        variables["slow_wave"] = wave
     events = {name: signals.variables[name] for name in map(str, signals) if "event" in name}
     attrs = {name: signals.attrs[name] for name in CARRIED if name in signals.attrs}
     attrs |= {
