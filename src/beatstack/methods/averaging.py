@@ -20,6 +20,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
+from beatstack.methods.bands import widened
 from beatstack.methods.ensemble import cut
 
 Kind = Literal["mean", "weighted", "median"]
@@ -34,8 +35,8 @@ class Average:
     """In the signal's units. One beat gives no noise estimate: NaN."""
 
     average: np.ndarray  # (channel, lag)
-    noise: np.ndarray  # (channel, lag), the standard error of the average
-    residual_noise: np.ndarray  # (channel,), the RMS of `noise` outside the core
+    noise: np.ndarray  # (channel, lag), the standard error, widened so that ±2 cover 95%
+    residual_noise: np.ndarray  # (channel,), the RMS of the plain standard error outside the core
     eigenvalue_ratio: np.ndarray  # (channel,)
     counts: np.ndarray  # (channel,), the beats in each lead's average
     count: int  # the beats in any lead's
@@ -78,7 +79,7 @@ def average_beats(
     if tuple(core) != (start, stop):
         outside[inside] = 0
     outside /= outside.sum()
-    average, noise = np.full((2, *beats.shape[1:]), np.nan)
+    average, plain, noise = np.full((3, *beats.shape[1:]), np.nan)
     ratio = np.full(len(average), np.nan)
     noise_lags = outside if kind == "weighted" else None
     for leads, rows in _groups(used):
@@ -89,10 +90,11 @@ def average_beats(
         if len(own) == 1:
             average[leads] = own[0]
         elif len(own):
-            average[leads], noise[leads] = (
+            average[leads], plain[leads] = (
                 _median(own) if kind == "median" else _mean(own, noise_lags)
             )
-    residual = np.sqrt(noise**2 @ outside)
+            noise[leads] = widened(plain[leads], average[leads], own)
+    residual = np.sqrt(plain**2 @ outside)
     return Average(average, noise, residual, ratio, used.sum(axis=0), int(used.any(axis=1).sum()))
 
 
