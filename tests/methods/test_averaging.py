@@ -92,3 +92,12 @@ def test_no_beat_gives_nan_and_a_count_of_zero(places):
     assert result.count == 0
     assert np.isnan(result.average).all()
     assert np.isnan(result.residual_noise).all()
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_band_is_no_wider_than_it_needs_to_be_in_white_noise(kind):
+    rng = np.random.default_rng(6)
+    levels = np.where(np.arange(200) % 3 == 0, 5, 1)[:, None]
+    results = [average(levels * rng.normal(size=(200, SIZE)), kind) for _ in range(10)]
+    stated, true = (rms([getattr(r, name) for r in results]) for name in ("noise", "average"))
+    assert stated == pytest.approx(true, rel=0.12)

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from chain import Chain, signals_of
 from scipy.signal import resample_poly
 
 from beatstack.errors import NotApplicable
@@ -88,3 +89,32 @@ def test_the_simulated_late_potential_is_recovered_and_none_is_invented():
     assert result.rms40_uv == pytest.approx(record.late_uv, rel=0.1)
     assert result.offset - 300 == pytest.approx(record.late_ms[1], abs=4)
     assert measured(simulate.xyz(1, late_uv=0)).criteria_met == 0
+
+
+def ptb_figures(data, record, **settings):
+    overrides = {"align.methods": "weighted_ml", "input.channels": "vx,vy,vz"} | settings
+    chain = Chain(data / f"{record}.hea", overrides)
+    assert chain["late_potentials"].attrs["warnings"] == []
+    return chain.figures("late_potentials")
+
+
+@pytest.mark.parametrize("change", [{"input.channels": "v3,vx,vy,vz"}, {"filter.notch_hz": 50}])
+@pytest.mark.parametrize("record", ["ptbdb/s0291lre", "ptbdb/s0292lre", "ptbdb_more/s0336lre"])
+def test_a_further_lead_or_the_notch_changes_no_figure(data, record, change):
+    plain, changed = ptb_figures(data, record), ptb_figures(data, record, **change)
+    assert changed["filtered_qrs_ms"] == pytest.approx(plain["filtered_qrs_ms"], abs=2)
+    assert changed["rms40_uv"] == pytest.approx(plain["rms40_uv"], rel=0.05)
+    assert changed["late_criteria_met"] == plain["late_criteria_met"]
+
+
+@pytest.mark.parametrize(("record", "met"), [("ptbdb/s0291lre", 0), ("ptbdb_more/s0014lre", 3)])
+def test_a_healthy_heart_and_an_infarct_with_a_late_potential_are_told_apart(data, record, met):
+    assert ptb_figures(data, record)["late_criteria_met"] == met
+
+
+def test_an_animal_is_skipped():
+    record = simulate.xyz(1)
+    signals = signals_of(record.leads[:, :20_000], 1000 / 0.6, "xyz")
+    chain = Chain(signals, {"species": "dog", "align.methods": "weighted_ml"})
+    assert chain["late_potentials"] is None
+    assert "humans only" in chain.skipped["late_potentials"]

@@ -34,8 +34,9 @@ def widened(error: np.ndarray, average: np.ndarray, beats: np.ndarray) -> np.nda
 def _shared(residuals: np.ndarray) -> np.ndarray:
     """For each channel, the variance of the residuals' mean over that of independent ones."""
     power = np.einsum("bcn,bcn->c", residuals, residuals)
-    added = np.zeros_like(power)
-    for apart in range(1, _NEIGHBOURS + 1):
-        taper = 1 - apart / (_NEIGHBOURS + 1)
-        added += 2 * taper * np.einsum("bcn,bcn->c", residuals[apart:], residuals[:-apart])
+    count, added = len(residuals), np.zeros_like(power)
+    for apart in range(1, min(_NEIGHBOURS + 1, count)):
+        product = np.einsum("bcn,bcn->c", residuals[apart:], residuals[:-apart])
+        product += power * (count - apart) / (count * (count - 1))  # what removing the mean took
+        added += 2 * (1 - apart / (_NEIGHBOURS + 1)) * product
     return 1 + np.divide(added, power, out=np.zeros_like(power), where=added > 0)

@@ -9,14 +9,15 @@ from functools import lru_cache, partial
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
+from scipy.signal import butter, sosfilt
 
-from beatstack.methods import biquads
 from beatstack.methods.stretches import as_leads, runs
 
 MAINS_HZ = (50, 60)
 
 _FADE_S = 0.5
 _SETTLING = 7  # time constants of padding, after which a start-up transient is under 0.1%
+_PIECE = 1 << 17  # samples filtered at once, so that no whole record is copied in float64
 _SLOW_RATE = 50  # times the high-pass's edge: straight lines between samples then err by under 1%
 _HUM_CYCLES = 18  # the SD of the hum's smoother: a notch that is 6 dB down at ±0.8 Hz of 50
 _HUM_PASSES = 3  # each on what the last has left, so that a drifting tone is followed
@@ -150,9 +151,9 @@ def _design(
     """Second-order sections, and the samples that the slowest of them takes to settle."""
     parts = []
     if highpass_hz:
-        parts.append(biquads.butterworth(2, highpass_hz / fs_hz, highpass=True))
+        parts.append(butter(2, highpass_hz, "highpass", fs=fs_hz, output="sos"))
     if lowpass_hz:
-        parts.append(biquads.butterworth(4, lowpass_hz / fs_hz, highpass=False))
+        parts.append(butter(4, lowpass_hz, "lowpass", fs=fs_hz, output="sos"))
     sections = np.concatenate(parts)
     slowest = max(np.abs(np.roots(section[3:])).max() for section in sections)
     return sections, int(np.ceil(-_SETTLING / np.log(slowest)))
@@ -166,10 +167,13 @@ def _there_and_back(
     padding = min(padding, 8 * out.shape[1])
     befores = _mirror(out[:, ::-1], padding)[:, ::-1]
     afters = _mirror(out, padding)
-    for pair in (slice(n, n + 2) for n in range(0, len(out), 2)):
-        padded = np.hstack([befores[pair], out[pair], afters[pair]])
-        biquads.there_and_back(sections, padded[0], padded[-1])
-        out[pair] = padded[:, padding:-padding]
+    state = np.zeros((len(sections), len(out), 2))
+    pieces = [befores, *np.array_split(out, out.shape[1] // _PIECE + 1, axis=1), afters]
+    for piece in pieces:
+        piece[:], state = sosfilt(sections, piece, zi=state)
+    state[:] = 0
+    for piece in pieces[:0:-1]:
+        piece[:, ::-1], state = sosfilt(sections, piece[:, ::-1], zi=state)
 
 
 def _mirror(stretch: np.ndarray, size: int) -> np.ndarray:

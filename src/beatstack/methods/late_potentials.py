@@ -25,7 +25,9 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import CubicSpline
 from scipy.ndimage import uniform_filter1d
+from scipy.signal import butter, sosfilt
 
 from beatstack.errors import NotApplicable
 from beatstack.methods.filters import MAINS_HZ
@@ -87,8 +89,6 @@ def xyz_leads(names: Sequence[str]) -> tuple[int, ...] | None:
 
 def simson_passes(leads: np.ndarray, fs_hz: float) -> tuple[np.ndarray, np.ndarray]:
     """(leads, samples) band-passed forward from the start, and backward from the end."""
-    from scipy.signal import butter, sosfilt  # slow to import, and few records have XYZ leads
-
     sections = butter(4, BAND_HZ, "bandpass", fs=fs_hz, output="sos")
     forward = sosfilt(sections, leads - leads[:, :1])
     backward = sosfilt(sections, (leads - leads[:, -1:])[:, ::-1])
@@ -177,8 +177,6 @@ def _about(centre: int, span_s: tuple[float, float], fs_hz: float) -> slice:
 
 def _magnitude(leads: np.ndarray, factor: int) -> np.ndarray:
     """The vector magnitude, at `factor` times the rate."""
-    from scipy.interpolate import CubicSpline
-
     size = leads.shape[1]
     fine = CubicSpline(np.arange(size), leads, axis=1)(np.arange(size * factor) / factor)
     return np.linalg.norm(fine, axis=0)
