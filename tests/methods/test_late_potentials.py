@@ -56,6 +56,14 @@ def test_a_remnant_of_the_mains_changes_no_figure(mains_hz):
     assert hummed.rms40_uv == pytest.approx(plain.rms40_uv, rel=0.01)
 
 
+def test_an_early_p_wave_is_not_taken_for_the_mains():
+    phase = 2 * np.pi * (0.05 * LAG_MS + np.arange(3)[:, None] / 3)
+    p_wave = 8 * np.sin(phase) * np.exp(-0.5 * ((LAG_MS - 320) / 15) ** 2)
+    plain, fast = measure(beat(), 1000, 300), measure(beat() + p_wave, 1000, 300)
+    assert fast.filtered_qrs_ms == pytest.approx(plain.filtered_qrs_ms, abs=1)
+    assert fast.noise_uv == pytest.approx(plain.noise_uv, rel=0.2)
+
+
 def test_figures_are_withheld_in_noise():
     result = measure(beat(noise_uv=2), 1000, 300)
     assert "must be under 1 µV" in result.withheld
@@ -99,7 +107,7 @@ def ptb_figures(data, record, **settings):
 
 
 @pytest.mark.parametrize("change", [{"input.channels": "v3,vx,vy,vz"}, {"filter.notch_hz": 50}])
-@pytest.mark.parametrize("record", ["ptbdb/s0291lre", "ptbdb/s0292lre", "ptbdb_more/s0336lre"])
+@pytest.mark.parametrize("record", ["ptbdb/s0010_re", "ptbdb/s0291lre", "ptbdb_more/s0336lre"])
 def test_a_further_lead_or_the_notch_changes_no_figure(data, record, change):
     plain, changed = ptb_figures(data, record), ptb_figures(data, record, **change)
     assert changed["filtered_qrs_ms"] == pytest.approx(plain["filtered_qrs_ms"], abs=2)

@@ -10,9 +10,10 @@ falls within the complex. The measures are read from the vector magnitude √(x�
 - LAS40, the time for which its end stays below 40 µV
 - noise, the RMS of 40 ms of the ST segment
 
-Two departures keep the ends steady. The threshold is at least 1 µV, since below that the end of
-the QRS follows the noise level. A mains tone left in the average is fitted after the QRS and
-subtracted.
+Three departures keep the ends steady. The threshold is at least 1 µV, since below that the end of
+the QRS follows the noise level. Each crossing is the mean over a range of thresholds, since a tail
+that lingers at one would jump by 10 ms at the least change. And a mains tone left in the average
+is fitted after the QRS and subtracted.
 
 Other leads may have moved the fiducial point, by a part of a sample too. So every window counts
 from the middle of the QRS in X, Y and Z, and the magnitude is read between the samples as well.
@@ -53,9 +54,10 @@ _STEP_S = 0.005
 _QUIET_S = 0.01  # a lull this long parts the QRS from whatever else crosses the threshold
 _DISTINCT = 2.5  # times the threshold: activity that counts even after such a lull
 _LEAST_THRESHOLD_UV = 1.0
+# Times the threshold. Of five ranges this moved the PTB records least under a notch or a crop.
+_SPREAD = np.geomspace(0.9, 1.4, 25)
 _MAINS_FIT_S = (0.14, 0.35)  # after any late potential, and before the next P wave
-_MAINS_SHARE = 1 / 8  # of the power there; noise alone gives a tone about 1/35
-_LOW_UV = 40.0
+_LOW_UV = 40 * np.linspace(0.96, 1.04, 17)
 _LEAD_NAMES = (("vx", "vy", "vz"), ("x", "y", "z"))
 
 
@@ -141,9 +143,9 @@ def measure(
     # Earlier in a short QRS, since the forward pass would ring into its last 40 ms.
     meeting = min(onset + round(_MEETING_S * fine_hz), terminal)
     magnitude = np.concatenate([forward[:meeting], backward[meeting:]])
-    strong = np.flatnonzero(magnitude[onset:offset] >= _LOW_UV)
     duration_ms = 1000 * (offset - onset) / fine_hz
-    las40_ms = duration_ms - (1000 * float(strong[-1] + 1) / fine_hz if len(strong) else 0)
+    highest_since = np.maximum.accumulate(magnitude[onset:offset][::-1])
+    las40_ms = 1000 * float(np.searchsorted(highest_since, _LOW_UV).mean()) / fine_hz
     rms40_uv = _rms(magnitude[terminal:offset])
     met = (duration_ms > MAX_FILTERED_QRS_MS, rms40_uv < MIN_RMS40_UV, las40_ms > MAX_LAS40_MS)
     return LatePotentials(
@@ -164,11 +166,13 @@ def _ends(magnitude: np.ndarray, centre: int, noise: slice, fs_hz: float) -> tup
     level = uniform_filter1d(magnitude, round(_STEP_S * fs_hz) | 1)
     quiet = round(_QUIET_S * fs_hz)
     pr = _quietest(magnitude, _about(centre, _PR_SEGMENT_S, fs_hz), _PR_NOISE_S * fs_hz)
-    onset = centre - _reach(level[pr.start : centre][::-1], _threshold(magnitude[pr]), quiet)
-    threshold = _threshold(magnitude[noise])
-    distinct = np.flatnonzero(level[centre : noise.start] > _DISTINCT * threshold)
-    last = centre + int(max(distinct, default=0))
-    return onset, last + _reach(level[last : noise.stop], threshold, quiet)
+    before, after = level[pr.start : centre][::-1], level[centre : noise.stop]
+    onsets = [_reach(before, limit, quiet) for limit in _SPREAD * _threshold(magnitude[pr])]
+    offsets = []
+    for limit in _SPREAD * _threshold(magnitude[noise]):
+        last = max(np.flatnonzero(level[centre : noise.start] > _DISTINCT * limit), default=0)
+        offsets.append(last + _reach(after[last:], limit, quiet))
+    return centre - round(np.mean(onsets)), centre + round(np.mean(offsets))
 
 
 def _about(centre: int, span_s: tuple[float, float], fs_hz: float) -> slice:
@@ -193,17 +197,21 @@ def _middle(leads: np.ndarray, near: int, fs_hz: float) -> int:
 
 
 def _without_mains(leads: np.ndarray, fs_hz: float, centre: int) -> np.ndarray:
-    """The leads less any mains tone that shows after the QRS."""
+    """The leads less the mains tones that fit after the QRS.
+
+    The fit is weighted against what it leaves, so that an early P wave is not taken for a tone.
+    """
     fitted = _about(centre, _MAINS_FIT_S, fs_hz)
-    filtered = simson_passes(leads, fs_hz)[1][:, fitted]
-    for mains_hz in MAINS_HZ:
-        phase = 2 * np.pi * mains_hz / fs_hz * np.arange(leads.shape[1])
-        waves = np.array([np.cos(phase), np.sin(phase)])
-        passed = simson_passes(waves, fs_hz)[1][:, fitted]
-        amplitudes = np.linalg.lstsq(passed.T, filtered.T)[0].T
-        if np.sum((amplitudes @ passed) ** 2) > _MAINS_SHARE * np.sum(filtered**2):
-            return leads - amplitudes @ waves
-    return leads
+    phase = 2 * np.pi * np.outer(MAINS_HZ, np.arange(leads.shape[1])) / fs_hz
+    waves = np.concatenate([np.cos(phase), np.sin(phase)])
+    filtered, passed = (simson_passes(rows, fs_hz)[1][:, fitted] for rows in (leads, waves))
+    weight = np.ones(filtered.shape[1])
+    for _ in range(4):
+        amplitudes = np.linalg.lstsq((weight * passed).T, (weight * filtered).T)[0].T
+        left = np.sum((filtered - amplitudes @ passed) ** 2, axis=0)
+        power = uniform_filter1d(left, round(_NOISE_S * fs_hz))
+        weight = 1 / np.maximum(power, max(np.median(power), 1e-6))
+    return leads - amplitudes @ waves
 
 
 def _quietest(magnitude: np.ndarray, within: slice, samples: float) -> slice:
