@@ -1,29 +1,41 @@
 # beatstack: recover a repeating biosignal from noise. config.yaml holds the settings.
+#
+# Read from the top, the files in rules/ are the chain. A job takes a batch of records through one
+# stage: it calls scripts/<stage>.py on each whose result is outdated, and leaves a stamp.
 
 from snakemake.utils import min_version
 
-from beatstack.pipeline import demands, hooks, jobs, outcome, stamps
-from beatstack.pipeline.plan import WHOLE
+from beatstack.rules.study import open_study
 
 min_version("9.20")
 
-# Checks the settings, lists the records, and makes the results folder the current one.
-PLAN = hooks.plan_for(workflow)
+# Checks the settings and lists the records.
+BEATSTACK = open_study(workflow, config)
 
 
-rule all:
-    default_target: True
+if not BEATSTACK.has_rule("all"):  # a workflow that includes this one may have its own
+
+    rule all:
+        """Every stage for every record, and then the tables, the report and the RO-Crate."""
+        input:
+            BEATSTACK.path("ro-crate-metadata.json"),
+
+
+include: "rules/1-signals.smk"
+include: "rules/2-beats.smk"
+include: "rules/3-waveforms.smk"
+include: "rules/4-results.smk"
+
+
+# The cache and the report take the graph from the rules above.
+BEATSTACK.read_graph(rules)
+
+
+rule result:
+    """One record's file, as a target or as another rule's input. Its batch has written it."""
     input:
-        [stamp for stage in PLAN.stamps.values() for stamp in stage.values()],
-
-
-include: "rules/records.smk"
-include: "rules/results.smk"
-
-
-onstart:
-    hooks.start(PLAN, workflow)
-
-
-onsuccess:
-    logger.info(outcome.describe(Path.cwd()).text)
+        BEATSTACK.stamp_of_result,
+    output:
+        update(BEATSTACK.path("{folder}/{record}.nc")),
+    wildcard_constraints:
+        folder="|".join(BEATSTACK.folders),

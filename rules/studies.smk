@@ -1,46 +1,87 @@
 # The five papers' experiments, as a workflow of their own: snakemake -s rules/studies.smk
 
-from beatstack.pipeline import hooks
-from beatstack.pipeline.reproduction import Reproduction
+from beatstack.rules.papers import Papers
 
-with hooks.plain_errors():
-    STUDIES = Reproduction(hooks.enter(workflow, "studies"), workflow.is_main_process)
-    STAMPS = STUDIES.stamps
+STUDIES = Papers(workflow, config)
 
 
 rule reproduce:
-    default_target: True
+    """The studies that `studies.names` lists, and their index page."""
     input:
-        STAMPS["index"],
+        STUDIES.path("index.html"),
 
 
-for study in STUDIES.settings.studies.names:
+rule laguna:
+    """Laguna et al. 1990 and 1994: bias and spread of the integral estimators."""
+    output:
+        touch(STUDIES.stamp("laguna", "all")),
+        multiext(STUDIES.path("laguna"), ".nc", ".csv", ".html"),
+    log:
+        STUDIES.log("laguna", "all"),
+    conda:
+        "../envs/environment.yaml"
+    resources:
+        **STUDIES.resources,
+    run:
+        STUDIES.run(output, threads, resources)
 
-    rule:
-        name:
-            study
-        output:
-            STAMPS[study],
-            multiext(study, ".nc", ".csv", ".html"),
-        resources:
-            mem_mb=3000,
-            runtime=STUDIES.runtime_min,
-        params:
-            **STUDIES.params(study),
-        run:
-            STUDIES.run(rule)
+
+rule garde:
+    """Garde et al. 2012: the eigenvalue ratio against Woody's method."""
+    output:
+        touch(STUDIES.stamp("garde", "all")),
+        multiext(STUDIES.path("garde"), ".nc", ".csv", ".html"),
+    log:
+        STUDIES.log("garde", "all"),
+    conda:
+        "../envs/environment.yaml"
+    resources:
+        **STUDIES.resources,
+    run:
+        STUDIES.run(output, threads, resources)
+
+
+rule jane:
+    """Jané et al. 1991: LMS estimation of a beat whose time is known with error."""
+    output:
+        touch(STUDIES.stamp("jane", "all")),
+        multiext(STUDIES.path("jane"), ".nc", ".csv", ".html"),
+    log:
+        STUDIES.log("jane", "all"),
+    conda:
+        "../envs/environment.yaml"
+    resources:
+        **STUDIES.resources,
+    run:
+        STUDIES.run(output, threads, resources)
+
+
+rule celka:
+    """Celka 2007: the modified S index, and the cleaning of a rower's ECG."""
+    output:
+        touch(STUDIES.stamp("celka", "all")),
+        multiext(STUDIES.path("celka"), ".nc", ".csv", ".html"),
+    log:
+        STUDIES.log("celka", "all"),
+    conda:
+        "../envs/environment.yaml"
+    resources:
+        **STUDIES.resources,
+    run:
+        STUDIES.run(output, threads, resources)
 
 
 rule index:
+    """List the studies, with how many of their figures agree."""
     input:
-        [STAMPS[study] for study in STUDIES.settings.studies.names],
+        [STUDIES.stamp(name, "all") for name in STUDIES.settings.studies.names],
     output:
-        STAMPS["index"],
-        "index.html",
+        touch(STUDIES.stamp("index", "all")),
+        STUDIES.path("index.html"),
+    log:
+        STUDIES.log("index", "all"),
     localrule: True
+    conda:
+        "../envs/environment.yaml"
     run:
-        STUDIES.run(rule)
-
-
-onstart:
-    STUDIES.start(workflow)
+        STUDIES.run(output, threads, resources)

@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-from beatstack.pipeline import crate
+from beatstack.pipeline.cache.results import Results
 from beatstack.pipeline.plan import load_plan
-from beatstack.pipeline.results import Results
+from beatstack.pipeline.provenance import crate
 from beatstack.pipeline.stages import WORKFLOW, workflow_files
 from beatstack.records.files import write_text
 

@@ -2,13 +2,12 @@
 
 from pathlib import Path
 
-from beatstack.pipeline.compute import obtain
-from beatstack.pipeline.ledger import Entry
+from beatstack.pipeline.cache.ledger import Entry
+from beatstack.pipeline.cache.recipes import Ingredient
+from beatstack.pipeline.cache.results import Results
 from beatstack.pipeline.plan import load_plan
-from beatstack.pipeline.recipes import Ingredient
-from beatstack.pipeline.results import Results
-from beatstack.pipeline.sources import Source
-from beatstack.pipeline.tables import records_with_pages, rows_of
+from beatstack.pipeline.plan.sources import Source
+from beatstack.pipeline.runner.compute import obtain
 from beatstack.report.overview import HOME, write_index
 from beatstack.report.record_page import write_record
 from beatstack.report.render import write_assets
@@ -16,9 +15,8 @@ from beatstack.report.render import write_assets
 
 def report() -> list[Path]:
     results = Results(load_plan())
-    rows = rows_of(results)
-    with_pages = [source.name for source in records_with_pages(results, rows)]
-    return [*write_assets(HOME.parent), write_index(results.plan, rows, with_pages)]
+    with_pages = [source.name for source in results.with_pages()]
+    return [*write_assets(HOME.parent), write_index(results.plan, results.rows(), with_pages)]
 
 
 def page(source: Source, entries: dict[str, Entry], made: dict[str, Ingredient]) -> list[Path]:

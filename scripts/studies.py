@@ -21,12 +21,14 @@ FEWEST_RUNS = 4
 
 
 def study(
-    name: str, settings: Settings, paths: dict[str, Path], provenance: dict[str, Any]
+    name: str, settings: Settings, paths: dict[str, str], provenance: dict[str, Any]
 ) -> list[Path]:
     run = import_module(f"beatstack.studies.{name}").run
     takes = inspect.signature(run).parameters
     runs = max(round(takes["runs"].default * settings.studies.size), FEWEST_RUNS)
-    traces = {kind: _trace(path, settings.input) for kind, path in paths.items() if kind in takes}
+    traces = {
+        kind: _trace(Path(path), settings.input) for kind, path in paths.items() if kind in takes
+    }
     result: Study = run(seed=settings.studies.seed, runs=runs, **traces)
     about = {"title": result.title, "description": result.description, "runs": runs}
     store.write(result.data.assign_attrs(about | provenance), Path(f"{name}.nc"))

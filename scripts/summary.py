@@ -7,12 +7,11 @@ import numpy as np
 import xarray as xr
 import yaml
 
+from beatstack.pipeline.cache.fingerprint import digest
+from beatstack.pipeline.cache.results import Results, Row
 from beatstack.pipeline.figures import BY_METHOD, BY_RECORD, label
-from beatstack.pipeline.fingerprint import digest
 from beatstack.pipeline.plan import load_plan
-from beatstack.pipeline.results import Results
 from beatstack.pipeline.settings.config import resolved
-from beatstack.pipeline.tables import Row, rows_of
 from beatstack.records import store
 from beatstack.records.files import write_csv, write_text
 from beatstack.records.store import labelled
@@ -32,11 +31,11 @@ TEXT = {
 
 def summary() -> list[Path]:
     results = Results(load_plan())
-    plan, rows = results.plan, rows_of(results)
+    plan, rows = results.plan, results.rows()
     found = dict.fromkeys(name for row in rows for name in row.figures if name not in TEXT)
     numbers = list(dict.fromkeys([*BY_RECORD, *found]))
     # A sheet's column never takes the place of a result.
-    taken = {*TEXT, *numbers, *BY_METHOD, "method"}
+    taken = {*TEXT, *numbers, *BY_METHOD, "method", "alignment"}
     own = dict.fromkeys(name for row in rows for name in row.source.columns if name != "record")
     sheet = {f"sheet_{name}" if name in taken else name: name for name in own}
     cells = [_cells(row, sheet) for row in rows]

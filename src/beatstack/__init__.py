@@ -8,19 +8,21 @@ if TYPE_CHECKING:
     from beatstack.methods.beats.qrs import detect_qrs
     from beatstack.methods.denoising.nlms import nlms
     from beatstack.methods.sindex import s_index
+    from beatstack.pipeline.stages import SNAKEFILE
 
-__all__ = ["align", "detect_qrs", "nlms", "s_index"]
+__all__ = ["SNAKEFILE", "align", "detect_qrs", "nlms", "s_index"]
 
 # Loaded on first use, so that `beatstack --help` does not wait for SciPy and Numba.
 _MODULES = {
-    "align": "alignment.dispatch",
-    "detect_qrs": "beats.qrs",
-    "nlms": "denoising.nlms",
-    "s_index": "sindex",
+    "SNAKEFILE": "pipeline.stages",
+    "align": "methods.alignment.dispatch",
+    "detect_qrs": "methods.beats.qrs",
+    "nlms": "methods.denoising.nlms",
+    "s_index": "methods.sindex",
 }
 
 
 def __getattr__(name: str) -> Any:
     if name not in _MODULES:
         raise AttributeError(f"module 'beatstack' has no attribute {name!r}")
-    return getattr(import_module(f"beatstack.methods.{_MODULES[name]}"), name)
+    return getattr(import_module(f"beatstack.{_MODULES[name]}"), name)

@@ -85,6 +85,7 @@ def _parser() -> argparse.ArgumentParser:
         help="a file, a folder or physionet:DB/VERSION[/RECORD] (default: the demo)",
     )
     option("--sheet", metavar="FILE", help="a sample sheet, CSV or TSV")
+    option("--prune", action="store_true", help="delete the results of records that have left")
     command(_inspect, configured)("file", type=Path, metavar="FILE")
     command(_init)("folder", type=Path, nargs="?", default=Path(), metavar="DIR")
     option = command(_reproduce, running)
@@ -107,10 +108,14 @@ class _Version(argparse.Action):
 
 def _run(args: argparse.Namespace) -> int:
     """run the workflow on recordings"""
-    from beatstack.pipeline import outcome, workers
+    from beatstack.pipeline.runner import workers
 
     if args.cores != "1" and not (args.profile or args.snakemake):
         workers.warm_up()
+    from beatstack.report import outcome
+    from beatstack.rules.session import caller
+
+    caller.prunes = args.prune
     settings = _settings(args, inputs=args.inputs, sample_sheet=args.sheet, output=args.output)
     folder = _launch(args, settings, "Snakefile")
     if folder is None:
@@ -144,7 +149,7 @@ def _init(args: argparse.Namespace) -> int:
 
 def _reproduce(args: argparse.Namespace) -> int:
     """run the five papers' experiments again"""
-    from beatstack.pipeline import outcome
+    from beatstack.report import outcome
 
     settings = _settings(args, output=args.output, **{"studies.names": args.studies})
     if folder := _launch(args, settings, "rules/studies.smk", subfolder="studies"):
@@ -154,7 +159,7 @@ def _reproduce(args: argparse.Namespace) -> int:
 
 def _verify(args: argparse.Namespace) -> int:
     """name each changed or missing result or input"""
-    from beatstack.pipeline.verify import verify
+    from beatstack.pipeline.provenance.verify import verify
 
     if args.sample < 1:
         raise UsageError("--sample must be at least 1.")
@@ -165,7 +170,7 @@ def _verify(args: argparse.Namespace) -> int:
 
 def _lineage(args: argparse.Namespace) -> int:
     """show what one result was made from, back to its recording"""
-    from beatstack.pipeline.lineage import lineage
+    from beatstack.pipeline.provenance.lineage import lineage
 
     _show(lineage(args.file))
     return 0
@@ -204,10 +209,13 @@ def _settings(args: argparse.Namespace, **given: Any) -> "Settings":
 def _launch(
     args: argparse.Namespace, settings: "Settings", snakefile: str, subfolder: str = ""
 ) -> Path | None:
-    from beatstack.pipeline.launch import launch
+    from beatstack.command.launch import launch
 
     if args.cores and args.cores != "all" and not (args.cores.isdigit() and int(args.cores)):
         raise UsageError(f"--cores {args.cores}: give a whole number from 1, or `all`.")
-    words = args.snakemake + ["--cores", args.cores] * bool(args.cores)
-    words += ["--profile", args.profile] * bool(args.profile)
+    words = list(args.snakemake)
+    if args.cores:
+        words += ["--cores", args.cores]
+    if args.profile:
+        words += ["--profile", args.profile]
     return launch(settings, snakefile, words, subfolder=subfolder, verbose=args.verbose)

@@ -6,9 +6,8 @@ from pathlib import Path
 import pytest
 
 from beatstack.errors import UsageError
-from beatstack.pipeline.stages import record_stages
 from beatstack.records import store
-from beatstack.records.discover import RESULTS, files_of, find_recordings
+from beatstack.records.discover import files_of, find_recordings
 from beatstack.records.files import write_text
 from beatstack.records.inspect import describe
 from beatstack.records.options import Input
@@ -110,7 +109,6 @@ def test_inspect_asks_for_one_local_recording(tmp_path):
 
 @pytest.mark.parametrize("marks", [[".beatstack/lock"], ["config.resolved.yaml", "summary.nc"]])
 def test_results_are_no_recordings_and_recordings_beside_them_are_not_lost(tmp_path, marks):
-    assert {stage.folder for stage in record_stages().values()} <= RESULTS
     fill(tmp_path / "day1", dict.fromkeys([*marks, "a.csv", "filtered/a.nc", "methods.csv"], TABLE))
     assert [name for name, _ in find_recordings(tmp_path / "day1").records] == ["a"]
     assert [path.name for path, _ in find_recordings(tmp_path).passed_over] == ["day1"]

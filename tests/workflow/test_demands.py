@@ -1,7 +1,7 @@
 from running import write_ecg
 
-from beatstack.pipeline import demands
-from beatstack.pipeline.plan import make_plan
+from beatstack.pipeline.plan import Plan, demands
+from beatstack.pipeline.plan.sources import find_sources
 from beatstack.pipeline.settings.config import load_settings
 
 
@@ -15,10 +15,11 @@ def test_a_job_asks_for_more_with_a_larger_batch_and_twice_as_much_on_a_retry(
         (tmp_path / f"large/r{number}.hea").write_text(
             (tmp_path / "large/r0.hea").read_text().replace("r0 ", f"r{number} ", 1)
         )
-    small, large = (make_plan(load_settings([], {"inputs": [n]})) for n in ("small", "large"))
-    assert demands.threads(small, "align", "0") == 1 < demands.threads(large, "align", "0")
-    assert demands.mem_mb(large, "align", "0", 8, 1) > 4 * demands.mem_mb(small, "align", "0", 1, 1)
-    minutes = [demands.runtime_min(plan, "align", "0", 1, 1) for plan in (small, large)]
+    small, large = (load_settings([], {"inputs": [name]}) for name in ("small", "large"))
+    small, large = (Plan(tmp_path, each, *find_sources(each)) for each in (small, large))
+    assert demands.threads(small, "0") == 1 < demands.threads(large, "0")
+    assert demands.mem_mb(large, "0", 8, 1) > 4 * demands.mem_mb(small, "0", 1, 1)
+    minutes = [demands.runtime_min(plan, "0", 1, 1) for plan in (small, large)]
     assert minutes[1] > minutes[0]
     for estimate in (demands.mem_mb, demands.runtime_min):
-        assert estimate(large, "align", "0", 2, 2) == 2 * estimate(large, "align", "0", 2, 1)
+        assert estimate(large, "0", 2, 2) == 2 * estimate(large, "0", 2, 1)

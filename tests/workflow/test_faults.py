@@ -15,8 +15,9 @@ import wfdb
 from running import BIN, beatstack, contents, summary, write_ecg
 
 from beatstack.errors import BeatstackError
-from beatstack.pipeline.ledger import Entry, Ledger
-from beatstack.pipeline.tasks import Task, refresh
+from beatstack.pipeline.cache.ledger import Entry, Ledger
+from beatstack.pipeline.cache.tasks import Task
+from beatstack.pipeline.runner.jobs import refresh
 
 
 def test_bad_records_fail_alone_with_their_reason(tmp_path):
@@ -100,16 +101,17 @@ def test_a_full_disk_leaves_no_partial_file_and_the_same_command_finishes(study,
     assert contents(out) == contents(study / "out")
 
 
-def test_a_dead_worker_fails_its_record_and_the_batch_goes_on(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    healthy = [Task(name, "f", "beatstack.pipeline.ledger:Entry", (name, "ok")) for name in "ab"]
+def test_a_dead_worker_fails_its_record_and_the_batch_goes_on(tmp_path):
+    healthy = [
+        Task(name, "f", "beatstack.pipeline.cache.ledger:Entry", (name, "ok")) for name in "ab"
+    ]
     fatal = Task("fatal", "f", "signal:raise_signal", (signal.SIGKILL,))
-    refresh("stage", "0", [healthy[0], fatal, healthy[1]])
-    entries = Ledger("stage", "0").read()
+    refresh(tmp_path, "stage", "0", [healthy[0], fatal, healthy[1]], 1, last_attempt=True)
+    entries = Ledger(tmp_path, "stage", "0").read()
     assert [entries[name].status for name in ("a", "fatal", "b")] == ["ok", "failed", "ok"]
     assert "SIGKILL" in entries["fatal"].reason and entries["fatal"].retry
     with pytest.raises(BeatstackError, match="memory"):  # so that a cluster retries with more
-        refresh("stage", "0", [fatal], last_attempt=False)
+        refresh(tmp_path, "stage", "0", [fatal], 1, last_attempt=False)
 
 
 def test_a_forgotten_input_does_not_replace_a_study_with_the_demo(out):

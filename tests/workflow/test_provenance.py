@@ -12,9 +12,10 @@ import urllib3
 import xarray as xr
 from running import BIN, beatstack
 
-from beatstack.pipeline import fingerprint
-from beatstack.pipeline.plan import stage_code
-from beatstack.pipeline.stages import record_stages
+from beatstack.pipeline.cache import fingerprint
+from beatstack.pipeline.cache.fingerprint import stage_code
+from beatstack.pipeline.plan import load_plan
+from beatstack.records.discover import RESULTS
 
 
 def sha256(path):
@@ -37,20 +38,25 @@ def test_each_file_names_its_inputs_settings_and_packages_and_labels_its_variabl
     assert json.loads(attrs["packages"])["numpy"] == np.__version__
 
 
-def test_an_upgraded_package_outdates_only_the_stages_that_import_it(monkeypatch):
-    before = {stage: stage_code(stage) for stage in record_stages()}
+def test_an_upgraded_package_outdates_only_the_stages_that_import_it(study, monkeypatch):
+    before = {stage: stage_code(stage, True) for stage in load_plan(study / "out").stages}
     installed = fingerprint._version
     monkeypatch.setattr(fingerprint, "_version", lambda m: "99" if m == "wfdb" else installed(m))
-    assert [stage for stage in before if stage_code(stage) != before[stage]] == ["signals"]
+    assert [stage for stage in before if stage_code(stage, True) != before[stage]] == ["signals"]
 
 
 def test_the_code_hash_covers_what_is_loaded_by_name(monkeypatch):
     seen, read = [], fingerprint.Path.read_bytes
     monkeypatch.setattr(fingerprint.Path, "read_bytes", lambda p: seen.append(p.name) or read(p))
-    stage_code("align")
+    stage_code("align", True)
     assert {"woody.py", "weighted_ml.py"} <= set(seen)
-    stage_code("report")
+    stage_code("report", False)
     assert {"page.html", "charts.js"} <= set(seen)
+
+
+def test_all_that_a_run_writes_is_known_as_a_result_and_so_never_read_as_a_recording(study):
+    assert {stage.folder for stage in load_plan(study / "out").stages.values()} <= RESULTS
+    assert {path.name for path in (study / "out").glob("[!.]*")} <= RESULTS
 
 
 def test_lineage_reaches_the_source_file(study):

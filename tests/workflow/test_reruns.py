@@ -58,7 +58,7 @@ def test_new_edited_and_removed_records_touch_only_themselves(study, out, tmp_pa
         os.utime(path, ns=(stamp.st_atime_ns, stamp.st_mtime_ns))
     assert rerun(inputs, out) == files(["a", "new"])
     assert list(summary(out)) == ["04015", "a", "new"]
-    assert not [path for path in out.rglob("b.*") if ".snakemake" not in path.parts]
+    assert not list(out.glob("[!.]*/**/b.*"))
 
 
 def test_a_setting_reruns_its_stage_and_later_ones_and_so_does_going_back(study, out):

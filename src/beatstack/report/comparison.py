@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from beatstack.pipeline.cache.results import Row
 from beatstack.pipeline.settings import Align
-from beatstack.pipeline.tables import Row
 from beatstack.report.parts import MUTED, Chart, Section, Table, Trace, colour, line, points, shown
 
 FIGURES = {

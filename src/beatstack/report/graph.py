@@ -7,7 +7,7 @@ from typing import Any
 _COLUMN, _ROW = 124, 52
 
 
-def place(needs: dict[str, tuple[str, ...]]) -> dict[str, Any]:
+def place(needs: dict[str, list[str]]) -> dict[str, Any]:
     """Each stage's centre, and the edges, but for those that a longer path implies."""
 
     @cache

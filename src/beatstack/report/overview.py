@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from beatstack.pipeline.cache.results import Row, attention
 from beatstack.pipeline.plan import Plan
-from beatstack.pipeline.tables import Row, attention
 from beatstack.report import comparison, prose, waveforms
 from beatstack.report.parts import Graph, Section, Table, shown
 from beatstack.report.render import write_page

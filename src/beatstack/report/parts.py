@@ -42,7 +42,7 @@ class Table:
 
 @dataclass
 class Graph:
-    needs: dict[str, tuple[str, ...]]
+    needs: dict[str, list[str]]
 
 
 @dataclass

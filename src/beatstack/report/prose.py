@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 
 from beatstack.methods.alignment.table import METHODS
+from beatstack.pipeline.cache.results import Row
 from beatstack.pipeline.plan import Plan
 from beatstack.pipeline.settings import Settings
-from beatstack.pipeline.tables import Row
 
 _DETECTORS = {
     "qrs": "QRS complexes were detected in all leads, each weighted by its local quality",

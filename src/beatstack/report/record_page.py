@@ -6,9 +6,9 @@ from typing import Any
 
 import xarray as xr
 
-from beatstack.pipeline.ledger import Entry
-from beatstack.pipeline.sources import Source
-from beatstack.pipeline.tables import Row, row_of
+from beatstack.pipeline.cache.ledger import Entry
+from beatstack.pipeline.cache.results import Row, row_of
+from beatstack.pipeline.plan.sources import Source
 from beatstack.report import beat_charts, cleaning_charts
 from beatstack.report.comparison import FIGURES
 from beatstack.report.overview import HOME, page_of

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from beatstack.pipeline.cache.results import Row
 from beatstack.pipeline.stages import Stage
-from beatstack.pipeline.tables import Row
 from beatstack.records import store
 from beatstack.report.parts import LAG, Chart, Section, Trace, colour, line
 

@@ -1,0 +1,1 @@
+"""What `beatstack run` puts around Snakemake: its arguments, its log and progress bars."""

@@ -1,0 +1,143 @@
+"""Run Snakemake for the `beatstack` command, with progress in place of its job chatter."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+import sys
+import tempfile
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import ExitStack, chdir, contextmanager, suppress
+from itertools import pairwise
+from pathlib import Path
+
+from beatstack.command.display import showing_progress
+from beatstack.errors import INTERRUPTED, BeatstackError, UsageError
+from beatstack.pipeline.cache import aside
+from beatstack.pipeline.plan.guards import results_folder
+from beatstack.pipeline.runner.lock import hold_folder
+from beatstack.pipeline.settings import Settings
+from beatstack.pipeline.stages import WORKFLOW
+from beatstack.records.files import write_text
+from beatstack.rules.session import Job, caller
+
+# Snakemake's options that run no job, by the start of their names.
+_INFORMATION = re.compile("dryrun|report$|list_|.*(dag|graph|summary)$|lint|unlock|print_compil")
+
+
+def launch(
+    settings: Settings, snakefile: str, arguments: list[str], *, subfolder: str, verbose: bool
+) -> Path | None:
+    """Return the folder of the results, or None if Snakemake was only asked for information."""
+    from snakemake import cli
+
+    folder = results_folder(settings, settings.output)
+    asked = cli.get_argument_parser().parse_args(arguments)
+    arguments = [*_completed(arguments, asked, folder), "-s", str(WORKFLOW / snakefile)]
+    informing = any(value for name, value in vars(asked).items() if _INFORMATION.match(name))
+    caller.command, caller.is_beatstack = shlex.join(["beatstack", *sys.argv[1:]]), True
+    with ExitStack() as stack:
+        if informing and not folder.exists():  # a dry run leaves nothing behind
+            folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        elif not folder.exists():
+            stack.callback(_remove_if_unused, folder)
+        # Inside the results folder, since jobs on other machines read the settings from there.
+        scratch = Path(stack.enter_context(_scratch(folder / ".snakemake")))
+        values = settings.model_dump(mode="json") | {"output": "."}
+        config = write_text(scratch / "settings.json", json.dumps(values, ensure_ascii=False))
+        log = _Log(scratch / "snakemake.log")
+        if not (verbose or informing):
+            terminal = stack.enter_context(_stderr_to(log.path))
+
+            def on_start(run_record: Path, sizes: dict[Job, int]) -> None:
+                log.keep(run_record)
+                stack.enter_context(showing_progress(folder / subfolder, sizes, terminal))
+
+            caller.on_start = on_start
+        stack.enter_context(chdir(Path.cwd()))
+        try:
+            cli.main(["--configfile", str(config), "-d", str(folder), *arguments])
+        except SystemExit as end:
+            if end.code:
+                raise (caller.errors[0] if caller.errors else log.failure()) from None
+        finally:  # the scheduler leaves timers behind, which would hold up the exit for a second
+            for thread in threading.enumerate():
+                if isinstance(thread, threading.Timer):
+                    thread.cancel()
+    if informing:
+        return None
+    if caller.prunes:
+        hold_folder(folder)
+        aside.prune(folder)
+    return folder / subfolder
+
+
+def _completed(arguments: list[str], asked: Namespace, folder: Path) -> list[str]:
+    """The arguments, for a Snakemake that works in the results folder with our profiles."""
+    if asked.config or asked.configfile or asked.directory:
+        raise UsageError("Give settings with --set or --config, and the folder with -o, before --.")
+    if asked.delete_all_output:
+        raise UsageError("Snakemake does not know each record's files. Delete the folder instead.")
+    profiles, words = WORKFLOW / "profiles", []
+    for before, word in pairwise(["", *arguments]):
+        if (before, word) == ("--profile", "slurm") and not Path(word).is_dir():
+            word = str(profiles / "slurm")
+        elif word in asked.targets and folder in Path(word).resolve().parents and "/" in word:
+            word = str(Path(word).resolve().relative_to(folder))
+        words.append(word)
+    if not (asked.cores or asked.jobs or asked.profile or asked.executor):
+        words += ["--cores", "all"]
+    if asked.report:
+        words += ["--report", str(Path(asked.report).absolute())]
+    return [*words, "--workflow-profile", str(profiles / "default")]
+
+
+class _Log:
+    """Snakemake's output. It is kept beside the run's record, if any job starts."""
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.kept = path, False
+
+    def keep(self, run_record: Path) -> None:
+        self.path, self.kept = self.path.rename(run_record.with_suffix(".log")), True
+
+    def failure(self) -> BeatstackError:
+        lines = self.path.read_text(errors="replace").splitlines() if self.path.exists() else []
+        if any(re.match("Terminating processes on user|Will exit after", line) for line in lines):
+            return BeatstackError(INTERRUPTED)
+        where = [f"The whole log is {self.path}."] if self.kept else []
+        return BeatstackError("\n".join(["The run failed.", *lines[-20:], *where]))
+
+
+def _remove_if_unused(folder: Path) -> None:
+    """A run that is refused for its inputs leaves no folder behind."""
+    if caller.errors and [path.name for path in folder.iterdir()] == [".snakemake"]:
+        shutil.rmtree(folder)
+
+
+def _scratch(parent: Path) -> tempfile.TemporaryDirectory[str]:
+    try:
+        parent.mkdir(parents=True, exist_ok=True)
+        return tempfile.TemporaryDirectory(dir=parent, prefix="beatstack-")
+    except OSError as error:
+        raise BeatstackError(
+            f"Cannot write in {parent.parent}: {error.strerror}. Name another folder with -o."
+        ) from None
+
+
+@contextmanager
+def _stderr_to(path: Path) -> Iterator[int]:
+    """Send this process's and its workers' stderr to `path`, and give the terminal's descriptor."""
+    terminal = os.dup(2)
+    with path.open("ab") as file:
+        os.dup2(file.fileno(), 2)
+    try:
+        yield terminal
+    finally:
+        with suppress(OSError):  # a full disk must not hide the message that says so
+            sys.stderr.flush()
+        os.dup2(terminal, 2)
+        os.close(terminal)

@@ -1,0 +1,123 @@
+"""Hashes of values, of files, and of the code that a script imports."""
+
+import ast
+import hashlib
+import json
+import platform
+import sys
+from collections.abc import Iterator
+from functools import cache
+from importlib import metadata
+from importlib.util import resolve_name
+from pathlib import Path
+from typing import Any, TypedDict
+
+from beatstack.pipeline.stages import script, workflow_files
+
+_SOURCE = Path(__file__).resolve().parents[3]
+# Settings act through their values alone, and those are in the fingerprint already.
+_NOT_FOLLOWED = {"beatstack", "beatstack.pipeline.settings"}
+_DISTRIBUTIONS = {"yaml": "PyYAML"}
+# A module that imports one of these loads files by name, so all that it could load count.
+_LOADERS = {"importlib.import_module": "*.py", "jinja2": "templates/*"}
+_DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
+
+
+class Code(TypedDict):
+    code_sha256: str
+    packages: dict[str, str]
+
+
+def digest(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def stage_code(stage: str, gives_datasets: bool) -> Code:
+    files = [script(stage)]
+    if gives_datasets:  # the runner stores them
+        files += _files_of("beatstack.pipeline.runner.compute")
+    if stage == "provenance":  # it copies these; an edit to a script reruns it anyway
+        files += [path for path in workflow_files() if path.suffix != ".py"]
+    return code_of(*files)
+
+
+def code_of(*files: Path) -> Code:
+    """Hash `files` and every beatstack module that they import, at any depth.
+
+    Comments, docstrings and layout do not count. Imports inside functions do.
+    """
+    hashes: dict[Path, str] = {}
+    packages = {"python": platform.python_version()}
+    waiting = list(files)
+    while waiting:
+        file = waiting.pop()
+        if file in hashes:
+            continue
+        if file.suffix != ".py":
+            hashes[file] = hashlib.sha256(file.read_bytes()).hexdigest()
+            continue
+        hashes[file], imports = _parse(file.read_bytes(), _package_of(file))
+        if _package_of(file):
+            for loader in _LOADERS.keys() & imports:
+                waiting += file.parent.glob(_LOADERS[loader])
+        for module in imports - _NOT_FOLLOWED:
+            top = module.partition(".")[0]
+            if top == "beatstack":
+                waiting += _files_of(module)
+            elif top not in sys.stdlib_module_names and (version := _version(top)):
+                packages[top] = version
+    return {
+        "code_sha256": digest(sorted(hashes.values())),
+        "packages": dict(sorted(packages.items())),
+    }
+
+
+@cache
+def _parse(source: bytes, package: str) -> tuple[str, frozenset[str]]:
+    tree = ast.parse(source)
+    imports: set[str] = set()
+    for node in _statements(tree):
+        if isinstance(node, ast.Import):
+            imports |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            module = resolve_name("." * node.level + (node.module or ""), package)
+            if module == "beatstack" or module not in _NOT_FOLLOWED:
+                imports |= {module, *(f"{module}.{alias.name}" for alias in node.names)}
+        elif isinstance(node, _DOCUMENTED) and ast.get_docstring(node, clean=False) is not None:
+            del node.body[0]
+    return digest(ast.dump(tree)), frozenset(imports)
+
+
+def _statements(node: ast.AST) -> Iterator[ast.AST]:
+    """As ast.walk, but past the expressions, which are most of a tree and hold no import."""
+    yield node
+    for child in ast.iter_child_nodes(node):
+        if not isinstance(child, ast.expr):
+            yield from _statements(child)
+
+
+def _package_of(file: Path) -> str:
+    inside = file.is_relative_to(_SOURCE)
+    return ".".join(file.relative_to(_SOURCE).parts[:-1]) if inside else ""
+
+
+@cache
+def _files_of(module: str) -> list[Path]:
+    """The module's file, if it is one, and those of the packages around it."""
+    parts = module.split(".")
+    found = [_SOURCE.joinpath(*parts[:n], "__init__.py") for n in range(2, len(parts) + 1)]
+    found.append(_SOURCE.joinpath(*parts).with_suffix(".py"))
+    return [file for file in found if file.is_file()]
+
+
+@cache
+def _version(module: str) -> str | None:
+    try:
+        return metadata.version(_DISTRIBUTIONS.get(module, module))
+    except metadata.PackageNotFoundError:  # an optional import, or one that another package ships
+        return None

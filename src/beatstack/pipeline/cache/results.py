@@ -1,0 +1,96 @@
+"""What a results folder holds, as its ledgers tell it. No result is opened."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from beatstack.pipeline.cache.ledger import WHOLE, Entry, Files, Ledger, entries_of, hashes
+from beatstack.pipeline.cache.recipes import Ingredient, Recipe
+from beatstack.pipeline.plan import Plan
+from beatstack.pipeline.plan.sources import Source
+
+
+@dataclass
+class Row:
+    """A record's row in the summary."""
+
+    source: Source
+    status: str = "ok"
+    reason: str = ""
+    figures: dict[str, Any] = field(default_factory=dict)
+    by_method: dict[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    skipped: dict[str, str] = field(default_factory=dict)  # stage -> why
+
+
+def row_of(source: Source, entries: dict[str, Entry]) -> Row:
+    row = Row(source, "excluded", source.excluded) if source.excluded else Row(source)
+    for stage, entry in entries.items():
+        if entry.status == "failed" and row.status == "ok":
+            row.status, row.reason = "failed", f"{stage}: {entry.reason}"
+            row.reason = row.reason.encode(errors="replace").decode()  # a path may not be UTF-8
+        elif entry.status == "skipped":
+            row.skipped[stage] = entry.reason
+        row.warnings += entry.warnings
+        row.figures |= entry.figures
+        for method, figures in row.figures.pop("by_method", {}).items():
+            row.by_method.setdefault(method, {}).update(figures)
+    return row
+
+
+def attention(row: Row) -> int:
+    """A sort key: failed records first, then flagged ones, then the rest."""
+    return {"failed": 0, "ok": 1 if row.warnings else 2, "excluded": 3}[row.status]
+
+
+class Results:
+    """The entries of one batch, or of all, read when first needed."""
+
+    def __init__(self, plan: Plan, batch: str = WHOLE) -> None:
+        self.plan, self.batch = plan, batch
+        self.entries = cache(self._read)
+
+    def _read(self, stage: str) -> dict[str, Entry]:
+        if self.batch == WHOLE:
+            return entries_of(self.plan.folder, stage)
+        return Ledger(self.plan.folder, stage, self.batch).read()
+
+    def of(self, source: Source) -> dict[str, Entry]:
+        """A record's entry in each stage that it has been through."""
+        stages = ["download", *self.plan.stages] if source.remote else self.plan.stages
+        found = {stage: self.entries(stage).get(source.name) for stage in stages}
+        return {stage: entry for stage, entry in found.items() if entry}
+
+    def rows(self) -> list[Row]:
+        return [row_of(source, self.of(source)) for source in self.plan.sources]
+
+    def with_pages(self) -> list[Source]:
+        """The records asked for by name, and a bounded number of others, the flagged first."""
+        asked = self.plan.settings.report
+        # One that could not be read has nothing to show but its reason, which the index gives.
+        readable = [r.source for r in sorted(self.rows(), key=attention) if "fs_hz" in r.figures]
+        others = [source for source in readable[asked.max_pages :] if source.name in asked.records]
+        return readable[: asked.max_pages] + others
+
+    def blocked(self, stage: str, source: Source) -> bool:
+        earlier = (self.entries(need).get(source.name) for need in self.plan.needs[stage])
+        return any(entry.status in ("failed", "blocked") for entry in earlier if entry)
+
+    def recipe(self, name: str, source: Source, files: Files | None = None) -> Recipe:
+        """`files` are the recording's as they are now; by default, as they were last read."""
+        stage, settings = self.plan.stages[name], self.plan.settings
+        section = source.section(settings, stage.section)
+        recipe = Recipe(stage, source.name, section, self.plan.code[name])
+        recipe.ingredients = [self.ingredient(need, source) for need in stage.needs]
+        if not stage.needs:
+            files = self.entries(name)[source.name].sources if files is None else files
+            recipe.recording, recipe.source_sha256 = source.path, hashes(files)
+            recipe.waveform, recipe.species = settings.waveform, source.species or settings.species
+        return recipe
+
+    def ingredient(self, stage: str, source: Source) -> Ingredient | None:
+        """None if the stage gave this record no file."""
+        for path, known in self.entries(stage)[source.name].files.items():
+            recipe = self.recipe(stage, source) if self.plan.dropped(stage) else None
+            return Ingredient(path, known[0], recipe)
+        return None

@@ -1,0 +1,136 @@
+"""A job's tasks, each with the fingerprint that its entry must have, and which of them are due.
+
+The plan asks this to tell Snakemake which jobs to run, and a job asks again to skip its records.
+"""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from beatstack.pipeline.cache.fingerprint import digest, file_sha256
+from beatstack.pipeline.cache.ledger import WHOLE, Entry, Files, Ledger, describe
+from beatstack.pipeline.cache.results import Results
+from beatstack.pipeline.plan import Plan
+from beatstack.pipeline.plan.sources import Source, cache_folder
+
+# For each job that must run, by stage and batch: the records whose results may change.
+Due = dict[tuple[str, str], set[str]]
+
+SCRIPT = "beatstack.pipeline.runner.compute:run_script"
+MAKE = "beatstack.pipeline.runner.compute:make"
+
+
+@dataclass
+class Task:
+    record: str  # "" for work on the whole run
+    fingerprint: str
+    function: str = ""  # `module:function`, which returns an Entry; "" if an earlier stage failed
+    args: tuple[Any, ...] = ()
+    recording: str = ""
+    sources: Files = field(default_factory=dict)
+    forced: bool = False
+    dropped: bool = False  # its file may be missing
+
+    def stands(self, entry: Entry | None, folder: Path, *, hashing: bool = True) -> bool:
+        """Whether `entry` is what this task would give. The recording may have been moved."""
+        if not entry or entry.retry or self.forced or entry.fingerprint != self.fingerprint:
+            return False
+        if entry.status == "failed" and entry.recording != self.recording:
+            return False  # the reason names the old path
+        entry.sources = self.sources
+        if self.dropped and not any((folder / path).exists() for path in entry.files):
+            return True
+        return entry.unchanged(folder, hashing=hashing)
+
+
+def due_jobs(plan: Plan) -> Due:
+    """Hashing is left to the jobs, so a record whose file was only touched or moved counts too."""
+    due: Due = {}
+    for batch in plan.batches:
+        results = Results(plan, batch)
+        for stage in (name for name in plan.needs if name not in plan.whole):
+            sources, entries = plan.records(stage, batch), results.entries(stage)
+            records = set().union(*(due.get((need, batch), ()) for need in plan.needs[stage]))
+            for source in (source for source in sources if source.name not in records):
+                task = task_of(results, stage, source, hashing=False)
+                if not task.stands(entries.get(source.name), plan.folder, hashing=False):
+                    records.add(source.name)
+            stamped = Ledger(plan.folder, stage, batch).stamp.exists()
+            if records or len(entries) != len(sources) or not stamped:
+                due[stage, batch] = records
+    results = Results(plan)
+    for stage in plan.whole:
+        stamped = Ledger(plan.folder, stage, WHOLE).stamp.exists()
+        if due or not stamped or not _all_stand(results, stage):
+            due[stage, WHOLE] = {""}
+    return due
+
+
+def _all_stand(results: Results, stage: str) -> bool:
+    entries, folder = results.entries(stage), results.plan.folder
+    return all(task.stands(entries.get(task.record), folder) for task in tasks_of(results, stage))
+
+
+def tasks_of(results: Results, stage: str) -> list[Task]:
+    if results.batch != WHOLE:
+        sources = results.plan.records(stage, results.batch)
+        return [task_of(results, stage, source) for source in sources]
+    shown = results.with_pages() if stage == "report" else []
+    return [_whole_task(results, stage), *(_page_task(results, source) for source in shown)]
+
+
+def task_of(results: Results, stage: str, source: Source, *, hashing: bool = True) -> Task:
+    plan = results.plan
+    if stage == "download":
+        return _download_task(plan, source)
+    if stage == "drop":
+        paths = [
+            plan.stages[name].result(source.name) for name in filter(plan.dropped, plan.stages)
+        ]
+        left = any((plan.folder / path).exists() for path in paths)
+        return Task(source.name, "drop", SCRIPT, (stage, stage, paths), forced=left)
+    if results.blocked(stage, source):
+        return Task(source.name, "blocked")
+    files = {}
+    if stage == "signals":
+        before = results.entries(stage).get(source.name)
+        known = before.sources if before else {}
+        files = describe(source.files(plan.settings), known, hashing=hashing)
+    recipe = results.recipe(stage, source, files)
+    target = recipe.stage.result(source.name)
+    task = Task(source.name, recipe.provenance["fingerprint"], MAKE, (recipe, target))
+    task.recording, task.sources, task.dropped = recipe.recording, files, plan.dropped(stage)
+    task.forced = stage in plan.forced or target in plan.forced
+    return task
+
+
+def _download_task(plan: Plan, source: Source) -> Task:
+    settings, annotations = (
+        plan.settings.download,
+        source.section(plan.settings, "input").annotations,
+    )
+    args = settings, cache_folder(plan.settings), source.origin, source.listed_as, annotations
+    facts = [settings.base_url, plan.code["download"], source.origin, source.path, annotations]
+    forced = "download" in plan.forced
+    return Task(source.name, digest(facts), SCRIPT, ("download", "download", *args), forced=forced)
+
+
+def _whole_task(results: Results, stage: str) -> Task:
+    plan = results.plan
+    earlier = [name for name in plan.needs if stage in plan.after(name)]
+    states = {name: _states(results.entries(name)) for name in earlier}
+    sheet = plan.settings.sample_sheet and file_sha256(Path(plan.settings.sample_sheet))
+    facts = [plan.params(stage), list(map(vars, plan.sources)), plan.passed_over, sheet, states]
+    return Task("", digest(facts), SCRIPT, (stage, stage), forced=stage in plan.forced)
+
+
+def _page_task(results: Results, source: Source) -> Task:
+    plan, entries = results.plan, results.of(source)
+    ingredients = {stage: results.ingredient(stage, source) for stage in plan.stages}
+    fingerprint = digest([plan.code["report"], _states(entries), source.columns])
+    args = "report", "page", source, entries, ingredients
+    return Task(source.name, fingerprint, SCRIPT, args, forced="report" in plan.forced)
+
+
+def _states(entries: dict[str, Entry]) -> dict[str, tuple[str, str]]:
+    return {name: (entry.fingerprint, entry.reason) for name, entry in entries.items()}

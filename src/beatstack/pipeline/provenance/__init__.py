@@ -1,0 +1,1 @@
+"""Say what a results folder was made from, and check it."""

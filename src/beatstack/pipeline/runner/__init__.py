@@ -1,0 +1,1 @@
+"""Do these records in worker processes, and let one fail alone."""

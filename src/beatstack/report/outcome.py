@@ -1,0 +1,100 @@
+"""The few lines that end a run."""
+
+import csv
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from beatstack.pipeline.cache import aside
+from beatstack.pipeline.plan import Plan
+
+_SHOWN = 8
+_COLUMNS = {
+    "data_origin": ("data", ""),
+    "n_beats": ("beats", ""),
+    "n_kept": ("kept", ""),
+    "s_before": ("S before", ".3f"),
+    "s_after": ("S after", ".3f"),
+    "filtered_qrs_ms": ("filtered QRS, ms", ".0f"),
+}
+
+
+@dataclass
+class Outcome:
+    text: str
+    failed: int = 0
+
+
+def describe(folder: Path) -> Outcome:
+    if not (folder / "summary.csv").exists():
+        return Outcome(f"The run stopped before the summary, as asked. Results so far: {folder}")
+    rows = _read(folder / "summary.csv")
+    done = [row for row in rows if row["status"] == "ok"]
+    failed = [f"{row['record']}: {row['reason']}" for row in rows if row["status"] == "failed"]
+    counts = Counter(row["status"] for row in rows)
+    counts["with warnings"] = sum(bool(row["warnings"]) for row in done)
+    others = "".join(f", {n} {kind}" for kind, n in counts.items() if n and kind != "ok")
+    lines = [*_table(done[:_SHOWN]), *_more(done)]
+    lines += [f"failed  {line}" for line in failed[:_SHOWN]] + _more(failed)
+    if passed := [Path(row["path"]).name for row in _read(folder / "passed_over.csv")]:
+        lines.append(f"Passed over as no recordings: {_some(passed)} (passed_over.csv says why)")
+    lines += [f"{len(done)} of {len(rows)} records ok{others}.", f"Results: {folder}"]
+    report = folder / "report" / "index.html"
+    if report.exists():
+        lines.append(f"Report:  {report}")
+    return Outcome("\n".join(lines), len(failed))
+
+
+def describe_aside(plan: Plan, dry_run: bool, prunes: bool) -> Iterator[str]:
+    """What becomes of the records that have left the inputs. This opens a run."""
+    leaving, returning, staying = aside.changes(plan)
+    will = "would be" if dry_run else "are"
+    if returning:
+        yield f"The results of {_counted(returning)} {will} brought back."
+    gone = f"The results of {_counted(leaving | staying)}, no longer among the inputs,"
+    if prunes and leaving | staying:
+        yield f"{gone} {will} deleted when the run has succeeded."
+    elif leaving | staying:
+        yield f"{gone} {will} set aside. They come back with their inputs, or go with --prune."
+
+
+def _counted(records: set[str]) -> str:
+    noun = "record" if len(records) == 1 else "records"
+    return f"{len(records)} {noun} ({_some(sorted(records))})"
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names if len(names) <= 3 else [*names[:3], "..."])
+
+
+def describe_studies(folder: Path, names: Sequence[str], size: float) -> str:
+    lines = []
+    if size < 0.5:
+        lines.append("With so few runs the intervals are wide, and agreement says little.")
+    for name in names:
+        if (table := folder / f"{name}.csv").exists():
+            verdicts = Counter(row["agrees"] for row in _read(table))
+            lines.append(f"{name}: {verdicts['True']} figures agree, {verdicts['False']} do not")
+    return "\n".join([*lines, f"Results: {folder}", f"Report:  {folder / 'index.html'}"])
+
+
+def _read(path: Path) -> list[dict[str, str]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        return list(csv.DictReader(file))
+
+
+def _table(rows: list[dict[str, str]]) -> list[str]:
+    columns = [["record", *(row["record"] for row in rows)]]
+    for name, (heading, style) in _COLUMNS.items():
+        cells = [
+            f"{float(row[name]):{style}}" if row[name] and style else row[name] for row in rows
+        ]
+        if any(cells):
+            columns.append([heading, *cells])
+    padded = [[cell.ljust(max(map(len, column))) for cell in column] for column in columns]
+    return ["  ".join(line).rstrip() for line in zip(*padded, strict=True)] if rows else []
+
+
+def _more(items: Sequence[object]) -> list[str]:
+    return [f"... and {len(items) - _SHOWN} more in summary.csv"] if len(items) > _SHOWN else []

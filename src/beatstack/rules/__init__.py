@@ -1,0 +1,1 @@
+"""What the Snakefile and rules/ call. Nothing beneath this package knows Snakemake."""
