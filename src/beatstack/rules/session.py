@@ -137,9 +137,7 @@ class Session(ABC):
         if workflow.executor_plugin and workflow.execution_settings.no_hooks:
             raise UsageError("--no-hooks would leave the results folder unguarded. Run without it.")
         # As threads, jobs share the warm workers. Another's Python rule may need its own process.
-        others = [
-            rule for rule in workflow.rules if not self._is_stamp(next(iter(rule.output), ""))
-        ]
+        others = [rule for rule in workflow.rules if not self._stage_of(rule.name)]
         if workflow.executor_plugin and not any(r.is_run or r.shadow_depth for r in others):
             workflow.execution_settings.use_threads = True
         if not workflow.default_target:  # `include:` passes none on
@@ -147,6 +145,11 @@ class Session(ABC):
 
     def _is_stamp(self, path: str) -> bool:
         return Path(path).parent.parent == Path(self._prefixed(self.path(str(STATE))))
+
+    def _stage_of(self, name: str) -> str | None:
+        """The stage of a stamp, or of a rule, which an importing workflow may have renamed."""
+        paths = self.workflow.get_rule(name).output if self.workflow.is_rule(name) else [name]
+        return next((job_of(path)[0] for path in paths if self._is_stamp(path)), None)
 
     def _add_hooks(self) -> None:
         self._precede("_onstart", self._begin)

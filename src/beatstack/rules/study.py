@@ -46,7 +46,6 @@ class Study(Session):
             "runtime": self._resource(demands.runtime_min),
             "attempt": lambda wildcards, attempt: attempt,
         }
-        self._stage_of: dict[str, str] = {}  # by the name that an importing workflow gave its rule
         self._due: Due = {}
         self.attach()
 
@@ -77,7 +76,8 @@ class Study(Session):
         for position, (name, rule) in enumerate(found.items()):
             # Finishing a batch before starting another bounds the disk that its signals take.
             rule.priority = position
-            self._stage_of[rule.name] = name
+            # These go by name, and Snakemake has the wrong ones where a renamed rule is overridden.
+            rule.dependencies.clear()
             params = dict(rule.params.items())
             if "folder" in params:
                 given = [need for need in needs[name] if need in stages]
@@ -107,8 +107,9 @@ class Study(Session):
 
     def targets_for(self, target: str) -> list[str]:
         """A stage's name stands for all its batches, though its rule has wildcards."""
-        if target in self._stage_of:
-            stage = self._stage_of[target]
+        if self.workflow.is_rule(target) and (stage := self._stage_of(target)):
+            if stage not in self.plan.needs:
+                raise UsageError(f"With these inputs and settings, {target} has nothing to do.")
             return [self._prefixed(self.stamp(stage, b)) for b in self.plan.batches_of(stage)]
         inside = None if self.workflow.is_rule(target) else self.inside(target)
         return [self._prefixed(self.path(inside)) if inside else target]
@@ -119,11 +120,9 @@ class Study(Session):
             if not self.workflow.is_rule(name):
                 raise UsageError(f"{name} is a folder. Its rule is called {self.folders[name]}.")
         for name in self.forced():
-            inside = self.inside(name) or ""
-            if name in self._stage_of or self._is_stamp(name):
-                stage = self._stage_of.get(name) or job_of(name)[0]
+            if stage := self._stage_of(name):
                 plan.forced += [stage, *plan.after(stage)]
-            elif inside:
+            elif inside := self.inside(name):
                 plan.forced.append(inside)
         self._due = due_jobs(plan)
         if self.workflow.executor_plugin:  # and not --dag or the like, whose output is for programs
