@@ -24,7 +24,7 @@ from typing import Any, NoReturn
 
 from beatstack.errors import BeatstackError
 
-_LIBRARIES = ("xarray", "netCDF4", "scipy.fft", "scipy.linalg", "scipy.ndimage", "pydantic.main")
+_LIBRARIES = ("xarray", "netCDF4", "scipy.signal", "pydantic.main")
 
 
 class _FromText(SourceFileLoader):
