@@ -219,6 +219,11 @@ def test_a_frame_counter_is_not_taken_for_the_time(ecg, load, refusal):
     assert "no sampling rate" in refusal("\n".join(["VideoFrame,ECG", *rows]))
 
 
+def test_a_column_that_does_not_rise_is_no_time_for_ending_in_the_word(ecg, load):
+    rows = [f"{n % 7 / 10},{v}" for n, v in enumerate(ecg)]
+    assert load("\n".join(["fs=500", "ReactionTime,ECG", *rows])).attrs["fs_hz"] == 500
+
+
 def test_a_line_that_describes_one_column_gives_its_unit(ecg, load):
     above = [
         "Label: ECG 10 Sampling frequency: 5.0e+002 Unit: mV Domain Unit: s",

@@ -3,11 +3,11 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
-from typing import Protocol, TypeVar
+from typing import TypeVar
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input, Waveform
-from beatstack.records.readers.recording import Channel
+from beatstack.records.readers.recording import Channel, Heading
 from beatstack.records.readers.units import COUNTS, split_label, standard
 
 # Slower than this, an EMG is an envelope or aliased, and a motion sensor misses what it should see.
@@ -40,14 +40,7 @@ _PATTERNS = {kind: re.compile(pattern) for kind, pattern in _KINDS.items()}
 _WANTED = {"ecg": ["ecg"], "evoked": ["eeg"], "respiration": ["flow", "respiration"]}
 _NO_SIGNALS = ("counter", "time", "marker", "words", "constant", "empty")
 _CALLED = {"ecg": "ECG", "evoked": "EEG", "respiration": "respiration"}
-
-
-class _HasNames(Protocol):
-    name: str
-    alias: str
-
-
-Named = TypeVar("Named", bound=_HasNames)
+Named = TypeVar("Named", bound=Heading)
 
 
 @dataclass
@@ -56,18 +49,16 @@ class Choice:
     references: list[Channel] = field(default_factory=list)
     marker: Channel | None = None
     no_reference: str = ""
-    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def used(self) -> list[Channel]:
+        return self.leads + self.references
 
 
 def kind_of_name(name: str) -> str:
     """One of the kinds above, or nothing."""
-    parted = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)  # MocapTime, but not aVR or SpO2
-    for spelling in (name, parted):
-        words = " ".join(re.findall(r"[^\W\d_]+|\d+", _folded(spelling)))
-        for kind, pattern in _PATTERNS.items():
-            if pattern.search(words):
-                return kind
-    return ""
+    words = " ".join(re.findall(r"[^\W\d_]+|\d+", _folded(name)))
+    return next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), "")
 
 
 def kind_of(channel: Channel) -> str:
@@ -78,36 +69,39 @@ def kind_of(channel: Channel) -> str:
     return "other" if kind in ("ecg", "eeg", "emg") and units not in ("mV", COUNTS) else kind
 
 
-def choose(channels: list[Channel], options: Input, waveform: Waveform) -> Choice:
+def choose(
+    channels: list[Channel], options: Input, waveform: Waveform, warnings: list[str]
+) -> Choice:
     """The leads, the references and the marker, by setting or else by name."""
     none = [name.lower() for name in options.reference] == ["none"]
     references = [] if none else named(channels, options.reference, "input.reference")
     markers = named(channels, [options.marker] if options.marker else [], "input.marker")
-    choice = Choice(named(channels, options.channels, "input.channels"))
-    if both := [lead.name for lead in choice.leads if lead in references]:
+    leads = named(channels, options.channels, "input.channels")
+    if both := [lead.name for lead in leads if lead in references]:
         raise RecordError(f"{both[0]} is in both input.channels and input.reference.")
-    free = [c for c in channels if c not in references + markers + choice.leads]
-    choice.leads = choice.leads or [c for c in free if c.role == "lead"]
-    choice.leads = choice.leads or _recognise(free, channels, waveform, choice.warnings)
-    if words := [c.name for c in choice.leads + references if c.codes]:
+    free = [c for c in channels if c not in references + markers + leads]
+    leads = leads or [c for c in free if c.role == "lead"]
+    leads = leads or _recognise(free, channels, waveform, warnings)
+    if words := [c.name for c in leads + references if c.codes]:
         raise RecordError(f"{words[0]} holds words, not numbers. It can only be input.marker.")
+
     if not markers and waveform == "evoked":
         markers = [c for c in free if kind_of(c) == "marker" and kind_of_name(c.name) == "marker"]
         if len(markers) > 1:
-            choice.warnings.append(f"Set input.marker to take events from {_listed(markers)}.")
-    choice.marker = markers[0] if len(markers) == 1 else None
+            warnings.append(f"Set input.marker to take events from {_listed(markers)}.")
+    choice = Choice(leads, marker=markers[0] if len(markers) == 1 else None)
+
     if none:
         choice.no_reference = "input.reference is none"
-    elif not references:
+        return choice
+    references = references or [c for c in free if c.role == "reference"]
+    if waveform == "ecg":
+        emgs = [c for c in free if kind_of(c) == "emg" and c not in leads and not c.codes]
+        references = references or emgs
         choice.no_reference = "no channel is named as an EMG; input.reference can name another"
-        references = [c for c in free if c.role == "reference"]
-        if waveform == "ecg":
-            references = references or [
-                c for c in free if kind_of(c) == "emg" and c not in choice.leads and not c.codes
-            ]
-        else:
-            choice.no_reference = "input.reference names no channel"
-    _admit(references, choice, bool(options.reference))
+    else:
+        choice.no_reference = "input.reference names no channel"
+    _admit(references, choice, bool(options.reference), warnings)
     return choice
 
 
@@ -120,7 +114,8 @@ def named(channels: list[Named], names: list[str], setting: str) -> list[Named]:
         for spelling in spellings:
             matches = matches or [c for c in channels if _folded(c.name) == spelling]
         matches = matches or [c for c in channels if _folded(c.alias) == spellings[0]]
-        if not matches and len(parts := re.split(r" *[,;] *", name)) > 1:
+        parts = re.split(r" *[,;] *", name)
+        if not matches and len(parts) > 1:
             matches = named(channels, parts, setting)
         elif len(matches) != 1:
             raise RecordError(
@@ -134,38 +129,38 @@ def named(channels: list[Named], names: list[str], setting: str) -> list[Named]:
 def _recognise(
     free: list[Channel], channels: list[Channel], waveform: Waveform, warnings: list[str]
 ) -> list[Channel]:
-    kinds = [kind_of(channel) for channel in free]
+    kinds = {channel: kind_of(channel) for channel in free}
+    units = {channel: standard(channel.units)[0] for channel in free}
     for wanted in _WANTED[waveform]:
-        if leads := [c for c, kind in zip(free, kinds, strict=True) if kind == wanted]:
-            units = [standard(lead.units)[0] for lead in leads]
-            common = min(units, key=lambda unit: unit == COUNTS)
-            if odd := [c for c, unit in zip(leads, units, strict=True) if unit != common]:
+        if leads := [c for c in free if kinds[c] == wanted]:
+            common = next((units[c] for c in leads if units[c] != COUNTS), COUNTS)
+            if odd := [c for c in leads if units[c] != common]:
                 warnings.append(
                     f"Left out for having another unit than the leads: {_listed(odd)}. "
                     "input.channels chooses the leads."
                 )
             return [lead for lead in leads if lead not in odd]
-    unknown = [
-        channel
-        for channel, kind in zip(free, kinds, strict=True)
-        if kind in ("", "unknown")
-        and (waveform == "respiration" or standard(channel.units)[0] in ("mV", COUNTS))
-    ]
+    unknown = [c for c in free if kinds[c] in ("", "unknown")]
+    if waveform != "respiration":
+        unknown = [c for c in unknown if units[c] in ("mV", COUNTS)]
     if len(unknown) == 1:
-        if sum(kind not in _NO_SIGNALS for kind in kinds) > 1:
+        if sum(kind not in _NO_SIGNALS for kind in kinds.values()) > 1:
             warnings.append(
                 f"{unknown[0].name} is taken as the {_CALLED[waveform]}, being the only signal "
                 "not named as something else. input.channels chooses the leads."
             )
         return unknown
-    other = [name for name, wanted in _WANTED.items() if set(wanted) & set(kinds)]
+    other = [name for name, wanted in _WANTED.items() if set(wanted) & set(kinds.values())]
+    or_else = f"; or set waveform to {other[0]}" if other else ""
     raise RecordError(
         f"no channel is named as {_CALLED[waveform]}. Set input.channels to one or more of: "
-        f"{_listed(channels)}{f'; or set waveform to {other[0]}' if other else ''}."
+        f"{_listed(channels)}{or_else}."
     )
 
 
-def _admit(references: list[Channel], choice: Choice, by_setting: bool) -> None:
+def _admit(
+    references: list[Channel], choice: Choice, by_setting: bool, warnings: list[str]
+) -> None:
     lead_hz = max(lead.fs_hz for lead in choice.leads)
     for channel in references:
         needed = min(MIN_EMG_HZ if kind_of(channel) == "emg" else MIN_REFERENCE_HZ, lead_hz)
@@ -178,9 +173,23 @@ def _admit(references: list[Channel], choice: Choice, by_setting: bool) -> None:
         )
         if by_setting:
             raise RecordError(f"{choice.no_reference}. Take it out of input.reference.")
-        choice.warnings.append(f"{choice.no_reference}. It is left out.")
+        warnings.append(f"{choice.no_reference}. It is left out.")
     if choice.references:
         choice.no_reference = ""
+
+
+def name_apart(channels: list[Channel]) -> None:
+    """Give each channel a printable name that no other has."""
+    taken = set()
+    for number, channel in enumerate(channels, 1):
+        printable = "".join(c if c.isprintable() else " " for c in channel.name)
+        name = channel.name = printable.strip() or f"signal {number}"
+        copies = 1
+        while channel.name in taken:
+            copies += 1
+            channel.name = f"{name} ({copies})"
+            channel.kind = channel.kind or kind_of_name(name)
+        taken.add(channel.name)
 
 
 def _folded(name: str) -> str:

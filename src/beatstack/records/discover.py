@@ -8,17 +8,16 @@ from pathlib import Path
 
 from beatstack.errors import RecordError, UsageError
 from beatstack.records.files import portable
-from beatstack.records.readers import FORMATS
+from beatstack.records.readers import FORMATS, MAYBE_TEXT, TEXT
 from beatstack.records.readers.text.decoding import read_start
 from beatstack.records.readers.wfdb.header import header_lines, named_files, stays_inside
 
+# Every name that a run may write in its folder.
 RESULTS = {
     *("signals", "filtered", "denoised", "beats", "aligned", "averaged", "adaptive", "scores"),
     *("late_potentials", "studies", "report", "workflow", "logs", "ro-crate-metadata.json"),
     *("summary.csv", "summary.nc", "methods.csv", "passed_over.csv", "config.resolved.yaml"),
 }
-_TEXT = {".txt", ".csv", ".tsv", ".tab", ".asc", ".ascii", ".lvm", ".prn"}
-_MAYBE_TEXT = {".dat", ".ecg"}
 _PAPERWORK = re.compile(
     r"(readme|licen[cs]e|copying|changelog|(sha\d+|md5)sums)\b|(records|annotators)(\.txt)?$", re.I
 )
@@ -64,7 +63,8 @@ def files_of(path: Path, annotations: str | None) -> list[Path]:
     """Every file whose bytes, or whose absence, can affect how `path` is read."""
     path = main_file(path)
     if path.suffix.lower() != ".hea":
-        return [path, *filter(None, [sidecar(path)])]
+        about = sidecar(path)
+        return [path, about] if about else [path]
     files = [path, *(path.parent / name for name in _parts(path))]
     for segment in [file for file in files[1:] if file.suffix == ".hea"]:
         files += [segment.parent / name for name in _parts(segment)]
@@ -88,7 +88,7 @@ def _parts(header: Path | str) -> list[str]:
 
 def _split(name: str) -> tuple[str, str]:
     """Stem and lower-case extension, with `.gz` set aside."""
-    stem, dot, extension = (name[:-3] if name.lower().endswith(".gz") else name).rpartition(".")
+    stem, dot, extension = re.sub(r"(?i)\.gz\Z", "", name).rpartition(".")
     return (stem, f".{extension.lower()}") if dot else (extension, "")
 
 
@@ -134,17 +134,16 @@ def _sort_files(folder: Path, files: dict[str, str], prefix: str, found: Found) 
     records = []
     for name in (name for name in files if name not in owned):
         stem, extension = _split(name)
-        if extension not in FORMATS and extension not in _TEXT and stem in wfdb_stems:
+        if extension not in FORMATS and extension not in TEXT and stem in wfdb_stems:
             continue  # annotations
         if reason := _why_not(folder, name, extension):
             found.passed_over.append((folder / name, reason))
         else:
             records.append((portable(stem), name))
     stems = Counter(stem.casefold() for stem, _ in records)
-    found.records += [
-        (prefix + (stem if stems[stem.casefold()] == 1 else portable(name)), folder / name)
-        for stem, name in records
-    ]
+    for stem, name in records:
+        record = stem if stems[stem.casefold()] == 1 else portable(name)
+        found.records.append((prefix + record, folder / name))
 
 
 def _why_not(folder: Path, name: str, extension: str) -> str:
@@ -153,14 +152,15 @@ def _why_not(folder: Path, name: str, extension: str) -> str:
         return "the layout of a WFDB record that is not here" if "_layout.hea" in name else ""
     if _PAPERWORK.match(name):
         return "a description or index, not a recording"
-    if extension not in _TEXT | _MAYBE_TEXT:
+    if extension not in TEXT | MAYBE_TEXT:
         return "not a format that beatstack reads"
     for n_bytes in _HEAD_BYTES:  # the second look is for long preambles and wide tables
         try:
             text, _ = read_start(folder / name, n_bytes)
         except (RecordError, OSError):
-            return "binary data that no WFDB header names" if extension in _MAYBE_TEXT else ""
-        if not (reason := _why_no_table(text, extension)):
+            return "binary data that no WFDB header names" if extension in MAYBE_TEXT else ""
+        reason = _why_no_table(text, extension)
+        if not reason:
             break
     return reason
 

@@ -1,6 +1,7 @@
 """Files that appear whole or not at all, and the names that they can bear."""
 
 import csv
+import hashlib
 import io
 import math
 import os
@@ -31,9 +32,12 @@ def writing(path: Path) -> Iterator[None]:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """Give a temporary name to write to, which becomes `path` once the block has ended well."""
-    partial = path.with_name(f".{path.name}.partial")
+def replacing(path: Path, shared: bool = False) -> Iterator[Path]:
+    """Give a temporary name to write to, which becomes `path` once the block has ended well.
+
+    With `shared`, other runs may be writing the same file.
+    """
+    partial = path.with_name(f".{os.urandom(16).hex() if shared else path.name}.partial")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -49,7 +53,13 @@ def write_text(path: Path, text: str) -> Path:
     return path
 
 
+def file_sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> Path:
+    """Write a table that is safe to open in a spreadsheet."""
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(map(_cell, columns))
@@ -65,13 +75,18 @@ def _cell(value: Any) -> Any:
     return value
 
 
+def decoded(raw: bytes, otherwise: str = "latin-1") -> str:
+    """Text that is UTF-8 if it can be."""
+    try:
+        return raw.decode()
+    except UnicodeDecodeError:
+        return raw.decode(otherwise, errors="replace")
+
+
 def portable(name: str) -> str:
     """A file's or folder's name as valid text, with no backslash, and not too long."""
     raw = os.fsencode(name)
-    try:
-        text = raw.decode()
-    except UnicodeDecodeError:  # as from an archive that was made on Windows
-        text = raw.decode("cp1252", errors="replace")
+    text = decoded(raw, "cp1252")  # as from an archive that was made on Windows
     text = text.replace("\\", "_")  # the NetCDF library takes it for a slash
     if len(text.encode()) <= MAX_BYTES:
         return text

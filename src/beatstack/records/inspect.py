@@ -7,6 +7,7 @@ from beatstack.errors import RecordError, UsageError
 from beatstack.records.channels import Choice, choose, kind_of
 from beatstack.records.discover import find_recordings, main_file
 from beatstack.records.options import Input, Waveform
+from beatstack.records.readers.recording import Channel, Recording
 from beatstack.records.readers.units import COUNTS, standard
 from beatstack.records.signals import events_of, grid, naming, open_recording, units_of
 
@@ -18,45 +19,20 @@ def describe(path: Path, options: Input, waveform: Waveform = "ecg") -> str:
     _check_is_one_file(path)
     with naming(path):
         recording = open_recording(path, options)
-        uses, read_as, outcome = {}, {}, []
         try:
-            choice = choose(recording.channels, options, waveform)
-            fs_hz, start, stop = grid(recording, choice, options)
-            used = choice.leads + choice.references
-            read_as = {
-                c: unit for c, (unit, _) in zip(used, units_of(choice, options), strict=True)
-            }
+            choice, read_as, outcome = _as_a_run_would(recording, options, waveform)
         except RecordError as error:
-            choice = Choice([])
-            outcome.append(f"Cannot be processed as it stands: {error}")
-        else:
-            for channel in used:
-                uses[channel] = "lead" if channel in choice.leads else "reference"
-                uses[channel] += f", resampled to {fs_hz:g} Hz" * (channel.fs_hz != fs_hz)
-            low, high = (recording.start_s + sample / fs_hz for sample in (start, stop))
-            outcome.append(f"Read: {low:g} to {high:g} s at {fs_hz:g} Hz, {stop - start} samples")
-            if read_as[used[0]] == COUNTS:
-                outcome.append(
-                    "Uncalibrated: no µV figures. If the unit is known, set input.units."
-                )
-            if choice.no_reference:
-                outcome.append(f"No reference: {choice.no_reference}")
+            choice, read_as = Choice([]), {}
+            outcome = [f"Cannot be processed as it stands: {error}"]
         events, source = events_of(recording, choice)
-    if choice.marker:
-        uses[choice.marker] = "marker"
     rows = [("channel", "rate", "units", "samples", "length", "use")]
     for channel in recording.channels:
-        units, kind = read_as.get(channel, standard(channel.units)[0]), kind_of(channel)
-        rows.append(
-            (
-                channel.name,
-                f"{channel.fs_hz:.10g} Hz",
-                units if channel.units in (units, "") else f"{units} (from {channel.units})",
-                str(channel.n_samples),
-                f"{channel.n_samples / channel.fs_hz:g} s",
-                uses.get(channel, f"not used ({_SPELLED.get(kind, kind)})"),
-            )
-        )
+        units = read_as.get(channel, standard(channel.units)[0])
+        if channel.units not in (units, ""):
+            units += f" (from {channel.units})"
+        rate, length = f"{channel.fs_hz:.10g} Hz", f"{channel.n_samples / channel.fs_hz:g} s"
+        use = _use(channel, choice)
+        rows.append((channel.name, rate, units, str(channel.n_samples), length, use))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     if events:
@@ -64,8 +40,35 @@ def describe(path: Path, options: Input, waveform: Waveform = "ecg") -> str:
         labels = ", ".join(f"{label} ({count})" for label, count in counts)
         outcome.append(f"Events: {len(events)} from {source}: {labels}")
     outcome += [f"Note: {note}" for note in dict.fromkeys(recording.notes)]
-    outcome += [f"Warning: {text}" for text in dict.fromkeys(recording.warnings + choice.warnings)]
+    outcome += [f"Warning: {text}" for text in dict.fromkeys(recording.warnings)]
     return "\n".join([f"{path.name}: {recording.format}", "", *table, "", *outcome])
+
+
+def _as_a_run_would(
+    recording: Recording, options: Input, waveform: Waveform
+) -> tuple[Choice, dict[Channel, str], list[str]]:
+    """The channels that are used, their units, and the lines that say so."""
+    choice = choose(recording.channels, options, waveform, recording.warnings)
+    fs_hz, start, stop = grid(recording, choice, options)
+    units = [unit for unit, _ in units_of(choice, options, recording.warnings)]
+    low, high = (recording.start_s + sample / fs_hz for sample in (start, stop))
+    lines = [f"Read: {low:g} to {high:g} s at {fs_hz:g} Hz, {stop - start} samples"]
+    if units[0] == COUNTS:
+        lines.append("Uncalibrated: no µV figures. If the unit is known, set input.units.")
+    if choice.no_reference:
+        lines.append(f"No reference: {choice.no_reference}")
+    return choice, dict(zip(choice.used, units, strict=True)), lines
+
+
+def _use(channel: Channel, choice: Choice) -> str:
+    if channel is choice.marker:
+        return "marker"
+    if channel not in choice.used:
+        kind = kind_of(channel)
+        return f"not used ({_SPELLED.get(kind, kind)})"
+    use = "lead" if channel in choice.leads else "reference"
+    fs_hz = max(lead.fs_hz for lead in choice.leads)
+    return use if channel.fs_hz == fs_hz else f"{use}, resampled to {fs_hz:g} Hz"
 
 
 def _check_is_one_file(path: Path) -> None:

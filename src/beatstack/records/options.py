@@ -15,6 +15,10 @@ _SIGNS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "
 STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
+def listed(text: str) -> list[str]:
+    return [part.strip() for part in re.split("[;,|]", text) if part.strip()]
+
+
 class Input(BaseModel):
     model_config = STRICT
 
@@ -36,18 +40,21 @@ class Input(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _as_typed(cls, value: Any, info: Any) -> Any:
-        unset = value is None or (isinstance(value, str) and value in ("", "null", "~"))
-        if info.field_name == "missing" and isinstance(value, str) and not unset:
+        name = info.field_name
+        is_list = name in ("channels", "reference", "missing")
+        if value in (None, "", "null", "~"):
+            return [] if is_list else None
+        if name == "missing" and isinstance(value, str):
             if re.fullmatch(r"[-+]?\d+,\d+", value):
                 raise ValueError("it may be one value or two. Write -999.9, or '0, 255'")
-            return [part.strip() for part in re.split("[;,|]", value) if part.strip()]
-        if info.field_name in ("channels", "reference", "missing"):
-            return [] if unset else value if isinstance(value, list | tuple) else [value]
-        if unset or not isinstance(value, str):
-            return None if unset else value
-        if info.field_name in ("delimiter", "decimal"):
+            return listed(value)
+        if is_list and not isinstance(value, list | tuple):
+            return [value]
+        if not isinstance(value, str):
+            return value
+        if name in ("delimiter", "decimal"):
             return _SIGNS.get(value.lower(), value)
-        if info.field_name == "time_range_s":
+        if name == "time_range_s":
             return [part.strip() for part in value.strip("[]() ").split(",")]
         return value.strip()
 

@@ -4,18 +4,16 @@ import hashlib
 import os
 import re
 import time
-import uuid
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cache
 from functools import cache as remembered
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 from urllib.parse import quote
 
 from beatstack.errors import BeatstackError, RecordError, TransientError, UsageError
-from beatstack.records.files import writing
+from beatstack.records.files import file_sha256, replacing
 from beatstack.records.readers.wfdb.header import header_lines, named_files, stays_inside
 
 _SPEC = re.compile(r"physionet:/*(\w[\w.-]*)/(\d[\w.-]*)(?:/(.*))?")
@@ -23,7 +21,14 @@ _SUMS = "SHA256SUMS.txt"
 _MAX_DEPTH = 8
 FIRST_WAIT_S = 0.5
 _TIMEOUT_S = (10, 60)  # to connect, and between bytes
-Result = TypeVar("Result")
+
+
+class WrongBytes(TransientError):
+    """A file that does not have its published SHA-256."""
+
+
+class Absent(TransientError):
+    """A file that the server says it does not have."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +60,12 @@ def fetch_record(
     """Bring what is missing of the record that `list_records` calls `name`; return its files."""
     database, wanted = _locate(spec, base_url, cache, retries)
     records = _records(database, wanted, True)
-    if name not in records and len(records) != 1:
+    if name in records:
+        main = records[name]
+    elif len(records) == 1:  # a sample sheet has given it another name
+        (main,) = records.values()
+    else:
         raise RecordError(f"{spec} has no record {name}.")
-    main = records[name] if name in records else next(iter(records.values()))
     if not main:
         raise RecordError(f"RECORDS lists a path that leaves the database's folder: {name}.")
     if main.endswith("/RECORDS"):
@@ -70,7 +78,8 @@ def fetch_record(
             for part in named_files(header_lines(database.folder / file)):
                 if not stays_inside(part):
                     raise RecordError(f"{file} names a file outside its folder: {part}.")
-                files += [folder + part] * (folder + part not in files)
+                if folder + part not in files:
+                    files.append(folder + part)
     labels = f"{main.removesuffix('.hea')}.{annotations}"
     if annotations and labels in _sums(database):
         _fetch(database, labels)
@@ -103,14 +112,15 @@ def _records(database: _Database, wanted: str, store: bool, folder: str = "") ->
     """The main file of each record at or below `wanted`; empty for a path that is refused."""
     records: dict[str, str] = {}
     for line in _index(database, f"{folder}RECORDS", store).splitlines():
-        if not (entry := line.strip().removeprefix("./")) or entry.startswith("#"):
+        entry = line.strip().removeprefix("./")
+        if not entry or entry.startswith("#"):
             continue
         path = folder + entry
         name = _record_name(path)
         below = not wanted or f"{name.rstrip('/')}/".startswith(f"{wanted}/")
         if not stays_inside(entry) or path.count("/") > _MAX_DEPTH:
-            # It fails alone, under a name that is safe to make a file of.
-            records |= {} if wanted else {quote(path, safe="").replace(".", "%2E"): ""}
+            if not wanted:  # it fails alone, under a name that is safe to make a file of
+                records[quote(path, safe="").replace(".", "%2E")] = ""
         elif path.endswith("/"):
             if below or wanted.startswith(path):
                 try:
@@ -126,7 +136,7 @@ def _index(database: _Database, name: str, store: bool, fresh: bool = False) -> 
     path = database.folder / name
     if path.is_file() and not fresh:
         return path.read_text("utf-8-sig", "replace")
-    body = download(f"{database.url}/{quote(name)}", database.retries, b"".join)
+    body = _download(database, name, b"".join)
     text = body.decode("utf-8-sig", "replace")
     if not text.strip() or text.lstrip().startswith("<"):
         raise TransientError(
@@ -134,7 +144,7 @@ def _index(database: _Database, name: str, store: bool, fresh: bool = False) -> 
             "credentials, download it with wget and pass the folder; else check download.base_url."
         )
     if store:
-        save([body], path)
+        _save([body], path)
     return text
 
 
@@ -155,42 +165,43 @@ def _renew_sums(database: _Database) -> None:
 
 
 def _fetch(database: _Database, name: str) -> None:
+    """See that the cache holds the file, with its published SHA-256."""
     path, sums = database.folder / name, _sums(database)
-
-    def bring() -> None:
-        url = f"{database.url}/{quote(name)}"
-        download(url, database.retries, lambda chunks: save(chunks, path, sums[name]))
-
     if name not in sums:
         _renew_sums(database)
     if name not in sums:
         raise TransientError(f"{name} is not in the database's {_SUMS}, so it cannot be checked.")
-    if has_sha256(path, sha256 := sums[name]):
+    sha256 = sums[name]
+    if path.is_file() and file_sha256(path) == sha256:
         return
     try:
-        bring()
+        _download(database, name, lambda chunks: _save(chunks, path, sha256))
     except WrongBytes:
         _renew_sums(database)
         if sums[name] == sha256:
             raise
-        bring()
+        _fetch(database, name)
 
 
-class WrongBytes(TransientError):
-    """A file that does not have its published SHA-256."""
+def _save(chunks: Iterable[bytes], path: Path, sha256: str | None = None) -> None:
+    with replacing(path, shared=True) as partial:
+        with partial.open("wb") as file:
+            file.writelines(chunks)
+        if sha256 and file_sha256(partial) != sha256:
+            raise WrongBytes(
+                f"{path.name} arrived with another SHA-256 than {_SUMS} gives, and was "
+                "discarded. Run again later, or try another download.base_url."
+            )
 
 
-class Absent(TransientError):
-    """A file that the server says it does not have."""
-
-
-def download(url: str, retries: int, take: Callable[[Iterator[bytes]], Result]) -> Result:
-    """Hand the body to `take`, and try again after a fault that may pass."""
+def _download(database: _Database, name: str, take: Callable[[Iterator[bytes]], Any]) -> Any:
+    """Hand a file's bytes to `take`, and try again after a fault that may pass."""
     import requests
 
-    fault: TransientError
-    for attempt in range(retries + 1):
-        time.sleep(min(FIRST_WAIT_S * 2 ** (attempt - 1), 30) if attempt else 0)
+    url = f"{database.url}/{quote(name)}"
+    for attempt in range(database.retries + 1):
+        if attempt:
+            time.sleep(min(FIRST_WAIT_S * 2 ** (attempt - 1), 30))
         try:
             with _session(os.getpid()).get(url, stream=True, timeout=_TIMEOUT_S) as response:
                 status = response.status_code
@@ -224,35 +235,7 @@ def _body(response: Any, url: str) -> Iterator[bytes]:
         raise TransientError(f"The connection dropped during {url}. Run again.") from error
 
 
-def save(chunks: Iterable[bytes], path: Path, sha256: str | None = None) -> None:
-    """Write `path` whole and right or not at all, whoever else is writing it."""
-    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
-    digest = hashlib.sha256()
-    with writing(path):
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            with partial.open("wb") as file:
-                for chunk in chunks:
-                    digest.update(chunk)
-                    file.write(chunk)
-            if sha256 and digest.hexdigest() != sha256:
-                raise WrongBytes(
-                    f"{path.name} arrived with another SHA-256 than SHA256SUMS.txt gives, and was "
-                    "discarded. Run again later, or try another download.base_url."
-                )
-            partial.replace(path)
-        finally:
-            partial.unlink(missing_ok=True)
-
-
-def has_sha256(path: Path, sha256: str) -> bool:
-    if not path.is_file():
-        return False
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest() == sha256
-
-
-@cache
+@remembered
 def _session(process: int) -> Any:
     """Connections are kept open, but never shared with a forked process."""
     import requests

@@ -5,6 +5,7 @@ import io
 import re
 from dataclasses import dataclass
 from difflib import get_close_matches
+from itertools import zip_longest
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from pydantic import ValidationError
 from beatstack.errors import RecordError, UsageError
 from beatstack.methods.species import SPECIES
 from beatstack.records.files import MAX_BYTES, located, portable
-from beatstack.records.options import Input
+from beatstack.records.options import Input, listed
 from beatstack.records.readers.text.decoding import read_start
 from beatstack.records.readers.wfdb.header import stays_inside
 
@@ -73,7 +74,8 @@ def read_sheet(path: Path) -> list[Row]:
             if cells == header:
                 continue
             row = _row(names, cells, path.absolute().parent)
-            if (first := seen.setdefault(row.record.casefold(), number)) != number:
+            first = seen.setdefault(row.record.casefold(), number)
+            if first != number:
                 raise ValueError(f"record {row.record} is on line {first} too. Rename one")
             rows.append(row)
     except ValueError as error:
@@ -136,11 +138,16 @@ def _misspelling_of(key: str) -> str | None:
 
 
 def _row(names: list[str], cells: list[str], folder: Path) -> Row:
-    if any(cell for name, cell in zip(names + [""] * len(cells), cells, strict=False) if not name):
-        raise ValueError("a cell has no heading. Name its column, or quote cells that hold commas")
-    if any(cell.count("\n") and names[at] in ("record", "path") for at, cell in enumerate(cells)):
+    columns = {}
+    for name, cell in zip_longest(names, cells, fillvalue=""):
+        if name:
+            columns[name] = cell
+        elif cell:
+            raise ValueError(
+                "a cell has no heading. Name its column, or quote cells that hold commas"
+            )
+    if "\n" in columns.get("record", "") + columns.get("path", ""):
         raise ValueError("a record or path runs over several lines. Check the quotes above")
-    columns = {n: cell for n, cell in zip(names, cells + [""] * len(names), strict=False) if n}
     given = {name: cell for name, cell in columns.items() if cell}
     path = given.get("path", "")
     if path and not path.startswith("physionet:"):
@@ -153,23 +160,18 @@ def _row(names: list[str], cells: list[str], folder: Path) -> Row:
         raise ValueError(f"record {record} cannot name a result file. Put paths under `path`")
     if any(len(part.encode()) > MAX_BYTES for part in record.split("/")):
         raise ValueError(f"the record's name is over {MAX_BYTES} bytes long. Shorten it")
-    flag, reason = given.get("exclude", ""), given.get("exclude_reason", "")
+    overrides, phases = _overrides(given), _phases(given.get("phases", ""))
+    group, species = given.get("group", ""), _species(given.get("species", ""))
+    return Row(record, path, overrides, phases, group, _exclusion(columns), columns, species)
+
+
+def _exclusion(columns: dict[str, str]) -> str:
+    flag, reason = columns.get("exclude"), columns.get("exclude_reason", "")
+    if flag is None:
+        return reason
     if flag.lower() in _YES:
-        flag = reason or "excluded in the sample sheet"
-    elif flag.lower() in _NO:
-        flag = ""
-    if reason and "exclude" not in columns:
-        flag = reason
-    return Row(
-        record,
-        path,
-        _overrides(given),
-        _phases(given.get("phases", "")),
-        given.get("group", ""),
-        flag,
-        columns,
-        _species(given.get("species", "")),
-    )
+        return reason or "excluded in the sample sheet"
+    return "" if flag.lower() in _NO else flag
 
 
 def _species(cell: str) -> str:
@@ -190,7 +192,7 @@ def _overrides(given: dict[str, str]) -> dict[str, Any]:
         if name in Input.model_fields and cell.lower() not in _NOT_GIVEN
     }
     for name in values.keys() & {"channels", "reference"}:
-        values[name] = [part.strip() for part in re.split("[;,|]", values[name]) if part.strip()]
+        values[name] = listed(values[name])
     if rate := values.get("sampling_rate"):
         if re.fullmatch(r"1?\d[.,]\d{3}( *hz)?", rate, re.I):
             raise ValueError(f"the rate {rate} may have a decimal or a thousands mark. Drop it")

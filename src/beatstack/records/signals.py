@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import Choice, choose, kind_of_name
+from beatstack.records.channels import Choice, choose, name_apart
 from beatstack.records.discover import main_file
 from beatstack.records.options import MAX_DAYS, MAX_RATE_HZ, MAX_VALUES, Input, Waveform
 from beatstack.records.readers import FORMATS, read
@@ -27,23 +27,16 @@ def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.D
     """Read the leads and references of one recording. Raises RecordError with the reason."""
     with naming(path):
         recording = open_recording(path, options)
-        choice = choose(recording.channels, options, waveform)
+        choice = choose(recording.channels, options, waveform, recording.warnings)
         fs_hz, start, stop = grid(recording, choice, options)
-        used = choice.leads + choice.references
-        units = units_of(choice, options)
-        signal = np.empty((len(used), stop - start), np.float32)
-        for low in range(start, stop, _CHUNK):
-            high = min(low + _CHUNK, stop)
-            for row, channel, (_, factor) in zip(signal, used, units, strict=True):
-                part = row[low - start : high - start]
-                with np.errstate(over="ignore"):
-                    np.multiply(on_grid(channel, fs_hz, low, high), factor, out=part)
-                part[np.isinf(part)] = np.nan
+        units = units_of(choice, options, recording.warnings)
+        factors = [factor for _, factor in units]
+        signal = _samples(choice.used, factors, fs_hz, start, stop)
         if all(np.isnan(row).all() for row in signal[: len(choice.leads)]):
             raise RecordError("its leads hold no valid sample in the time that is read.")
         if recording.tabular:
-            for row, channel, (_, factor) in zip(signal, used, units, strict=True):
-                choice.warnings += [
+            for row, channel, factor in zip(signal, choice.used, factors, strict=True):
+                recording.warnings += [
                     f"{channel.name} holds {value / factor:g}, far from all its other values. If "
                     "that stands for a lost sample, list it in input.missing."
                     for value in _far_out(row)
@@ -54,32 +47,62 @@ def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.D
     return signals_dataset(
         signal,
         fs_hz,
-        [channel.name for channel in used],
+        [channel.name for channel in choice.used],
         units=[unit for unit, _ in units],
         roles=["lead"] * len(choice.leads) + ["reference"] * len(choice.references),
         start_s=start_s,
         event_time=[time for time, _ in events],
         event_label=[label for _, label in events],
         event_source=source,
-        warnings=list(dict.fromkeys(recording.warnings + choice.warnings)),
+        warnings=list(dict.fromkeys(recording.warnings)),
         no_reference=choice.no_reference,
     ).assign_attrs(recording.attrs)
 
 
-def _far_out(row: np.ndarray) -> list[float]:
-    """The least or greatest value, where it lies as far off as a code such as -9999 does."""
-    ends = float(np.fmin.reduce(row)), float(np.fmax.reduce(row))
-    inner = row[(row > ends[0]) & (row < ends[1])]
-    if inner.size < _FEWEST or not (spread := float(inner.max()) - float(inner.min())):
-        return []
-    return [end for end in ends if abs(end - float(inner[0])) > _FAR * spread]
+@contextmanager
+def naming(path: Path) -> Iterator[None]:
+    """Put the file's name, and no more of its path, before the reason why it cannot be read."""
+    try:
+        yield
+    except RecordError as error:
+        if str(error).startswith(path.name):
+            raise
+        raise RecordError(f"{path.name}: {error}") from error
+    except OSError as error:
+        name = Path(error.filename or path).name
+        raise RecordError(f"{name} cannot be read: {error.strerror or error}.") from error
+    except MemoryError as error:
+        raise RecordError(
+            f"{path.name} does not fit in memory. Read a part of it with input.time_range_s."
+        ) from error
+
+
+def open_recording(path: Path, options: Input) -> Recording:
+    """Open a recording in whichever format it has, and check what every format must meet."""
+    path = main_file(path)
+    if not path.stat().st_size:
+        raise RecordError("it is empty.")
+    if path.suffix.lower() == ".gz" and Path(path.stem).suffix.lower() in FORMATS:
+        raise RecordError("only text is read through gzip. Unpack it first.")
+    recording = read(path, options)
+    if not any(channel.n_samples for channel in recording.channels):
+        held = "annotations but no signal" if recording.events else "no signal"
+        raise RecordError(f"it holds {held}.")
+    name_apart(recording.channels)
+    for channel in recording.channels:
+        if not 0 < channel.fs_hz <= MAX_RATE_HZ:
+            raise RecordError(
+                f"{channel.name} has a rate of {channel.fs_hz:g} Hz; the limit is "
+                f"{MAX_RATE_HZ:,} Hz."
+            )
+    return recording
 
 
 def grid(recording: Recording, choice: Choice, options: Input) -> tuple[float, int, int]:
     """The rate of the fastest lead, and the samples [start, stop) to read at that rate."""
     fastest = max(choice.leads, key=lambda lead: lead.fs_hz)
     fs_hz, start, stop = fastest.fs_hz, 0, fastest.n_samples
-    choice.warnings += [
+    recording.warnings += [
         f"{lead.name} is resampled from {lead.fs_hz:g} Hz to the {fs_hz:g} Hz of {fastest.name}."
         for lead in choice.leads
         if lead.fs_hz != fs_hz
@@ -95,11 +118,9 @@ def grid(recording: Recording, choice: Choice, options: Input) -> tuple[float, i
                 f"which runs from {recording.start_s:g} to {end_s:g} s."
             )
         if high > stop:
-            choice.warnings.append(f"The record ends at {end_s:g} s, within input.time_range_s.")
-    days, values = (
-        (stop - start) / fs_hz / 86400,
-        (stop - start) * len(choice.leads + choice.references),
-    )
+            recording.warnings.append(f"The record ends at {end_s:g} s, within input.time_range_s.")
+    days = (stop - start) / fs_hz / 86400
+    values = (stop - start) * len(choice.used)
     if days > MAX_DAYS or values > MAX_VALUES:
         raise RecordError(
             f"it spans {days:.3g} days and {values:,} values; the limits are {MAX_DAYS} days and "
@@ -108,20 +129,18 @@ def grid(recording: Recording, choice: Choice, options: Input) -> tuple[float, i
     return fs_hz, start, stop
 
 
-def units_of(choice: Choice, options: Input) -> list[tuple[str, float]]:
+def units_of(choice: Choice, options: Input, warnings: list[str]) -> list[tuple[str, float]]:
     """For each lead and reference, the unit of the results and the factor that leads there."""
-
-    def of_lead(lead: Channel) -> tuple[str, float]:
+    units = []
+    for lead in choice.leads:
         own = standard(lead.units)
         if options.units and own[0] == COUNTS:
-            return standard(options.units)
-        if options.units and own != standard(options.units):
-            choice.warnings.append(
+            own = standard(options.units)
+        elif options.units and own != standard(options.units):
+            warnings.append(
                 f"The file's own unit, {lead.units}, is used, not input.units ({options.units})."
             )
-        return own
-
-    units = [of_lead(lead) for lead in choice.leads]
+        units.append(own)
     if len({unit for unit, _ in units}) > 1:
         each = ", ".join(f"{c.name} in {u}" for c, (u, _) in zip(choice.leads, units, strict=True))
         raise RecordError(f"the leads need one unit, but input.channels names {each}.")
@@ -130,10 +149,10 @@ def units_of(choice: Choice, options: Input) -> list[tuple[str, float]]:
 
 def events_of(recording: Recording, choice: Choice) -> tuple[list[tuple[float, str]], str]:
     """The events and their source. A marker comes before the file's annotations."""
-    if choice.marker and (events := marker_events(choice.marker, choice.warnings)):
-        return [(recording.start_s + time, label) for time, label in events], "marker"
     if choice.marker:
-        choice.warnings.append(f"The marker {choice.marker.name} holds no event.")
+        if events := marker_events(choice.marker, recording.warnings):
+            return [(recording.start_s + time, label) for time, label in events], "marker"
+        recording.warnings.append(f"The marker {choice.marker.name} holds no event.")
     return recording.events, recording.event_source
 
 
@@ -178,52 +197,21 @@ def signals_dataset(
     return xr.Dataset(variables, coords, attrs)
 
 
-@contextmanager
-def naming(path: Path) -> Iterator[None]:
-    """Put the file's name, and no more of its path, before the reason why it cannot be read."""
-    try:
-        yield
-    except RecordError as error:
-        cause = str(error)
-        raise RecordError(
-            cause if cause.startswith(path.name) else f"{path.name}: {cause}"
-        ) from error
-    except OSError as error:
-        name = Path(error.filename or path).name
-        raise RecordError(f"{name} cannot be read: {error.strerror or error}.") from error
-    except MemoryError as error:
-        raise RecordError(
-            f"{path.name} does not fit in memory. Read a part of it with input.time_range_s."
-        ) from error
+def _samples(
+    channels: list[Channel], factors: list[float], fs_hz: float, start: int, stop: int
+) -> np.ndarray:
+    signal = np.empty((len(channels), stop - start), np.float32)
+    for low in range(start, stop, _CHUNK):
+        high = min(low + _CHUNK, stop)
+        for row, channel, factor in zip(signal, channels, factors, strict=True):
+            part = row[low - start : high - start]
+            with np.errstate(over="ignore"):
+                np.multiply(_on_grid(channel, fs_hz, low, high), factor, out=part)
+            part[np.isinf(part)] = np.nan
+    return signal
 
 
-def open_recording(path: Path, options: Input) -> Recording:
-    path = main_file(path)
-    if not path.stat().st_size:
-        raise RecordError("it is empty.")
-    if path.suffix.lower() == ".gz" and Path(path.stem).suffix.lower() in FORMATS:
-        raise RecordError("only text is read through gzip. Unpack it first.")
-    recording = read(path, options)
-    if not any(channel.n_samples for channel in recording.channels):
-        raise RecordError(f"it holds {'annotations but ' * bool(recording.events)}no signal.")
-    taken = set()
-    for number, channel in enumerate(recording.channels, 1):
-        printable = "".join(c if c.isprintable() else " " for c in channel.name)
-        name = channel.name = printable.strip() or f"signal {number}"
-        copies = 1
-        while channel.name in taken:
-            copies += 1
-            channel.name = f"{name} ({copies})"
-            channel.kind = channel.kind or kind_of_name(name)
-        taken.add(channel.name)
-        if not 0 < channel.fs_hz <= MAX_RATE_HZ:
-            raise RecordError(
-                f"{name} has a rate of {channel.fs_hz:g} Hz; the limit is {MAX_RATE_HZ:,} Hz."
-            )
-    return recording
-
-
-def on_grid(channel: Channel, fs_hz: float, start: int, stop: int) -> np.ndarray:
+def _on_grid(channel: Channel, fs_hz: float, start: int, stop: int) -> np.ndarray:
     """Samples [start, stop) at `fs_hz`, NaN where the channel has none, and with no delay."""
     if channel.fs_hz == fs_hz and stop <= channel.n_samples:
         return channel.read(start, stop)
@@ -247,3 +235,13 @@ def on_grid(channel: Channel, fs_hz: float, start: int, stop: int) -> np.ndarray
     lost = np.interp(places, index, ~held) > 0
     resampled[lost | (places >= values.size)] = np.nan
     return resampled
+
+
+def _far_out(row: np.ndarray) -> list[float]:
+    """The least or greatest value, where it lies as far off as a code such as -9999 does."""
+    ends = float(np.fmin.reduce(row)), float(np.fmax.reduce(row))
+    inner = row[(row > ends[0]) & (row < ends[1])]
+    if inner.size < _FEWEST:
+        return []
+    spread = float(inner.max()) - float(inner.min())
+    return [end for end in ends if spread and abs(end - float(inner[0])) > _FAR * spread]

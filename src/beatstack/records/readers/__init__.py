@@ -1,4 +1,7 @@
-"""The formats that are read. Each has a file or a folder here."""
+"""The formats that are read. Each has a file or a folder here, and its extensions below.
+
+A reader takes a path and the `input` settings, and returns a `recording.Recording`.
+"""
 
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -9,10 +12,14 @@ if TYPE_CHECKING:
     from beatstack.records.readers.recording import Recording
 
 FORMATS = {".hea": "wfdb", ".edf": "edf", ".bdf": "edf", ".mat": "matlab", ".nc": "netcdf"}
+# A file with one of these is a recording only if it looks like a table.
+TEXT = {".txt", ".csv", ".tsv", ".tab", ".asc", ".ascii", ".lvm", ".prn"}
+MAYBE_TEXT = {".dat", ".ecg"}
 
 
 def read(path: Path, options: Input) -> "Recording":
-    # Imported here, so that a run loads only the libraries of the formats that it meets.
+    # Imported late, so that a run loads only the libraries of the formats that it meets, and by
+    # statement, so that the fingerprint of the code follows them.
     match FORMATS.get(path.suffix.lower()):
         case "wfdb":
             from beatstack.records.readers.wfdb.reader import read_wfdb as reader

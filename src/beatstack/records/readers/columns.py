@@ -1,25 +1,18 @@
 """Columns of numbers, from text or MATLAB, to channels on a time axis."""
 
+import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
 
 import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name, named
 from beatstack.records.options import Input
-from beatstack.records.readers.recording import (
-    Channel,
-    Recording,
-    refuse,
-    settle_rate,
-    sliced,
-    spread,
-)
-from beatstack.records.readers.timing import rate_from_time
+from beatstack.records.readers.recording import Channel, Heading, Recording, settle_rate, spread
+from beatstack.records.readers.timing import UNKNOWN, rate_from_time
 from beatstack.records.readers.units import seconds
 
 PAUSE_S = 10  # between stretches whose distance is unknown
@@ -27,14 +20,14 @@ _MAX_PAUSES = 1 << 25  # samples that the pauses between blocks may add
 
 
 @dataclass(eq=False)
-class Column:
-    name: str
-    units: str
+class Column(Heading):
     values: np.ndarray
-    kind: str = ""
-    alias: str = ""
-    codes: list[str] = field(default_factory=list)
     fault: str = ""  # why it cannot be used; that fails the record only if it is needed
+
+    def read(self, start: int, stop: int) -> np.ndarray:
+        if self.fault:
+            raise RecordError(self.fault)
+        return self.values[start:stop]
 
 
 def from_columns(
@@ -73,16 +66,19 @@ def from_columns(
         recording.notes.append(f"Time is from {name}, and counts from the first row.")
         lost = dict(zip(steps.rows.tolist(), steps.lost.tolist(), strict=True))
     else:
-        lost = {0: 0} | _skipped_counts(columns, options) | {row: -1 for row, _ in blocks[1:]}
+        skipped = {} if options.time_column else _skipped_counts(columns)
+        lost = {0: 0} | skipped | {row: UNKNOWN for row, _ in blocks[1:]}
     fs_hz = settle_rate(rate_hz, options, warnings)
     rows, places = _places(lost, dict(blocks), fs_hz, warnings)
     n_samples = int(places[-1] + n_rows - rows[-1])
-    for column in (column for column in columns if column not in times):
+    for column in columns:
+        if column in times:
+            continue
         every = _stride(column) if rows.size == 1 else 1
-        values = column.values[::every]
-        read = sliced(values) if rows.size == 1 else spread(sliced(values), rows, places, n_rows)
-        read = partial(refuse, column.fault) if column.fault else read
-        channel = Channel(column.name, fs_hz / every, column.units, -(-n_samples // every), read)
+        column.values = column.values[::every]
+        read = column.read if rows.size == 1 else spread(column.read, rows, places, n_rows)
+        length = math.ceil(n_samples / every)
+        channel = Channel(column.name, column.units, fs_hz / every, length, read)
         channel.kind, channel.alias, channel.codes = column.kind, column.alias, column.codes
         recording.channels.append(channel)
     for row, remark in remarks:
@@ -93,7 +89,8 @@ def from_columns(
 
 def _classify(column: Column, number: int, width: int, options: Input) -> None:
     """Name a column, blank its lost samples, and tell from its values what its name leaves open."""
-    column.name, column.alias = column.name or f"column {number}", column.alias or str(number)
+    column.name = column.name or f"column {number}"
+    column.alias = column.alias or str(number)
     by_name = kind_of_name(column.name)
     column.values[np.isinf(column.values)] = np.nan
     steps = np.diff(column.values[:100_000])
@@ -111,10 +108,14 @@ def _classify(column: Column, number: int, width: int, options: Input) -> None:
         column.kind = column.kind or by_name or "empty"
         return
     rising = (steps > 0).sum() > 3 + 20 * (steps < 0).sum()
+    # Words that run together, as in MocapTime, count only where the values bear them out.
+    by_parts = by_name or kind_of_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name))
     if width > 1 and (by_name == "time" or (rising and seconds(column.units))):
         column.kind = "time"
     elif np.mean(steps == 1) > 0.9:
         column.kind = "counter"
+    elif width > 1 and rising and not by_name and by_parts in ("time", "counter"):
+        column.kind = by_parts
     elif width > 1 and rising and (number == 1 or not by_name) and by_name != "counter":
         column.kind = "time" if number == 1 or np.mean(steps > 0) > 0.99 else ""
     elif width == 1 and by_name == "counter":
@@ -146,9 +147,9 @@ def _one_rate(stated_hz: list[float], options: Input, timed: bool) -> float | No
     raise RecordError(f"its rate may be {rates} Hz. Set input.sampling_rate.")
 
 
-def _skipped_counts(columns: list[Column], options: Input) -> dict[int, int]:
-    """Samples lost before a row, as a counter shows them; -1 where it starts again."""
-    for column in (c for c in columns if c.kind == "counter" and not options.time_column):
+def _skipped_counts(columns: list[Column]) -> dict[int, int]:
+    """Samples lost before a row, as a counter shows them."""
+    for column in (c for c in columns if c.kind == "counter"):
         steps = np.nan_to_num(np.diff(column.values), nan=1)
         period = np.nanmax(column.values, initial=0) + 1
         if period in (16, 128, 256, 65536):
@@ -158,7 +159,7 @@ def _skipped_counts(columns: list[Column], options: Input) -> dict[int, int]:
             # A counter that runs from 1 to 100 again and again loses nothing.
             wraps = (steps[rows] < 0) & (column.values[rows] == period - 1)
             rows = rows[~wraps] if wraps.sum() > 2 else rows
-            return {int(row) + 1: int(np.clip(steps[row] - 1, -1, 2**50)) for row in rows}
+            return {int(row) + 1: int(np.clip(steps[row] - 1, UNKNOWN, 2**50)) for row in rows}
     return {}
 
 
@@ -166,19 +167,21 @@ def _places(
     lost: dict[int, int], clocks: dict[int, float | None], fs_hz: float, warnings: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The first row of each stretch, and the sample at which it lies."""
-    rows, added, unknown = sorted(lost), [0], 0
+    rows, added, guessed = sorted(lost), [0], ""
     for row in rows[1:]:
         pause = lost[row]
-        if pause < 0 and (clock_s := clocks.get(row)) and (first_s := clocks[0]):
-            pause = round((clock_s - first_s) * fs_hz) - row - added[-1]
-            pause = pause if 0 < pause < _MAX_PAUSES - added[-1] else -1
-        unknown += pause < 0
-        added.append(added[-1] + (pause if pause >= 0 else round(PAUSE_S * fs_hz)))
+        clock_s, first_s = clocks.get(row), clocks[0]
+        if pause == UNKNOWN and clock_s and first_s:
+            by_clock = round((clock_s - first_s) * fs_hz) - row - added[-1]
+            if 0 < by_clock < _MAX_PAUSES - added[-1]:
+                pause = by_clock
+        if pause == UNKNOWN:
+            pause = round(PAUSE_S * fs_hz)
+            guessed = f" Where time starts again, they are set {PAUSE_S} s apart."
+        added.append(added[-1] + pause)
     if added[-1]:
-        warnings.append(
-            f"It holds {len(rows)} stretches, with {added[-1] / fs_hz:g} s of gaps between them."
-            + f" Where time starts again, they are set {PAUSE_S} s apart." * bool(unknown)
-        )
+        gaps = f"{added[-1] / fs_hz:g} s of gaps"
+        warnings.append(f"It holds {len(rows)} stretches, with {gaps} between them.{guessed}")
     return np.array(rows), np.array(rows) + added
 
 

@@ -6,6 +6,7 @@ EDF+D.
 
 import math
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -13,6 +14,7 @@ from pathlib import Path
 import numpy as np
 
 from beatstack.errors import RecordError
+from beatstack.records.files import decoded
 from beatstack.records.options import Input
 from beatstack.records.readers.events import without_free_text
 from beatstack.records.readers.recording import Channel, Reader, Recording, settle_rate, spread
@@ -33,8 +35,10 @@ class _Body:
 
     def bytes_of(self, place: slice, first: int, last: int) -> np.ndarray:
         """One signal's bytes in data records [first, last)."""
-        size, parts = self.record_bytes, [np.empty((0, place.stop - place.start), np.uint8)]
-        for low in range(first, last, most := _PART_BYTES // size + 1):
+        size = self.record_bytes
+        most = _PART_BYTES // size + 1
+        parts = [np.empty((0, place.stop - place.start), np.uint8)]
+        for low in range(first, last, most):
             shape = (min(most, last - low), size)
             mapped = np.memmap(self.path, np.uint8, "r", self.offset + low * size, shape)
             parts.append(np.array(mapped[:, place]))
@@ -47,7 +51,11 @@ def read_edf(path: Path, options: Input) -> Recording:
         if top[:8].strip() != b"0" and top[1:8] != b"BIOSEMI":
             raise RecordError("it does not begin as EDF or BDF does. Export it again.")
         n_signals = max(int(_number(top[252:256], "number of signals")), 0)
-        signals = _signal_headers(file.read(256 * n_signals), n_signals)
+        if n_signals and path.stat().st_size < 256 * (n_signals + 1):
+            raise RecordError("it is truncated within its header. Copy it again.")
+        # Each field stands for all the signals before the next begins.
+        fields = {key: [file.read(size) for _ in range(n_signals)] for key, size in _FIELDS.items()}
+    signals = [{key: fields[key][at] for key in fields} for at in range(n_signals)]
     name = "EDF" if top[:1] != b"\xff" else "BDF"
     variant = top[195:197].decode() if top[195:197] in (b"+C", b"+D") else ""
     recording = Recording(name + variant, event_source="edf")
@@ -83,36 +91,20 @@ def read_edf(path: Path, options: Input) -> Recording:
         if records.size > 1:
             read = spread(read, records * count, firsts, n_records * count)
         n_samples = int(firsts[-1] + (n_records - records[-1]) * count)
-        recording.channels.append(Channel(_text(signal["label"]), fs_hz, units, n_samples, read))
+        recording.channels.append(Channel(_text(signal["label"]), units, fs_hz, n_samples, read))
     return recording
 
 
 def _text(raw: bytes) -> str:
-    try:
-        return raw.decode().strip(" \x00")
-    except UnicodeDecodeError:
-        return raw.decode("latin-1").strip(" \x00")
+    return decoded(raw).strip(" \x00")
 
 
 def _number(raw: bytes, meaning: str) -> float:
-    try:
-        if math.isfinite(value := float(_text(raw).replace(",", "."))) and abs(value) < 1e30:
+    with suppress(ValueError):
+        value = float(_text(raw).replace(",", "."))
+        if abs(value) < 1e30:
             return value
-    except ValueError:
-        pass
     raise RecordError(f"its header is truncated or corrupt: it has no valid {meaning}.")
-
-
-def _signal_headers(raw: bytes, n_signals: int) -> list[dict[str, bytes]]:
-    if len(raw) < 256 * n_signals:
-        raise RecordError("it is truncated within its header. Copy it again.")
-    signals: list[dict[str, bytes]] = [{} for _ in range(n_signals)]
-    at = 0
-    for name, size in _FIELDS.items():
-        for signal in signals:
-            signal[name] = raw[at : at + size]
-            at += size
-    return signals
 
 
 def _records_held(path: Path, top: bytes, offset: int, size: int, warnings: list[str]) -> int:
@@ -145,7 +137,9 @@ def _read(
     body: _Body, place: slice, gain: float, zero: float, mask: int, start: int, stop: int
 ) -> np.ndarray:
     count = (place.stop - place.start) // body.sample_bytes
-    raw = body.bytes_of(place, start // count, -(-stop // count)).reshape(-1, body.sample_bytes)
+    raw = body.bytes_of(place, start // count, math.ceil(stop / count)).reshape(
+        -1, body.sample_bytes
+    )
     if body.sample_bytes == 2:
         stored = raw.view("<i2").ravel()
     else:

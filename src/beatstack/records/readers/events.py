@@ -20,7 +20,8 @@ def marker_events(channel: Channel, warnings: list[str]) -> list[tuple[float, st
     """An event wherever the marker changes to a code other than zero."""
     values = np.nan_to_num(channel.read(0, channel.n_samples), posinf=0, neginf=0)
     levels = np.unique(values)
-    if not channel.codes and levels.size > (_MAX_CODES if (levels % 1 == 0).all() else 16):
+    most_levels = _MAX_CODES if (levels % 1 == 0).all() else 16
+    if not channel.codes and levels.size > most_levels:
         threshold = (levels[0] + levels[-1]) / 2
         warnings.append(
             f"{channel.name} holds no codes but a waveform: each rise through {threshold:.3g} is "
@@ -28,11 +29,11 @@ def marker_events(channel: Channel, warnings: list[str]) -> list[tuple[float, st
         )
         values = (values > threshold).astype(np.int8)
     onsets = np.flatnonzero((np.diff(values, prepend=0) != 0) & (values != 0))
-    events = [
-        (onset / channel.fs_hz, channel.codes[int(code) - 1] if channel.codes else f"{code:.10g}")
-        for onset, code in zip(onsets.tolist(), values[onsets].tolist(), strict=True)
-    ]
-    events = [event for event in events if event[1] != "0"]
+    events = []
+    for onset, code in zip(onsets.tolist(), values[onsets].tolist(), strict=True):
+        label = channel.codes[int(code) - 1] if channel.codes else f"{code:.10g}"
+        if label != "0":
+            events.append((onset / channel.fs_hz, label))
     return without_free_text(events) if channel.codes else events
 
 
@@ -44,19 +45,14 @@ def without_free_text(
     A code is a small number, or is short, occurs three times or more, and holds neither a date nor
     a word of `identity`.
     """
-
-    def words(text: str) -> set[str]:
-        return set(re.findall(r"[^\W_]{3,}", text.casefold()))
-
-    private = words(identity)
-    codes = {
-        label
-        for label, count in Counter(label for _, label in events).items()
-        if re.fullmatch(r"\w? *\d{1,3}", label)
-        or (
-            count >= 3
-            and len(label) <= 40
-            and not (PERSONAL.search(label) or words(label) & private)
-        )
-    }
+    private, codes = _words(identity), set()
+    for label, count in Counter(label for _, label in events).items():
+        is_number = re.fullmatch(r"\w? *\d{1,3}", label)
+        is_personal = PERSONAL.search(label) or _words(label) & private
+        if is_number or (count >= 3 and len(label) <= 40 and not is_personal):
+            codes.add(label)
     return [(time, label if label in codes else WITHHELD) for time, label in events]
+
+
+def _words(text: str) -> set[str]:
+    return set(re.findall(r"[^\W_]{3,}", text.casefold()))

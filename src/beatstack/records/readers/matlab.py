@@ -40,9 +40,10 @@ def read_matlab(path: Path, options: Input) -> Recording:
 
     columns = [column for name in chosen for column in _columns(name, arrays[name])]
     if len(chosen) == 1:
-        for names in (texts for texts in map(_texts, about(_NAMES)) if len(texts) == len(columns)):
-            for column, label in zip(columns, names, strict=True):
-                column.name, column.units = split_label(label)
+        for names in map(_texts, about(_NAMES)):
+            if len(names) == len(columns):
+                for column, label in zip(columns, names, strict=True):
+                    column.name, column.units = split_label(label)
     for units in map(_texts, about("units?")):
         if len(units) == 1 or (len(units) == len(columns) and len(chosen) == 1):
             for column, unit in zip(columns, units * len(columns), strict=False):
@@ -55,7 +56,8 @@ def read_matlab(path: Path, options: Input) -> Recording:
     rates = [rate for value in about(_RATE) for rate in _numbers(value)]
     # BIOPAC gives the interval between samples.
     for interval, texts in zip(about("isi"), map(_texts, about("isi_units")), strict=False):
-        rates += [1 / (step * s) for step in _numbers(interval) if (s := seconds("".join(texts)))]
+        if unit_s := seconds("".join(texts)):
+            rates += [1 / (step * unit_s) for step in _numbers(interval)]
     recording = Recording("MATLAB", notes=[f"Read from {', '.join(chosen)}."])
     from_columns(recording, columns, rates, options)
     return recording

@@ -52,7 +52,7 @@ def _describe(file: netCDF4.Dataset, path: Path, options: Input) -> Recording:
     units = texts("channel_units", [str(getattr(signal, "units", ""))] * count)
     roles = texts("role", [""] * count)
     recording.channels = [
-        Channel(names[at], fs_hz, units[at], n_samples, partial(_read, path, at), role=roles[at])
+        Channel(names[at], units[at], fs_hz, n_samples, partial(_read, path, at), role=roles[at])
         for at in range(count)
     ]
     if "event_time" in file.variables:
@@ -67,7 +67,8 @@ def _describe(file: netCDF4.Dataset, path: Path, options: Input) -> Recording:
 
 def _time_axis(file: netCDF4.Dataset, recording: Recording, options: Input) -> float:
     stated_hz = float(getattr(file, "fs_hz", 0)) or None
-    if (time := file.variables.get("time")) is not None:
+    if "time" in file.variables:
+        time = file["time"]
         units = str(getattr(time, "units", "")).partition(" since ")[0]
         if "format_version" in file.ncattrs():
             recording.start_s = float(time[0]) * (seconds(units) or 1)

@@ -1,7 +1,7 @@
 """What every format's reader gives: channels, each at its own rate, read on demand."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import numpy as np
@@ -13,15 +13,22 @@ Reader = Callable[[int, int], np.ndarray]  # samples [start, stop), NaN where th
 
 
 @dataclass(eq=False)
-class Channel:
+class Heading:
+    """What a file says of a channel or a column."""
+
     name: str
-    fs_hz: float
     units: str  # as the file spells them; empty when it states none
-    n_samples: int
-    read: Reader
-    kind: str = ""  # what the file, rather than the name, says that the channel is
+    _: KW_ONLY
+    kind: str = ""  # what the file, rather than the name, says that it is
     codes: list[str] = field(default_factory=list)  # for a column of words: value n is codes[n-1]
     alias: str = ""  # another name that a setting may use, such as a column's number
+
+
+@dataclass(eq=False)
+class Channel(Heading):
+    fs_hz: float
+    n_samples: int
+    read: Reader
     role: str = ""  # lead or reference, where an earlier run has chosen
 
 
@@ -36,15 +43,6 @@ class Recording:
     warnings: list[str] = field(default_factory=list)  # these reach the results
     notes: list[str] = field(default_factory=list)  # these are for `beatstack inspect`
     attrs: dict[str, Any] = field(default_factory=dict)  # these pass to the dataset
-
-
-def sliced(values: np.ndarray) -> Reader:
-    return lambda start, stop: values[start:stop]
-
-
-def refuse(cause: str, start: int, stop: int) -> np.ndarray:
-    """With `cause` bound, the reader of a channel that is at fault only if it is needed."""
-    raise RecordError(cause)
 
 
 def joined(pieces: list[tuple[int, int, Reader]]) -> Reader:

@@ -1,4 +1,4 @@
-"""From a stamp on each row to an even step and the gaps, whatever the stamps' unit.
+"""From a time stamp on each row to the rate and the gaps, and their agreement with a stated rate.
 
 Stamps may be rounded more coarsely than the step, or be a computer's times of arrival, which come
 in bursts. So a long step is a gap only if the stamps stay late after it.
@@ -12,6 +12,7 @@ from beatstack.errors import RecordError
 from beatstack.records.options import Input
 from beatstack.records.readers.units import SECONDS, seconds
 
+UNKNOWN = -1  # in place of a count of lost samples, where time starts again
 _WINDOW = 2000  # rows: longer than a packet or a tick of a coarse clock
 _MOST = 1 << 22  # rows that are enough to show the usual step
 _DRIFT = 2e-4  # between two quartz clocks
@@ -29,105 +30,7 @@ class Steps:
     error: float  # of the step, relative
     stray: float  # the range of the stamps about the even grid
     rows: np.ndarray  # the first row of each stretch
-    lost: np.ndarray  # samples missing before each stretch; -1 where time starts again
-
-
-def even_steps(stamps: np.ndarray, restarts: list[int], bursts: bool) -> Steps:
-    """Raises RecordError with the cause. `restarts` are rows at which a stretch surely begins.
-
-    With `bursts`, even steps between long ones are not trusted to be the true step.
-    """
-    stamps = _filled(stamps)
-    steps = np.diff(stamps)
-    tick = _median(steps[:_MOST][steps[:_MOST] > 0])
-    size = int(np.clip(steps.size // 16, 1, _WINDOW))
-    longest = steps[: steps.size // size * size].reshape(-1, size).max(axis=1, initial=0)
-    usual = max(_median(longest[longest > 0]), tick)
-    back = steps < -10 * usual
-    back[np.array(restarts, int) - 1] = True
-    if not tick or back.sum() > len(restarts) + steps.size / 100 or (steps < 0).mean() > 0.5:
-        raise RecordError("does not rise")
-    regular = not bursts and not ((steps < 0.55 * tick) & ~back).any()
-    if regular:
-        usual, gaps = tick, np.flatnonzero(steps > 1.55 * tick) + 1
-    else:
-        gaps = _lasting(stamps, np.flatnonzero(steps > 1.8 * usual) + 1, usual)
-    again = np.flatnonzero(back) + 1
-    rows = np.unique(np.concatenate([[0], again, gaps]))
-    doubles = gaps[steps[gaps - 1] < 2.1 * tick]
-    del steps
-    if regular and doubles.size > 2:
-        # Rounding to about the step also doubles a step now and then, but at even intervals.
-        fewer = np.union1d(np.setdiff1d(rows, doubles), again)
-        rows = fewer if _fit(stamps, fewer)[1] < 1.05 * tick else rows
-    step, stray, offsets = _fit(stamps, rows)
-    span = step * np.diff(rows, append=stamps.size).max()
-    if step <= 0 or stray > 4 * usual + _DRIFT * span or rows.size > stamps.size / 10 + 1:
-        raise RecordError("does not rise in even steps")
-    lost = np.maximum(np.round(np.diff(offsets, prepend=offsets[0]) / step), 0)
-    lost[np.isin(rows, again)] = -1
-    return Steps(
-        step,
-        max(stray / span * (1 if regular else 2), 1e-9),
-        stray,
-        rows,
-        np.minimum(lost, 2**50).astype(int),
-    )
-
-
-def roundest(rate: float, error: float) -> float:
-    """The rate with the fewest digits among those that the stamps allow."""
-    rounded = (round(rate, digits) for digits in range(10))
-    return next((near for near in rounded if near and abs(near - rate) <= error * rate), rate)
-
-
-def _median(values: np.ndarray) -> float:
-    return float(np.median(values[:: values.size // 100_001 + 1])) if values.size else 0.0
-
-
-def _filled(stamps: np.ndarray) -> np.ndarray:
-    """Stamps from zero, with one for each row that has none."""
-    held = np.isfinite(stamps)
-    if held.sum() < 2:
-        raise RecordError("holds too few times")
-    if held.all():
-        return stamps - stamps[0]
-    rows, known = np.flatnonzero(held), stamps[held] - stamps[held][0]
-    step = _median(np.diff(known) / np.diff(rows))
-    line = step * np.arange(stamps.size)
-    return line + np.interp(np.arange(stamps.size), rows, known - line[rows])
-
-
-def _lasting(stamps: np.ndarray, rows: np.ndarray, usual: float) -> np.ndarray:
-    """Those of `rows` from which on even the earliest stamps are late."""
-    lag = int(np.clip(stamps.size // 8, 1, _WINDOW))
-    step = _median(stamps[lag::7] - stamps[:-lag:7]) / lag
-
-    def earliest(start: int, stop: int) -> float:
-        return float((stamps[start:stop] - step * np.arange(start, stop)).min())
-
-    delays = [
-        earliest(row, min(row + lag, stamps.size)) - earliest(max(row - lag, 0, before), row)
-        for before, row in zip([0, *rows.tolist()], rows.tolist(), strict=False)
-    ]
-    return rows[np.array(delays) > 0.7 * usual]
-
-
-def _fit(stamps: np.ndarray, rows: np.ndarray) -> tuple[float, float, np.ndarray]:
-    """Least squares with one slope for all stretches: slope, range of residuals, offsets."""
-    lengths = np.diff(rows, append=stamps.size)
-    middles, means = rows + (lengths - 1) / 2, np.add.reduceat(stamps, rows) / lengths
-    index = np.arange(stamps.size, dtype=float)
-    stretches = np.split(index, rows[1:])  # views, since a day of stamps is large
-    for stretch, middle in zip(stretches, middles, strict=True):
-        stretch -= middle
-    # einsum, since the order of a threaded BLAS sum depends on the cores.
-    step = float(np.einsum("i,i", index, stamps) / (np.einsum("i,i", index, index) or 1))
-    index *= step
-    for stretch, mean in zip(stretches, means, strict=True):
-        stretch += mean
-    index -= stamps
-    return step, float(np.ptp(index)), means - step * middles
+    lost: np.ndarray  # samples missing before each stretch, or UNKNOWN
 
 
 def rate_from_time(
@@ -145,16 +48,17 @@ def rate_from_time(
         unit_s = seconds(units) or seconds(options.time_unit or "")
         first = float(stamps[np.isfinite(stamps).argmax()]) if stamps.size else 0
         try:
-            steps = even_steps(stamps, restarts, bursts=False)
+            steps = _even_steps(stamps, restarts, bursts=False)
             likely_s = unit_s or _unit(name, first, steps.step, None, [])
             fastest_hz = 2 * known_hz if known_hz else _FASTEST_HZ
             if steps.rows.size > 3 and steps.step * (likely_s or 0) * fastest_hz < 1:
-                steps = even_steps(stamps, restarts, bursts=True)
+                steps = _even_steps(stamps, restarts, bursts=True)
         except RecordError as error:
             faults.append(f"its time column, {name}, {error}. Mend it, or {_IGNORE}.")
             continue
-        if unit_s := unit_s or _unit(name, first, steps.step, known_hz, said):
-            rate = roundest(1 / (steps.step * unit_s), steps.error)
+        unit_s = unit_s or _unit(name, first, steps.step, known_hz, said)
+        if unit_s:
+            rate = _roundest(1 / (steps.step * unit_s), steps.error)
             found.append((round(steps.stray / steps.step, 2), name, rate, steps, said))
         else:
             faults.append(
@@ -208,3 +112,96 @@ def _unit(
                 )
             return SECONDS[unit]
     return 1 / (step * known_hz) if known_hz else None
+
+
+def _even_steps(stamps: np.ndarray, restarts: list[int], bursts: bool) -> Steps:
+    """Raises RecordError with the cause. `restarts` are rows at which a stretch surely begins.
+
+    With `bursts`, even steps between long ones are not trusted to be the true step.
+    """
+    stamps = _filled(stamps)
+    steps = np.diff(stamps)
+    tick = _median(steps[:_MOST][steps[:_MOST] > 0])
+    size = int(np.clip(steps.size // 16, 1, _WINDOW))
+    longest = steps[: steps.size // size * size].reshape(-1, size).max(axis=1, initial=0)
+    usual = max(_median(longest[longest > 0]), tick)
+    back = steps < -10 * usual
+    back[np.array(restarts, int) - 1] = True
+    if not tick or back.sum() > len(restarts) + steps.size / 100 or (steps < 0).mean() > 0.5:
+        raise RecordError("does not rise")
+    regular = not bursts and not ((steps < 0.55 * tick) & ~back).any()
+    if regular:
+        usual, gaps = tick, np.flatnonzero(steps > 1.55 * tick) + 1
+    else:
+        gaps = _lasting(stamps, np.flatnonzero(steps > 1.8 * usual) + 1, usual)
+    again = np.flatnonzero(back) + 1
+    rows = np.unique(np.concatenate([[0], again, gaps]))
+    doubles = gaps[steps[gaps - 1] < 2.1 * tick]
+    del steps
+    if regular and doubles.size > 2:
+        # Rounding to about the step also doubles a step now and then, but at even intervals.
+        fewer = np.union1d(np.setdiff1d(rows, doubles), again)
+        rows = fewer if _fit(stamps, fewer)[1] < 1.05 * tick else rows
+    step, stray, offsets = _fit(stamps, rows)
+    span = step * np.diff(rows, append=stamps.size).max()
+    if step <= 0 or stray > 4 * usual + _DRIFT * span or rows.size > stamps.size / 10 + 1:
+        raise RecordError("does not rise in even steps")
+    lost = np.maximum(np.round(np.diff(offsets, prepend=offsets[0]) / step), 0)
+    lost[np.isin(rows, again)] = UNKNOWN
+    error = max(stray / span * (1 if regular else 2), 1e-9)
+    return Steps(step, error, stray, rows, np.minimum(lost, 2**50).astype(int))
+
+
+def _roundest(rate: float, error: float) -> float:
+    """The rate with the fewest digits among those that the stamps allow."""
+    rounded = (round(rate, digits) for digits in range(10))
+    return next((near for near in rounded if near and abs(near - rate) <= error * rate), rate)
+
+
+def _median(values: np.ndarray) -> float:
+    return float(np.median(values[:: values.size // 100_001 + 1])) if values.size else 0.0
+
+
+def _filled(stamps: np.ndarray) -> np.ndarray:
+    """Stamps from zero, with one for each row that has none."""
+    held = np.isfinite(stamps)
+    if held.sum() < 2:
+        raise RecordError("holds too few times")
+    if held.all():
+        return stamps - stamps[0]
+    rows, known = np.flatnonzero(held), stamps[held] - stamps[held][0]
+    step = _median(np.diff(known) / np.diff(rows))
+    line = step * np.arange(stamps.size)
+    return line + np.interp(np.arange(stamps.size), rows, known - line[rows])
+
+
+def _lasting(stamps: np.ndarray, rows: np.ndarray, usual: float) -> np.ndarray:
+    """Those of `rows` from which on even the earliest stamps are late."""
+    lag = int(np.clip(stamps.size // 8, 1, _WINDOW))
+    step = _median(stamps[lag::7] - stamps[:-lag:7]) / lag
+
+    def earliest(start: int, stop: int) -> float:
+        return float((stamps[start:stop] - step * np.arange(start, stop)).min())
+
+    delays = [
+        earliest(row, min(row + lag, stamps.size)) - earliest(max(row - lag, 0, before), row)
+        for before, row in zip([0, *rows.tolist()], rows.tolist(), strict=False)
+    ]
+    return rows[np.array(delays) > 0.7 * usual]
+
+
+def _fit(stamps: np.ndarray, rows: np.ndarray) -> tuple[float, float, np.ndarray]:
+    """Least squares with one slope for all stretches: slope, range of residuals, offsets."""
+    lengths = np.diff(rows, append=stamps.size)
+    middles, means = rows + (lengths - 1) / 2, np.add.reduceat(stamps, rows) / lengths
+    index = np.arange(stamps.size, dtype=float)
+    stretches = np.split(index, rows[1:])  # views, since a day of stamps is large
+    for stretch, middle in zip(stretches, middles, strict=True):
+        stretch -= middle
+    # einsum, since the order of a threaded BLAS sum depends on the cores.
+    step = float(np.einsum("i,i", index, stamps) / (np.einsum("i,i", index, index) or 1))
+    index *= step
+    for stretch, mean in zip(stretches, means, strict=True):
+        stretch += mean
+    index -= stamps
+    return step, float(np.ptp(index)), means - step * middles

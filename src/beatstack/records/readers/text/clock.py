@@ -25,7 +25,7 @@ class Clock:
         before, days, hour, minute, second, fraction, half, zone, zone_min, after = match.groups()
         hours = int(hour or 0)
         if half:
-            hours = hours % 12 + 12 * (half[0] in "Pp")
+            hours = hours % 12 + (12 if half.upper() == "PM" else 0)
         whole = (int(days or 0) * 24 + hours) * 3600 + int(minute) * 60 + int(second)
         if zone:
             whole -= int(zone) * 3600 + int(zone[0] + (zone_min or "0")) * 60
@@ -35,7 +35,8 @@ class Clock:
                 self._date = date
         else:
             period = DAY_S if hour else 3600
-            self._origin_s += period * (self._last_s - whole > 0.9 * period)
+            if self._last_s - whole > 0.9 * period:
+                self._origin_s += period
         self._last_s = whole
         return self._origin_s + whole + float(f"0.{fraction or 0}")
 

@@ -66,10 +66,10 @@ def pieces(path: Path, codec: str | None) -> Generator[str, None, None]:
         # A wrong byte in a number is found when the number is read.
         with io.TextIOWrapper(file, codec or "cp1252", errors="replace") as stream:
             while text := stream.read(PIECE):
-                text += (rest := stream.readline(PIECE))
+                rest = stream.readline(PIECE)
                 if len(rest) == PIECE:
                     raise RecordError("a line is over 1 MB long. Save it with one sample a row.")
-                yield _tidy(text)
+                yield _tidy(text + rest)
 
 
 def _tidy(text: str) -> str:

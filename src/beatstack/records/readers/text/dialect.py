@@ -52,10 +52,10 @@ class Dialect:
         whole, mark, fraction = text.partition(self.decimal)
         if grouped := _GROUPED.fullmatch(whole):
             whole = whole.replace(grouped[1], "")
+        if "." in whole or "_" in text:
+            return None
         try:
-            return (
-                None if "." in whole or "_" in text else float(f"{whole}{mark and '.'}{fraction}")
-            )
+            return float(f"{whole}.{fraction}" if mark else whole)
         except ValueError:
             return None
 

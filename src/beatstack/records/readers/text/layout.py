@@ -42,10 +42,11 @@ def find_layout(lines: list[str], dialect: Dialect) -> Layout:
     types = _column_types([lines[at] for at in rows], dialect)
     first = _first_row(lines, rows, types, dialect)
     above = [at for at in filled if at < first]
-    stated = read_preamble([lines[at] for at in above], dialect, len(types))
+    preamble = [lines[at] for at in above]
+    stated = read_preamble(preamble, dialect, len(types))
     openers = [re.split(r"\d", lines[at])[0] for at in above[:1]]
     if not stated.device:
-        if header := _read_header([lines[at] for at in above], types, dialect, stated):
+        if header := _read_header(preamble, len(types), dialect, stated):
             openers.append(header)
             # Empty or faulty rows right below the header belong to the table.
             below = [at for at in above[-4:] if at > max(n for n in above if lines[n] == header)]
@@ -57,7 +58,7 @@ def find_layout(lines: list[str], dialect: Dialect) -> Layout:
     types += [WORD] * (width - len(types))
     stated.names += [""] * (width - len(stated.names))
     stated.units += [""] * (width - len(stated.units))
-    read_column_units([lines[at] for at in above], stated)
+    read_column_units(preamble, stated)
     for at, name in enumerate(stated.names):
         if types[at] == NUMBER and kind_of_name(name) == "marker" and types.count(NUMBER) > 1:
             types[at] = WORD  # it may turn to words further down
@@ -75,7 +76,9 @@ def is_comment(line: str, dialect: Dialect) -> bool:
 def _type(cell: str, dialect: Dialect) -> str:
     value = dialect.number(cell)
     if value is None:
-        return TIME if CLOCK.fullmatch(cell) else NUMBER if _MEANT.fullmatch(cell) else WORD
+        if CLOCK.fullmatch(cell):
+            return TIME
+        return NUMBER if _MEANT.fullmatch(cell) else WORD
     return "" if math.isnan(value) else NUMBER
 
 
@@ -111,27 +114,32 @@ def _first_row(lines: list[str], rows: list[int], types: list[str], dialect: Dia
         # A lone number above a wider table belongs to the preamble.
         lone = len(keys) > 1 and len(dialect.split(lines[at])) == 1
         stating = types[0] == WORD and rates_in(lines[at], dialect.delimiter)
-        return bool(kinds) and kinds[0] != WORD and not (lone or stating or _is_heading(kinds))
+        if not kinds or lone or stating:
+            return False
+        is_heading = kinds[0] == WORD or (kinds[0] == "" and WORD in kinds)
+        return not is_heading
 
     first = next((n for n in range(len(rows)) if all(map(is_row, rows[n : n + 2]))), None)
     if first is None:
         raise RecordError("its rows differ too much to be a table. Set input.delimiter.")
-    cells, below = (dialect.cells(lines[rows[min(n, len(rows) - 1)]]) for n in (first, first + 1))
-    numbered = cells[not cells[0] :] == [str(n) for n in range(len(cells) - (not cells[0]))]
-    # pandas heads unnamed columns 0, 1, 2, and a row of units may hold only dashes.
-    numbered &= len(cells) > 1 and (not cells[0] or not below[-1].lstrip("-").isdigit())
-    if numbered or set(cells) == {"-"} != set(below):
-        first = min(first + 1, len(rows) - 1)
-    return rows[first]
+    following = min(first + 1, len(rows) - 1)
+    cells, below = dialect.cells(lines[rows[first]]), dialect.cells(lines[rows[following]])
+    only_dashes = set(cells) == {"-"} and set(below) != {"-"}  # a row of units
+    return rows[following if only_dashes or _is_numbered(cells, below) else first]
 
 
-def _is_heading(kinds: list[str]) -> bool:
-    return WORD in kinds and kinds[0] == ""
+def _is_numbered(cells: list[str], below: list[str]) -> bool:
+    """pandas heads unnamed columns 0, 1, 2, and leaves its index unheaded."""
+    numbers = [str(n) for n in range(len(cells))]
+    if len(cells) < 2:
+        return False
+    if not cells[0]:
+        return cells[1:] == numbers[:-1]
+    return cells == numbers and not "".join(below[-1:]).lstrip("-").isdigit()
 
 
-def _read_header(above: list[str], types: list[str], dialect: Dialect, stated: Stated) -> str:
+def _read_header(above: list[str], width: int, dialect: Dialect, stated: Stated) -> str:
     """Put the names and units of the rows just above the table into `stated`; return its line."""
-    width = len(types)
     headers: list[tuple[int, list[str], str]] = []
     for line in reversed(above[-4:]):
         cells = _headings(line, width, dialect)
@@ -142,7 +150,8 @@ def _read_header(above: list[str], types: list[str], dialect: Dialect, stated: S
             is_unit(cell) or bool(re.fullmatch(r"[(\[].*[)\]]", cell)) for cell in filled
         )
         named = sum(bool(kind_of_name(split_label(cell)[0])) for cell in filled)
-        if not headers and 2 * in_units > len(filled) and named < len(filled) + (len(above) > 1):
+        is_the_only_header = named == len(filled) and len(above) == 1
+        if not headers and 2 * in_units > len(filled) and not is_the_only_header:
             stated.units = [cell.strip("()[]") for cell in cells]
         elif len(cells) >= width and _heads_columns(line, cells, len(above), dialect):
             headers.append((named, cells, line))

@@ -52,7 +52,8 @@ class Stated:
 
 def is_statement(line: str) -> bool:
     """Whether a line is a key and a value, which could otherwise pass for two headings."""
-    key, *values = [part for part in map(bare, re.split(r"[,;\t]|:=|[:=]", line)) if part] or [""]
+    parts = [part for part in map(bare, re.split(r"[,;\t]|:=|[:=]", line)) if part]
+    key, *values = parts or [""]
     listed = _LISTED.fullmatch(line)
     if listed and (listed[2] in ":=" or (len(values) == 1 and not listed[1])):
         return True
@@ -71,20 +72,26 @@ def read_preamble(lines: list[str], dialect: Dialect, width: int) -> Stated:
         _opensignals(lines, stated)
     elif at := [n for n, line in enumerate(lines) if re.fullmatch(r"\d+ channels?\W*", line)]:
         _biopac(lines[at[0] :], dialect, width, stated)
-    for match in filter(None, map(_LISTED.fullmatch, [] if stated.device else lines)):
-        splits = (re.split(r"[\t,;|]", match[3].strip(" \t,;")), match[3].split())
-        for values in ([bare(value).strip("[]'\"") for value in split] for split in splits):
-            if not match[1] and len(values) == 1 and is_unit(values[0]):
-                stated.units = values * width if not seconds(values[0]) else values
-            elif len(values) in (width, width - 1) and not "".join(values).isdigit():
-                values = [""] * (width - len(values)) + values  # time goes without saying
-                if not match[1]:
-                    stated.units = values
-                    break
+    if not stated.device:
+        for match in filter(None, map(_LISTED.fullmatch, lines)):
+            _read_list(match[3], bool(match[1]), width, stated)
+    return stated
+
+
+def _read_list(text: str, of_names: bool, width: int, stated: Stated) -> None:
+    """Take the names or the units of a line such as `Labels: I, II` or `Unit: mV`."""
+    for parts in (re.split(r"[\t,;|]", text.strip(" \t,;")), text.split()):
+        values = [bare(part).strip("[]'\"") for part in parts]
+        if not of_names and len(values) == 1 and is_unit(values[0]):
+            stated.units = values if seconds(values[0]) else values * width
+        elif len(values) in (width, width - 1) and not "".join(values).isdigit():
+            values = [""] * (width - len(values)) + values  # time goes without saying
+            if of_names:
                 stated.names = [split_label(value)[0] for value in values]
                 stated.units = stated.units or [split_label(value)[1] for value in values]
-                break
-    return stated
+            else:
+                stated.units = values
+            return
 
 
 def read_column_units(lines: list[str], stated: Stated) -> None:
@@ -129,7 +136,8 @@ def rates_in(line: str, delimiter: str) -> list[float]:
             rates.append(_float(value))
     if not rates:
         rates = [_float("".join(values)) for values in _SPELLED_RATE.findall(line)]
-    steps = [(v, a or b or "s" * ("delta_x" in line)) for a, v, b in _STEP.findall(line)]
+    implied = "s" if "delta_x" in line else ""  # LabVIEW
+    steps = [(value, before or after or implied) for before, value, after in _STEP.findall(line)]
     for value, unit in steps + _STEP_FIRST.findall(line):
         if step := _float(value) * (seconds(unit) or 0):
             rates.append(float(f"{1 / step:.12g}"))
@@ -164,8 +172,9 @@ def _opensignals(lines: list[str], stated: Stated) -> None:
         devices = json.loads(text[text.index("{") : text.rindex("}") + 1]).values()
         for device in sorted(devices, key=lambda device: device.get("position", 0)):
             columns, sensors = device["column"], device["sensor"]
-            for at, column in enumerate(map(str, columns), -len(columns)):
-                sensor = str(sensors[at]) if -at <= len(sensors) else ""
+            n_others = len(columns) - len(sensors)  # the sensors are the last columns
+            for at, column in enumerate(map(str, columns)):
+                sensor = str(sensors[at - n_others]) if at >= n_others else ""
                 kind = kind_of_name(sensor)
                 if kind or (not sensor and column != "nSeq"):
                     stated.kinds[len(stated.names)] = kind or "marker"

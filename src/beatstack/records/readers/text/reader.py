@@ -1,4 +1,8 @@
-"""Delimited text, as devices and spreadsheets write it, in one block or several."""
+"""Delimited text, as devices and spreadsheets write it, in one block or several.
+
+`decoding` gives the text, `dialect` how cells are written, `layout` and `preamble` what stands
+above the table, and `table` its numbers.
+"""
 
 import re
 from collections.abc import Iterator
@@ -66,27 +70,37 @@ def _blocks(pieces: Iterator[str], options: Input) -> Iterator[Table]:
     """A block ends where the file's first line, or its header, comes again."""
     text, line, dialect = "", 1, None
     openers = ["Interval="]
-    while text := text + (next(pieces, "") if len(text) < PIECE // 4 else ""):
+    while True:
+        if len(text) < PIECE // 4:
+            text += next(pieces, "")
+        if not text:
+            return
         head = _head(text, tuple(openers))
         dialect = dialect or find_dialect(head, options)
         layout = find_layout(head, dialect)
-        openers = list(dict.fromkeys(openers + layout.openers * (line == 1)))
+        if line == 1:
+            openers += layout.openers
         text = "".join(text.split("\n", layout.start)[layout.start :])
         table = Table(layout, line + layout.start, "blank" in dialect.lost)
-        while True:
-            ends = [at for opener in openers if (at := text.find(f"\n{opener}") + 1)]
-            more = "" if ends else next(pieces, "")
-            if not more:
-                end = min(ends, default=len(text))
-                table.add(text[:end], last=True)
-                text, line = text[end:], table.line
-                break
-            # The last lines wait for the next piece, since they may be a footer.
-            waiting = text.rsplit("\n", 100)[1:]
-            end = max(len(text) - len("\n".join(waiting)), 0) if len(waiting) == 100 else 0
-            table.add(text[:end], last=False)
-            text = text[end:] + more
+        text = _fill(table, text, pieces, set(openers))
+        line = table.line
         yield table
+
+
+def _fill(table: Table, text: str, pieces: Iterator[str], openers: set[str]) -> str:
+    """Give `table` its lines, and return the text from the next block on."""
+    while True:
+        ends = [text.find(f"\n{opener}") + 1 for opener in openers]
+        more = "" if any(ends) else next(pieces, "")
+        if not more:
+            end = min(filter(None, ends), default=len(text))
+            table.add(text[:end], last=True)
+            return text[end:]
+        # The last lines wait for the next piece, since they may be a footer.
+        done, *waiting = text.rsplit("\n", 100)
+        end = len(done) + 1 if len(waiting) == 100 else 0
+        table.add(text[:end], last=False)
+        text = text[end:] + more
 
 
 def _head(text: str, openers: tuple[str, ...]) -> list[str]:
@@ -94,13 +108,18 @@ def _head(text: str, openers: tuple[str, ...]) -> list[str]:
     lines = text[: PIECE // 4].split("\n", _HEAD_LINES)[:-1] or [text.partition("\n")[0]]
     if len({re.split(r"[\t;|]", line)[-1] for line in lines[-50:]}) == 1 and "." not in lines[-1]:
         lines = text[: PIECE // 4].split("\n")[:-1] or lines  # a flat start shows too little
-    numbered = (n for n, line in enumerate(lines) if re.match(r"\W*\d+\b(?! \w)", line))
-    below = range(next(numbered, len(lines)) + 1, len(lines))
-    return lines[: next((n for n in below if lines[n].startswith(openers)), None)]
+    in_table = False
+    for at, line in enumerate(lines):
+        if in_table and line.startswith(openers):
+            return lines[:at]
+        in_table = in_table or bool(re.match(r"\W*\d+\b(?! \w)", line))
+    return lines
 
 
 def _joined(tables: list[Table]) -> list[Column]:
     first, *others = (table.columns() for table in tables)
+    if not others:
+        return first
     rates = tables[0].layout.stated.rates_hz
     for number, (table, block) in enumerate(zip(tables[1:], others, strict=True), 2):
         same = (table.layout.stated.rates_hz or rates) == rates and len(block) == len(first)
@@ -115,7 +134,7 @@ def _joined(tables: list[Table]) -> list[Column]:
                 part.fault = f"{part.name} changes its unit in block {number}. Export it apart."
             whole.fault = whole.fault or part.fault
             part.values *= factor / standard(whole.units)[1]
-    for parts in zip(first, *others, strict=True) if others else []:
+    for parts in zip(first, *others, strict=True):
         if any(part.codes for part in parts):
             _share_codes(parts)
         parts[0].values = np.concatenate([part.values for part in parts])

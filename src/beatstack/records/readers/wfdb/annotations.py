@@ -1,4 +1,8 @@
-"""WFDB annotation files, as annot(5) of the WFDB Software Package defines them."""
+"""WFDB annotation files, as annot(5) of the WFDB Software Package defines them.
+
+`wfdb.rdann` takes a truncated file for whole, loses some labels that a file defines for itself,
+and never returns from a note at time zero that begins with `## ` and that it does not know.
+"""
 
 import re
 from pathlib import Path

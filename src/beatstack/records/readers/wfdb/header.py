@@ -1,7 +1,7 @@
 """WFDB headers, as header(5) of the WFDB Software Package defines them.
 
-The wfdb package takes longer over a header than beatstack takes over a short record, and fills in
-a rate and a gain where the header states none.
+The wfdb package fills in a rate and a gain where the header states none, and refuses the date in
+that page's own example, `0/0/0`.
 """
 
 import math
@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from beatstack.errors import RecordError
+from beatstack.records.files import decoded
 
 NO_FILE = "~"
 _MAX_BYTES = 1 << 24
@@ -44,16 +45,17 @@ def header_lines(path: Path | str) -> list[str]:
     """The lines without the comments, which is where patients' details stand."""
     with open(path, "rb") as file:  # noqa: PTH123 - a Path for each file would slow listing
         raw = file.read(1 << 16)
-        raw += file.read(_MAX_BYTES) if len(raw) == 1 << 16 else b""
+        if len(raw) == 1 << 16:
+            raw += file.read(_MAX_BYTES)
     lines = (line.strip() for line in raw.removeprefix(b"\xef\xbb\xbf").splitlines())
-    return [_decode(line) for line in lines if line and not line.startswith(b"#")]
+    return [decoded(line) for line in lines if line and not line.startswith(b"#")]
 
 
 def named_files(lines: list[str]) -> list[str]:
     """The signal files or segment headers that a header names, however corrupt it is."""
-    suffix = ".hea" if lines and "/" in "".join(lines[0].split()[:1]) else ""
-    names = dict.fromkeys(word for line in lines[1:] for word in line.split(None, 1)[:1])
-    return [name + suffix for name in names if name != NO_FILE]
+    words = [word for line in lines for word in line.split(None, 1)[:1]]
+    suffix = ".hea" if words and "/" in words[0] else ""
+    return [name + suffix for name in dict.fromkeys(words[1:]) if name != NO_FILE]
 
 
 def stays_inside(name: str) -> bool:
@@ -94,8 +96,9 @@ def read_header(path: Path) -> Header:
 def _signal(line: str, number: int) -> Signal:
     file, storage, scale, _, zero, _, checksum, _, name = (line.split(None, 8) + [""] * 8)[:9]
     stored, scaled = _FORMAT.fullmatch(storage), _GAIN.fullmatch(scale or "0")
-    if not stored or not scaled or not math.isfinite(gain := float(scaled[1])):
+    if not stored or not scaled or not math.isfinite(float(scaled[1])):
         raise ValueError
+    gain = float(scaled[1])
     return Signal(
         file=file,
         format=int(stored[1]),
@@ -108,10 +111,3 @@ def _signal(line: str, number: int) -> Signal:
         checksum=int(checksum or 0),
         name=name or f"signal {number}",
     )
-
-
-def _decode(line: bytes) -> str:
-    try:
-        return line.decode()
-    except UnicodeDecodeError:
-        return line.decode("latin-1")

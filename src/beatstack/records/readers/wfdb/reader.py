@@ -1,5 +1,10 @@
-"""WFDB records: any storage format, several rates, segments and gaps."""
+"""WFDB records: any storage format, several rates, segments and gaps.
 
+The wfdb package unpacks the rarer formats. The usual ones are read here, though that saves little
+time: it fails on the stored values of format 61, and on headers that `header.py` accepts.
+"""
+
+import math
 from collections.abc import Callable
 from functools import lru_cache, partial
 from pathlib import Path
@@ -8,14 +13,7 @@ import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.readers.recording import (
-    Channel,
-    Reader,
-    Recording,
-    joined,
-    refuse,
-    settle_rate,
-)
+from beatstack.records.readers.recording import Channel, Reader, Recording, joined, settle_rate
 from beatstack.records.readers.units import standard
 from beatstack.records.readers.wfdb.annotations import read_annotations
 from beatstack.records.readers.wfdb.header import NO_FILE, Header, read_header
@@ -56,8 +54,8 @@ def _plain(header: Header, frame_hz: float, warnings: list[str]) -> list[Channel
     return [
         Channel(
             signal.name,
-            frame_hz * signal.per_frame,
             signal.units,
+            frame_hz * signal.per_frame,
             n_frames * signal.per_frame,
             partial(_read, header, index, n_frames, frames, warnings),
         )
@@ -74,37 +72,41 @@ def _segmented(header: Header, frame_hz: float, warnings: list[str]) -> list[Cha
         frame += length
         if name == NO_FILE:
             continue
-        if not (file := header.path.parent / f"{name}.hea").is_file():
+        file = header.path.parent / f"{name}.hea"
+        if not file.is_file():
             raise RecordError(f"its segment {file.name} is missing. Put it beside the header.")
         segment = read_header(file)
         parts = _plain(segment, segment.frame_hz or frame_hz, warnings)
         if not channels:
             channels, pieces = parts, [[] for _ in parts]
+        if not length:
+            continue
         names = [channel.name for channel in channels]
-        for position, part in enumerate(parts if length else []):
+        for position, part in enumerate(parts):
             index = names.index(part.name) if by_name and part.name in names else position
             count = round(length * part.fs_hz / frame_hz)
-            if names[index : index + 1] != [part.name] or part.n_samples < count:
+            if index >= len(names) or names[index] != part.name or part.n_samples < count:
                 raise RecordError(f"its segment {name} lacks the signals or length announced.")
-            (units, factor), whole = standard(part.units), channels[index]
-            if part.fs_hz != whole.fs_hz or units != standard(whole.units)[0]:
-                mend = "Leave it out with input.channels or input.time_range_s."
-                read: Reader = partial(
-                    refuse, f"{part.name} changes rate or unit in {name}. {mend}"
-                )
-            else:
-                read = partial(_scaled, part.read, factor / standard(whole.units)[1])
-            pieces[index].append((round((frame - length) * whole.fs_hz / frame_hz), count, read))
+            first = round((frame - length) * channels[index].fs_hz / frame_hz)
+            pieces[index].append((first, count, partial(_as_part, channels[index], part, name)))
     if (header.n_frames or 0) > frame:
         raise RecordError(f"it claims {header.n_frames:,} samples; its segments hold {frame:,}.")
     return [
-        Channel(c.name, c.fs_hz, c.units, round(frame * c.fs_hz / frame_hz), joined(own))
+        Channel(c.name, c.units, c.fs_hz, round(frame * c.fs_hz / frame_hz), joined(own))
         for c, own in zip(channels, pieces, strict=True)
     ]
 
 
-def _scaled(read: Reader, factor: float, start: int, stop: int) -> np.ndarray:
-    return read(start, stop) * factor
+def _as_part(whole: Channel, part: Channel, segment: str, start: int, stop: int) -> np.ndarray:
+    """A segment's samples in the record's unit."""
+    units, factor = standard(part.units)
+    whole_units, whole_factor = standard(whole.units)
+    if part.fs_hz != whole.fs_hz or units != whole_units:
+        raise RecordError(
+            f"{part.name} changes rate or unit in {segment}. Leave it out with input.channels or "
+            "input.time_range_s."
+        )
+    return part.read(start, stop) * (factor / whole_factor)
 
 
 def _frames_held(header: Header, file: str) -> int:
@@ -138,7 +140,8 @@ def _read(
     signal = header.signals[index]
     width = signal.per_frame
     values = np.full(stop - start, np.nan)
-    first, last = start // width + signal.skew, min(-(-stop // width) + signal.skew, n_frames)
+    first = start // width + signal.skew
+    last = min(math.ceil(stop / width) + signal.skew, n_frames)
     if signal.file == NO_FILE or first >= last:
         return values
     column = sum(s.per_frame for s in header.signals[:index] if s.file == signal.file)
@@ -166,6 +169,7 @@ def _frames(header: Header, file: str, first: int, last: int) -> np.ndarray:
         return np.fromfile(path, dtype, count, offset=offset).reshape(-1, width)
     if signal.format != 212:
         return _through_wfdb(header, indices, first, last)
+    # Three bytes hold two values; the middle one has the upper four bits of each.
     pairs = (start % 2 + count + 1) // 2
     raw = np.fromfile(path, np.uint8, 3 * pairs, offset=signal.offset + start // 2 * 3)
     low, shared, high = np.pad(raw, (0, 3 * pairs - raw.size)).reshape(-1, 3).T.astype(np.int16)
