@@ -38,7 +38,7 @@ class Species:
 # Each scale brings the usual resting rate (120, 220, 350 and 550 a minute) to 70-90.
 SPECIES = {
     name: Species(name, scale)
-    for name, scale in {"human": 1.0, "dog": 0.6, "rabbit": 0.4, "rat": 0.25, "mouse": 0.15}.items()
+    for name, scale in {"human": 1.0, "dog": 0.6, "rabbit": 0.4, "rat": 0.25, "mouse": 0.16}.items()
 }
 HUMAN = SPECIES["human"]
 
