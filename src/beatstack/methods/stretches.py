@@ -12,6 +12,8 @@ _FLAT_S = 2.0  # no heart leaves a lead on one value for this long
 _FLICKER_VALUES = 3  # of a converter with nothing connected
 _CLIPPED_S = 0.008  # a real peak does not rest on one value for this long...
 _CLIPPED_STEPS = 4  # ...and then leave it by this many steps of the converter
+_RAIL_PLAY = 0.005  # of a lead's range
+_PILE_UP = 4  # times the values just inside that; the round peaks of a sine reach 1.4
 
 
 def as_leads(signal: ArrayLike, fs_hz: float | None = None) -> np.ndarray:
@@ -73,14 +75,20 @@ def lifeless(leads: np.ndarray) -> np.ndarray:
 
 
 def dead_leads(signal: ArrayLike, block: int = 1) -> np.ndarray:
-    """Whether each lead is lifeless, or is missing for over half of the time that any records.
+    """Whether each lead is lifeless, or records for under a tenth of the time that another does.
 
     A gap counts for its whole `block` of samples, as it costs a whole beat.
     """
     leads = as_leads(signal)
     present = np.array([_whole_blocks(np.isfinite(lead), block) for lead in leads])
     present[lifeless(leads)] = 0
-    return (present == 0) | (2 * present < present.max())
+    return (present == 0) | (10 * present < present.max())
+
+
+def first_whole_lead(leads: np.ndarray) -> int:
+    """The first live lead that has about as few gaps as any, for a method that takes only one."""
+    present = np.array([np.isfinite(lead).sum() for lead in leads]) * ~dead_leads(leads)
+    return int(np.argmax(present >= 0.9 * present.max()))
 
 
 def _whole_blocks(finite: np.ndarray, block: int) -> int:
@@ -93,7 +101,7 @@ def _whole_blocks(finite: np.ndarray, block: int) -> int:
 
 
 def clipped(signal: ArrayLike, fs_hz: float) -> np.ndarray:
-    """The stretches in which a lead rests on its highest or lowest value.
+    """The stretches in which a lead rests on, or piles up at, its highest or lowest value.
 
     Filtering tilts such a plateau, so this needs the signal as it was recorded.
     """
@@ -101,21 +109,39 @@ def clipped(signal: ArrayLike, fs_hz: float) -> np.ndarray:
     shortest = max(3, round(_CLIPPED_S * fs_hz))
     found = [np.empty((0, 2), dtype=np.intp)]
     for lead in compress(leads, ~dead_leads(leads)):
-        for rail in (np.fmin.reduce(lead), np.fmax.reduce(lead)):
-            if np.count_nonzero(at_rail := lead == rail) < shortest:
+        probes = lead[:: len(lead) // 100_000 + 1]
+        probes = probes[np.isfinite(probes)]
+        rails = np.fmin.reduce(lead), np.fmax.reduce(lead)
+        for rail in rails:
+            play = _play(probes, rail, rails[1] - rails[0])
+            at_rail = np.abs(lead - rail) <= play if play else lead == rail
+            if np.count_nonzero(at_rail) < shortest:
                 continue
             plateaus = runs(at_rail)
             plateaus = plateaus[plateaus[:, 1] - plateaus[:, 0] >= shortest]
-            if len(plateaus):
+            if len(plateaus) and not play:
                 # A smooth peak, coarsely rounded, has a plateau too, but leaves it step by step.
                 beside = lead[np.clip(plateaus + np.array([-1, 0]), 0, len(lead) - 1)]
-                steep = np.abs(beside - rail) >= _CLIPPED_STEPS * _resolution(lead)
-                found.append(plateaus[steep.any(axis=1)])
+                steep = np.abs(beside - rail) >= _CLIPPED_STEPS * _resolution(probes)
+                plateaus = plateaus[steep.any(axis=1)]
+            found.append(plateaus)
     return np.concatenate(found)
 
 
-def _resolution(lead: np.ndarray) -> float:
-    """The converter's step: the least difference between two values."""
-    values = lead[:: len(lead) // 100_000 + 1]
-    steps = np.diff(np.unique(values[np.isfinite(values)]))
+def _play(values: np.ndarray, rail: float, extent: float) -> float:
+    """How far noise that is added after the clipping moves a signal off `rail`; mostly zero.
+
+    Values then pile up near the rail. They do so at a baseline too, but that holds most of them.
+    """
+    play, distance = _RAIL_PLAY * extent, np.abs(values - rail)
+    near, next_in = np.count_nonzero(distance <= play), np.count_nonzero(distance <= 3 * play)
+    next_in -= near
+    if near < _PILE_UP * (next_in + 10) or np.median(distance) < extent / 4:
+        return 0.0
+    return play if play > 2 * _resolution(values) else 0.0
+
+
+def _resolution(values: np.ndarray) -> float:
+    """The converter's step: the least difference between two of these finite values."""
+    steps = np.diff(np.unique(values))
     return float(steps.min()) if len(steps) else 0.0
