@@ -9,6 +9,7 @@ from beatstack.methods.ensemble import cut
 from beatstack.pipeline.datasets import (
     aligned_positions,
     channel_coords,
+    kept_in_lead,
     lag_coord,
     leads_of,
     samples,
@@ -32,6 +33,7 @@ def adaptive(
     if not used.size:
         raise RecordError(f"{aligned.attrs['primary_method']} (align.primary) kept no beat")
     signal, span = leads.values, stop - start
+    usable = kept_in_lead(aligned, len(signal))
     asked = {"impulse": span, "fourier": settings.fourier_size, "hermite": settings.hermite_size}
     sizes = {basis: min(asked[basis], span) for basis in settings.bases}
     weights = {b: np.empty((used.size, len(signal), n), np.float32) for b, n in sizes.items()}
@@ -41,6 +43,7 @@ def adaptive(
     for first in range(0, used.size, step):
         part = slice(first, first + step)
         ensemble = cut(signal, places[used[part]], start, stop)
+        ensemble[~usable[used[part]]] = np.nan  # which LMS passes over, as it does a gap
         for row, (basis, size) in enumerate(sizes.items()):
             latest[basis] = result = lms.estimate(
                 ensemble, basis, mu=settings.mu, size=size, previous=latest.get(basis)

@@ -4,15 +4,15 @@ import numpy as np
 import xarray as xr
 
 from beatstack.errors import RecordError
-from beatstack.methods.alignment import doubts
-from beatstack.methods.alignment.checks import locked_mains
+from beatstack.methods.alignment import checks, doubts
 from beatstack.methods.alignment.jitter import CUTOFF, FEWEST
 from beatstack.methods.alignment.stage import FLAGS, align_beats, cut_beats
-from beatstack.pipeline.datasets import leads_of, positions, samples
+from beatstack.pipeline.datasets import kept_in_lead, leads_of, positions, samples
 from beatstack.pipeline.settings import Align
 from beatstack.records.store import coded, labelled
 
 OVERSAMPLING = 8  # times the low-pass edge; a higher rate adds only work
+FURTHEST = 0.25  # of the usual interval; a larger shift could align a beat on its neighbour
 NO_JITTER = f"The jitter estimate needs {FEWEST} beats, and a waveform that shows in three bands."
 
 
@@ -25,23 +25,28 @@ def align(
     span, core = samples(beats.attrs["window_ms"], fs_hz), samples(settings.window_ms, fs_hz)
     thinned = band_hz[1] and settings.woody_subsample  # whole samples mean the record's own
     step = max(1, int(fs_hz / (OVERSAMPLING * band_hz[1]))) if thinned else 1
-    max_shift = settings.max_shift_ms / 1000 * fs_hz
+    interval_s = float(np.median(np.diff(beats["time"].values)))
+    max_shift = min(settings.max_shift_ms / 1000, FURTHEST * interval_s) * fs_hz
+    usable = kept_in_lead(beats, len(leads))
     ensemble = cut_beats(
-        leads.values, places, span, core, max_shift, step, settings.woody_subsample
+        leads.values, places, span, core, max_shift, step, settings.woody_subsample, usable[kept]
     )
     result = align_beats(ensemble, methods)
 
     events = filtered["event_time"].values if "event_time" in filtered else np.empty(0)
     by_events = bool(np.isin(places, positions(events, leads, fs_hz)).all())
-    locked_hz = locked_mains(leads.values, fs_hz, places, result.delay, span, core)
+    mains = checks.mains_left(leads.values, fs_hz, places, result.delay, span, core)
     sharp = beats.waveform == "ecg"
     weak = doubts.about_waveform(ensemble, result, places, by_events=by_events, sharp=sharp)
     warnings = [
         *(weak or doubts.about_filter(ensemble, result, fs_hz, band_hz)),
         *doubts.about_primary(primary, result.flag[methods.index(primary)], result.skipped),
-        *doubts.about_mains(methods, locked_hz, primary),
+        *doubts.about_mains(methods, mains, primary),
         *(f"{method} is skipped: {reason}" for method, reason in result.skipped.items()),
     ]
+    # Aligning trials that the noise hides would pass some of that noise off as waveform.
+    trials = ensemble.values if by_events and weak else result.guided
+    snr = checks.snr(trials[..., slice(*ensemble.core)])
 
     delay = np.full((len(methods), len(kept)), np.nan)
     flag = np.full(delay.shape, FLAGS.index("not kept"))
@@ -60,14 +65,16 @@ def align(
     variables = {
         "delay": labelled("method beat", delay, "s", "delay from the fiducial point"),
         "flag": coded("method beat", flag, FLAGS, "why a method gives no delay"),
+        "kept_in_lead": labelled("beat channel", usable, "1", "1 where a lead uses a beat"),
         "jitter": labelled("method", jitter, "s", "remaining jitter, from bands held out"),
         "bandwidth": labelled("method", bandwidth, "Hz", "bandwidth that the jitter leaves"),
     }
     coords = {
         "time": beats.variables["time"],
+        "channel": leads.coords.variables["channel"],
         "method": labelled("method", methods, "1", "alignment method"),
     }
-    figures = {"primary_method": primary, "snr_estimate": result.snr, "by_method": by_method}
+    figures = {"primary_method": primary, "snr_estimate": snr, "by_method": by_method}
     attrs = {
         "window_ms": beats.attrs["window_ms"],
         "core_ms": settings.window_ms,

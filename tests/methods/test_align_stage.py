@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from beatstack.errors import RecordError
 from beatstack.methods import simulate
-from beatstack.methods.alignment.checks import chance_of_mean
+from beatstack.methods.alignment.checks import chance_of_mean, snr
 from beatstack.methods.alignment.jitter import jitter
 from beatstack.methods.alignment.stage import FLAGS
 from beatstack.pipeline import settings
@@ -66,18 +66,29 @@ def test_beats_are_timed_below_a_sample_at_any_rate(fs_hz):
     assert result.attrs["warnings"] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("leads", "noise", "mains"), [(1, 0.02, 0), (1, 0.1, 0), (3, 0.1, 0), (1, 0.02, 0.1)]
 )
-def test_estimated_jitter_is_the_true_one_or_somewhat_more(leads, noise, mains):
+def test_estimated_jitter_is_as_near_the_true_one_as_the_docs_say(leads, noise, mains):
     ratios = []
-    for seed in range(5):
+    for seed in range(16):
         signals, times = heart(250, leads=leads, noise=noise, mains=mains, seed=seed)
         result = aligned(*prepared(signals), methods=FEW)
         ratios.append(result["jitter"].values / true_jitter(result, times))
-    typical = np.median(ratios, axis=0)
-    assert (typical > 0.8).all() and (typical < 1.9).all(), typical
-    assert_allclose(result["bandwidth"], 132.5 / (1000 * result["jitter"]), rtol=1e-3)
+    *others, ours = typical = np.median(ratios, axis=0)
+    assert 1 < ours < 4 / 3 and min(others) > 0.9 and max(others) < 1.5, typical
+    assert np.min(ratios) > 1 / 2 and np.max(ratios) < 2
+
+
+@pytest.mark.slow
+def test_jitter_in_bursts_of_noise_is_at_most_a_half_too_high():
+    ratios = []
+    for rower in map(simulate.rower, range(8)):
+        signals = signals_dataset(rower.ecg[None], rower.fs_hz, ["II"])
+        result = aligned(*prepared(signals), methods=["weighted_ml"])
+        ratios.append(result["jitter"].values / true_jitter(result, rower.beat_times_s))
+    assert 1 < np.median(ratios) < 1.5
 
 
 def test_a_rower_with_quiet_and_noisy_phases_is_timed_as_well_as_by_woody():
@@ -86,6 +97,7 @@ def test_a_rower_with_quiet_and_noisy_phases_is_timed_as_well_as_by_woody():
     *_, woody, ours = true_jitter(result, rower.beat_times_s)
     assert ours < 1.05 * woody
     assert 0.7 < result["jitter"].values[-1] / ours < 1.9
+    assert_allclose(result["bandwidth"], 132.5 / (1000 * result["jitter"]), rtol=1e-3)
 
 
 def test_the_hat_finds_a_known_jitter_behind_noisier_referees():
@@ -110,9 +122,39 @@ def test_snr_estimate_is_the_power_ratio_in_the_window():
     assert aligned(beats, filtered).figures["snr_estimate"] == pytest.approx(true, rel=0.25)
 
 
+@pytest.mark.parametrize("noise_uv", [1, 100])
+def test_snr_estimate_of_a_real_beat_repeated_measures_the_noise_and_not_the_shape(data, noise_uv):
+    signals = load_signals(data / "ptbdb/s0010_re.hea", Input(), "ecg")
+    beats, filtered = prepared(signals)
+    at = np.rint(beats["time"].values[beats["kept"].values] * 1000).astype(int)
+    beat = filtered["signal"].values[:, at[:, None] + np.arange(-300, 450)].mean(axis=1)
+    beat -= np.linspace(beat[:, 0], beat[:, -1], 750).T
+    true = np.mean((1000 * beat[:, 225:375]) ** 2) / noise_uv**2
+    leads = np.tile(beat, 40) + np.random.default_rng(0).normal(0, noise_uv / 1000, (15, 30_000))
+    repeated = signals_dataset(leads, 1000.0, list(signals["channel"].values))
+    # The default low-pass, at half of Nyquist, takes out about half of the noise.
+    for band, expected in (({"lowpass_hz": None}, true), ({}, 2 * true)):
+        result = aligned(*prepared(repeated, filter=band), methods=["weighted_ml"])
+        assert result.figures["snr_estimate"] == pytest.approx(expected, rel=0.2)
+
+
+def test_trials_of_pure_noise_have_no_snr_estimate():
+    assert np.isnan(snr(np.random.default_rng(0).standard_normal((100, 2, 50))))
+
+
+def test_beats_that_lack_a_lead_are_timed_by_the_rest_on_the_same_clock():
+    signals, times = heart(120, leads=3, noise=0.01)
+    signals["signal"].values[1] = np.roll(signals["signal"].values[1], 4)
+    for lead, (start, stop) in enumerate([(5, 45), (30, 60), (80, 85)]):
+        signals["signal"].values[lead, 500 * start : 500 * stop] = np.nan
+    result = aligned(*prepared(signals), methods=FEW)
+    assert (result["flag"] == FLAGS.index("aligned")).all()
+    assert (true_jitter(result, times)[2:] < 1e-4).all()
+
+
 def test_scale_polarity_and_a_dead_lead_change_no_delay():
     beats, filtered = prepared(heart(30, leads=2)[0])
-    one = aligned(beats, filtered.isel(channel=[0]))
+    one = aligned(beats.isel(channel=[0]), filtered.isel(channel=[0]))
     filtered["signal"].values *= np.array([[-1000], [np.nan]], dtype=np.float32)
     assert_allclose(aligned(beats, filtered)["delay"], one["delay"], atol=2e-6)
 
@@ -121,7 +163,7 @@ def test_each_beat_without_a_delay_has_a_flag_that_says_why(tmp_path):
     signals, times = heart(40, leads=2)
     beats, filtered = prepared(signals)
     beats["kept"].values[3] = False
-    filtered["signal"].values[1, round(times[5] * 500)] = np.nan
+    filtered["signal"].values[:, round(times[5] * 500)] = np.nan
     beats["time"].values[7] += 0.03
     store.write(aligned(beats, filtered, methods=[*FEW, "eigen_brute"]), tmp_path / "a.nc")
     result = store.read(tmp_path / "a.nc")
@@ -197,7 +239,8 @@ def test_a_real_evoked_response_is_told_from_the_same_eeg_at_wrong_times(data, l
         0, late_s, signals.sizes["event"]
     )
     result = aligned(*prepared(signals, "evoked", beats={"labels": ["2"]}), methods=FEW)
-    assert [verdict in warning for warning in result.attrs["warnings"]] == [True]
+    about_noise = [text for text in result.attrs["warnings"] if "mains" not in text]
+    assert [verdict in text for text in about_noise] == [True]
 
 
 def test_real_airflow_is_aligned_without_a_warning(data):
@@ -229,10 +272,16 @@ def test_a_mains_tone_that_drives_the_alignment_is_named_and_the_notch_mends_it(
     signals, times = heart(100, mains=0.4)
     results = [aligned(*prepared(signals, filter={"notch_hz": hz})) for hz in (None, 50)]
     (warning,) = [text for text in results[0].attrs["warnings"] if "mains" in text]
-    assert "50 Hz" in warning and "woody" in warning
+    assert "50 Hz" in warning and "filter.notch_hz" in warning
     assert results[1].attrs["warnings"] == []
     before, after = (true_jitter(result.sel({"method": ["woody"]}), times) for result in results)
     assert before > 5 * after
+
+
+@pytest.mark.parametrize(("count", "mains", "hurt"), [(9, 0.005, False), (9, 0.3, True)])
+def test_mains_is_named_only_where_it_shows_in_the_average(count, mains, hurt):
+    result = aligned(*prepared(heart(count, noise=0.001, mains=mains)[0]))
+    assert any("mains" in text for text in result.attrs["warnings"]) == hurt
 
 
 @pytest.mark.parametrize(

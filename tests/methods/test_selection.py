@@ -54,8 +54,8 @@ def test_each_fault_costs_only_its_beat_and_gives_its_reason():
     times[30] -= 0.28
     leads = ecg(times, 90, shapes=np.where(np.arange(len(times)) == 20, "V", "N"))
     at = np.round(times * FS).astype(int)
-    leads[1, at[10] + 20] = np.nan
-    leads[0, at[40] + 50 : at[40] + 120] += np.random.default_rng(1).normal(0, 0.5, 70)
+    leads[:, at[10] + 20] = np.nan
+    leads[:, at[40] + 50 : at[40] + 120] += np.random.default_rng(1).normal(0, 0.5, 70)
     stretches = {"unusable": [(at[50], at[50] + 9)], "clipped": [(at[60], at[60] + 9)]}
     found = left_out(leads, times, **stretches)
     assert found.pop(29, "noisy") == "noisy"  # its T wave meets the early beat
@@ -69,6 +69,42 @@ def test_each_fault_costs_only_its_beat_and_gives_its_reason():
         60: "clipped",
         len(times) - 1: "edge",
     }
+
+
+@pytest.mark.parametrize("lead", [0, 1])
+@pytest.mark.parametrize("fault", ["gap", "clipped", "noisy"])
+@pytest.mark.parametrize("stop_s", [25, 75])
+def test_a_fault_in_one_lead_costs_that_lead_alone(lead, fault, stop_s):
+    ectopic = INDEX % 9 == 4
+    leads = ecg(TIMES, 90, shapes=np.where(ectopic, "V", "N"))
+    whole = select(leads)
+    stop_s = min(stop_s, 50) if fault == "clipped" else stop_s  # beyond half, they are kept
+    part, options = slice(15 * FS, stop_s * FS), {}
+    if fault == "clipped":
+        options = {"clipped": [(part.start, part.stop)], "clipped_lead": [lead]}
+    else:
+        noise = np.random.default_rng(3).normal(0, 1, part.stop - part.start)
+        leads[lead, part] += noise if fault == "noisy" else np.nan
+    chosen = select(leads, **options)
+    np.testing.assert_array_equal(chosen.lead_reason[:, 1 - lead] == 0, ~ectopic)
+    np.testing.assert_allclose(chosen.fiducials[~ectopic], whole.fiducials[~ectopic], atol=2)
+    inside, outside = (TIMES > 15.5) & (stop_s - 0.5 > TIMES), (TIMES < 14) | (stop_s + 1 < TIMES)
+    assert (chosen.lead_reason[inside & ~ectopic, lead] == REASONS.index(fault)).all()
+    assert not chosen.lead_reason[outside & ~ectopic].any()
+
+
+def test_leads_that_take_turns_lose_no_beat_between_them():
+    leads = ecg(TIMES, 90)
+    leads[0, 46 * FS :] = leads[1, : 44 * FS] = np.nan
+    assert left_out(leads) == {}
+
+
+@pytest.mark.parametrize("fs_hz", [80, 90, 100, 128])
+def test_where_the_samples_fall_in_a_beat_splits_no_class(fs_hz):
+    times = TIMES + np.random.default_rng(4).uniform(0, 0.02, len(TIMES))
+    ectopic = INDEX % 9 == 4
+    chosen = select(ecg(times, 90, fs_hz, np.where(ectopic, "V", "N")), times, fs_hz)
+    np.testing.assert_array_equal(chosen.reason[1:-1] == 0, ~ectopic[1:-1])
 
 
 @pytest.mark.parametrize("dead", [np.nan, 0])
@@ -108,6 +144,16 @@ def test_clipping_is_found_and_a_rounded_peak_is_not():
     leads = np.round(ecg(TIMES, 90, gains=np.where(INDEX == 9, 3, 1)) * 200) / 200
     assert clipped(leads, FS).size == 0
     np.testing.assert_allclose(clipped(leads.clip(max=2), FS) / FS, [[TIMES[9]] * 2], atol=0.015)
+
+
+def test_clipping_under_later_noise_is_found_and_a_sine_or_a_baseline_is_not():
+    rng = np.random.default_rng(5)
+    lead = ecg(TIMES, 90)[0]
+    rails = clipped(np.abs(lead).clip(max=0.7) + rng.normal(0, 3e-4, len(lead)), FS) / FS
+    np.testing.assert_allclose(rails.mean(axis=1), TIMES, atol=0.01)
+    sine = np.sin(np.arange(len(lead)) / 50)
+    for smooth in (sine, sine.clip(0) ** 8):
+        assert clipped(smooth + rng.normal(0, 3e-4, len(lead)), FS).size == 0
 
 
 def test_a_flat_stretch_counts_from_two_seconds():

@@ -10,7 +10,7 @@ BY_RECORD = {
     "rate_per_min": ("1/min", "beats a minute, from the median interval"),
     "sensitivity": ("%", "labelled beats that were detected"),
     "precision": ("%", "detections that are labelled beats"),
-    "snr_estimate": ("1", "signal-to-noise power ratio, from the slope of integral_corrected"),
+    "snr_estimate": ("1", "power of the waveform over that of one beat's noise"),
     "coherent_share": ("1", "largest share of a lead's power that a reference explains"),
     "s_before": ("1", "mean modified S index of the filtered signal"),
     "s_after": ("1", "mean modified S index of the denoised signal"),

@@ -5,7 +5,7 @@ from scipy.fft import irfft, rfft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import bdtrc
 
-from beatstack.methods.beats.shapes import spread
+from beatstack.methods.beats.shapes import median_of, spread
 from beatstack.methods.ensemble import cut
 
 MAINS_HZ = (50, 60)
@@ -13,10 +13,10 @@ MAINS_HZ = (50, 60)
 _FLIPS = 999
 _MOST_TRIALS = 4096
 _MOST_BEATS = 256
-_ALIKE = 0.2  # the log ratio of two intervals in a rhythm
+_ALIKE = 0.25  # the log ratio of two intervals in a rhythm
 _ALIKE_IN_NOISE = 0.3  # the share of neighbouring intervals that are, in slow noise
 _LINE = 3  # times the power beside it, for a tone to count as one
-_LOCKED = 0.4  # of a tone's amplitude that survives averaging
+_CLEAR = 2  # times the noise power left in the mean, for the waveform's power to be known
 _SKIRT = (1.75, 0.75)  # times the high-pass and low-pass edges: where the filter's gain is 0.9
 
 
@@ -38,6 +38,19 @@ def prominence(aligned: np.ndarray) -> float:
     # The same filter, slid over the residual, shows what noise alone gives.
     scatter = irfft((filters * (values - others)).sum(axis=1), length).std(axis=1)
     return float(np.median(height / (scatter / np.sqrt(np.mean(taper**2)) + 1e-300)))
+
+
+def snr(cores: np.ndarray) -> float:
+    """The waveform's power over that of one beat's noise, in aligned (beats, channels, samples).
+
+    Noise is whatever differs from beat to beat. Both count from the window's mean, since no part of
+    it need lie on the baseline. NaN if the average does not stand clear of the noise left in it.
+    """
+    cores = cores - cores.mean(axis=2, keepdims=True)
+    noise = cores.var(axis=0, ddof=1, dtype=float).mean()
+    left = noise / len(cores)
+    signal = np.mean(cores.mean(axis=0, dtype=float) ** 2) - left
+    return float(signal / noise) if noise > 0 and signal > _CLEAR * left else np.nan
 
 
 def chance_of_mean(trials: np.ndarray) -> float:
@@ -66,41 +79,45 @@ def keeps_a_rhythm(positions: np.ndarray) -> bool:
     return bool(2 * count > len(alike) and bdtrc(count - 1, len(alike), _ALIKE_IN_NOISE) < 0.05)
 
 
-def locked_mains(
+def mains_left(
     signal: np.ndarray,
     fs_hz: float,
     positions: np.ndarray,
     delays: np.ndarray,
     span: tuple[int, int],
     core: tuple[int, int],
-) -> np.ndarray:
-    """For each row of `delays`, the mains frequency that it brings into phase, or 0.
+) -> dict[int, np.ndarray]:
+    """By mains frequency, the tone that each row of `delays` leaves in the average.
 
-    The heart keeps no time with the mains, so a tone should cancel in the average. It is measured
+    It is the tone's height over the waveform's, both peak to peak, in the lead where that is most.
+    A tone stays if the beats are aligned on it, or if they are too few to cancel it. It is measured
     on the longer side of the core, where the beat has little power of its own at that frequency.
     """
-    locked = np.zeros(len(delays), dtype=int)
     start, stop = max((span[0], core[0]), (core[1], span[1]), key=lambda part: part[1] - part[0])
     if stop - start < 5 * fs_hz / MAINS_HZ[0]:
-        return locked
+        return {}
     chosen = spread(len(positions), _MOST_BEATS)
-    stretches = np.nan_to_num(cut(signal, positions[chosen], start, stop)).astype(float)
-    lags = np.arange(stop - start - 1)
-    stretches = np.diff(stretches) * _hann(len(lags))
+    beats = cut(signal, positions[chosen], *span)
+    seen = np.isfinite(beats[..., 0])
+    beats = np.nan_to_num(beats, copy=False)
+    heights = np.ptp(median_of(beats, seen), axis=1) + 1e-30
+    slopes = np.diff(beats[..., start - span[0] : stop - span[0]])
+    lags = np.arange(slopes.shape[2])
+    taper = _hann(len(lags)) / _hann(len(lags)).sum()
+    timed = np.isfinite(delays[:, chosen])
+    counts = (timed.astype(float) @ seen).clip(1)
+    left = {}
     for hz in (hz for hz in MAINS_HZ if hz < fs_hz / 2):
         # The tone, and beside it the first frequencies that the taper tells apart from it.
         angles = 2 * np.pi * (hz / fs_hz + np.array([0, -2.5, 2.5]) / len(lags))
-        waves = stretches @ np.exp(-1j * np.outer(lags, angles))  # (beats, channels, 3)
-        power = np.median(np.abs(waves) ** 2, axis=0)
-        clarity = power[:, 0] / (power[:, 1:].mean(axis=1) + 1e-300)
-        if clarity.max() < _LINE:
-            continue
-        phases = np.angle(waves[:, clarity.argmax(), 0]) + angles[0] * delays[:, chosen]
-        count = np.isfinite(phases).sum(axis=1).clip(1)
-        share = np.abs(np.nansum(np.exp(1j * phases), axis=1)) / count
-        # Rayleigh's test: random phases reach count × share² = 7 once in a thousand.
-        locked[(share > _LOCKED) & (count * share**2 > 7)] = hz
-    return locked
+        waves = slopes @ (taper[:, None] * np.exp(-1j * np.outer(lags, angles)))
+        power = median_of(np.abs(waves) ** 2, seen)  # (channels, 3)
+        is_line = power[:, 0] > _LINE * power[:, 1:].mean(axis=1)
+        turned = timed * np.exp(1j * angles[0] * np.nan_to_num(delays[:, chosen]))
+        # A tone of height h has a slope of amplitude h sin(ω / 2), of which `waves` holds half.
+        tones = 2 * np.abs(turned @ waves[..., 0]) / counts / np.sin(angles[0] / 2)
+        left[hz] = np.max(tones * is_line / heights, axis=1)
+    return left
 
 
 def share_on_skirts(

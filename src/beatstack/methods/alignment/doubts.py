@@ -14,11 +14,12 @@ _NOISE = 3.5
 _DOUBTFUL = 8
 _SIGNIFICANT = 0.01
 _MOST_LOST = 0.1
+_HUM = 0.05  # of a lead's height: as tall as a small P wave
 
 
 def about_primary(method: str, flag: np.ndarray, skipped: dict[str, str]) -> list[str]:
     """Raises RecordError if the method that the later stages use leaves them nothing."""
-    mend = "choose another align.primary, or raise align.max_shift_ms"
+    mend = "raise align.max_shift_ms, or keep them with align.primary=fiducial"
     if method in skipped:
         raise RecordError(f"{skipped[method]}. Choose another align.primary")
     offered = np.sum(flag != FLAGS.index("gap"))
@@ -35,8 +36,8 @@ def about_waveform(
     """Whether there is a waveform. `by_events` says that the beats were not picked from the signal.
 
     A `sharp` waveform, such as a QRS complex, is not found unless it stands above the noise, so one
-    that does not is a RecordError. Breaths differ from one another as much as slow noise does,
-    but they keep a rhythm.
+    that does not is a RecordError. Breaths may differ as much as slow noise does,
+    but then they keep a rhythm.
     """
     height = checks.prominence(result.guided)
     if height >= _DOUBTFUL:
@@ -52,26 +53,29 @@ def about_waveform(
             f"the fiducial average stands above the noise (p = {chance:.3f}), but single trials do "
             "not: the other methods' averages are partly aligned noise"
         ]
-    if not sharp and checks.keeps_a_rhythm(positions):
+    if not sharp and (height >= _NOISE or checks.keeps_a_rhythm(positions)):
         return []
     weak = f"the beats stand only {max(height, 0):.1f} SDs above the noise"
     if sharp and height < _NOISE:
         raise RecordError(
             f"{weak}, as peaks picked from pure noise do, so there is no waveform to average. "
-            "Check the channels with `beatstack inspect`"
+            "The signal is too noisy or clipped, or no ECG: look at it with `beatstack inspect`"
         )
-    return [f"{weak}: they may be peaks picked from noise, and the averages no real waveform"]
+    return [f"{weak}, and may be peaks picked from noise: look at them in the report"]
 
 
-def about_mains(methods: Sequence[str], locked_hz: np.ndarray, primary: str) -> list[str]:
-    # The detector's point is only where the other methods start.
-    names = [m for m, hz in zip(methods, locked_hz, strict=True) if hz]
-    if names in ([], ["fiducial"]) and primary not in names:
+def about_mains(methods: Sequence[str], left: dict[int, np.ndarray], primary: str) -> list[str]:
+    """`left` is the tone in each method's average, as a share of the waveform's height."""
+    if not left:
         return []
-    hz = locked_hz.max()
+    hz = max(left, key=lambda hz: left[hz].max())
+    hurt = {name: share for name, share in zip(methods, left[hz], strict=True) if share > _HUM}
+    if not hurt:
+        return []
+    named = primary if primary in hurt else max(hurt, key=hurt.__getitem__)
     return [
-        f"a {hz} Hz mains tone drives the alignment by {', '.join(names)}, and stays in the "
-        f"average: set filter.notch_hz to {hz}"
+        f"a {hz} Hz mains tone stays in the average by {named}, at {hurt[named]:.0%} of a lead's "
+        f"height: set filter.notch_hz to {hz}"
     ]
 
 

@@ -8,8 +8,8 @@ independent, so with d the method's delay and r₁, r₂ those of the two bands,
 
 whatever the errors of r₁ and r₂: the three-cornered hat. Bands serve one lead as well as twelve,
 whose noise is not independent. The low band holds two thirds of the timing information, so the
-estimate errs on the high side, by about a quarter for an efficient method. In heavy noise it can be
-low: a detector that picks peaks has seen every band, and the higher bands miss part of an error
+estimate errs on the high side, by a fifth to a half for an efficient method. In heavy noise it can
+be low: a detector that picks peaks has seen every band, and the higher bands miss part of an error
 that is larger than their period.
 """
 
@@ -28,6 +28,7 @@ CUTOFF = np.sqrt(np.log(2)) / (2 * np.pi)  # 0.1325: Gaussian jitter σ is 3 dB 
 _SHARES = (2 / 3, 5 / 6)  # of the timing information, below each held-out band
 _FADE = 3  # bins over which the low band ends, so that it does not ring
 _FINEST = 1e-3  # samples: what interpolation can resolve
+_TOP = 0.95  # of Nyquist: above it, shifts and slopes hold little but the errors of the ends
 _CLEAR = 4  # standard errors by which a band's waveform must show
 
 
@@ -112,4 +113,5 @@ def _matched(beats: np.ndarray, derivative: np.ndarray) -> tuple[np.ndarray, ...
     noise = uniform_filter1d(values.var(axis=0, dtype=float), 5)
     noise += 1e-6 * beats.var(axis=2).mean(axis=0)[:, None] + 1e-300
     gain = wiener_gain(mean.astype(float) ** 2, slopes.var(axis=0, dtype=float) / (count - 1), 3)
+    gain[..., round(_TOP * length) :] = 0
     return values, slopes, (mean - slopes / count) * (gain / noise).astype(np.float32)

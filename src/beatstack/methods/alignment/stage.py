@@ -1,6 +1,6 @@
 """Align the beats of a signal by several methods, and estimate the jitter that each leaves."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -9,7 +9,6 @@ import numpy as np
 from beatstack.errors import RecordError
 from beatstack.methods.alignment import jitter
 from beatstack.methods.alignment.dispatch import solve
-from beatstack.methods.alignment.integrals import slope_snr, snr_of
 from beatstack.methods.alignment.problem import EnsembleTooLarge, Problem, pose
 from beatstack.methods.beats.shapes import spread
 from beatstack.methods.ensemble import MARGIN, cut
@@ -20,6 +19,7 @@ GUIDE = "weighted_ml"  # aligns the beats wherever a waveform, not a comparison,
 _SAMPLE = 256  # beats from which the jitter and the SNR are estimated
 _FEWEST_SAMPLES = 4
 _CHUNK = 256
+_ANCHORS = 32  # beats already timed, which tie a further group of beats to them
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,7 @@ class Beats:
     step: int
     whole: np.ndarray  # for each position given, whether its beat is among `values`
     subsample: bool = True  # false keeps Woody's method to whole samples
+    further: tuple["Beats", ...] = ()  # the beats that lack one of these leads, in other leads
 
     @cached_property
     def problem(self) -> Problem:
@@ -55,7 +56,6 @@ class Alignment:
     flag: np.ndarray  # (method, beat), an index into FLAGS
     jitter: np.ndarray  # (method,)
     skipped: dict[str, str]  # the reason, by method
-    snr: float  # a power ratio, by Laguna et al. 1994
     guided: np.ndarray  # an evenly spread sample of the beats, aligned by GUIDE
 
 
@@ -67,11 +67,12 @@ def cut_beats(
     max_shift: float,
     step: int = 1,
     subsample: bool = True,
+    usable: np.ndarray | bool = True,
 ) -> Beats:
     """The `core` about each whole position, with as much margin as helps and `span` allows.
 
-    A lead that is missing from half of the beats is left out, and so is a beat with a gap in
-    another. `step` thins a signal whose band is far below its rate.
+    A beat is timed without the leads in which it has a gap or is not `usable` (beats, leads).
+    `step` thins a signal whose band is far below its rate.
     """
     start, stop = round(core[0] / step), round(core[1] / step)
     if stop - start < _FEWEST_SAMPLES:
@@ -90,39 +91,81 @@ def cut_beats(
     # The baseline is the level about the core's two ends.
     ends = np.abs(np.arange(first, last)[:, None] - [start, stop - 1]).min(axis=1)
     flanks = (ends <= (stop - start) / 10).astype(np.float32)
-    present = np.isfinite(values[..., 0])
-    live = present.mean(axis=0) > 0.5
-    whole = present[:, live].all(axis=1) & live.any()
-    if whole.sum() < 2:
-        raise RecordError("under two of the kept beats are free of gaps, which is too few to align")
-    if not present.all():
-        values = values[np.ix_(whole, live)]
+    present = np.isfinite(values[..., 0]) & usable
     values -= np.vecdot(values, flanks / flanks.sum())[..., None]
-    return Beats(values, (start - first, stop - first), max_shift / step, step, whole, subsample)
+    groups = [
+        Beats(
+            values if present.all() else values[np.ix_(members, leads)],
+            (start - first, stop - first),
+            max_shift / step,
+            step,
+            members,
+            subsample,
+        )
+        for members, leads in _groups(present)
+    ]
+    if not groups or groups[0].whole.sum() < 2:
+        raise RecordError("under two of the kept beats are free of gaps, which is too few to align")
+    return replace(groups[0], further=tuple(groups[1:]))
+
+
+def _groups(present: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Cover the beats with a few sets of beats and of leads, such that each beat has each lead.
+
+    The first set keeps as many leads as half of the beats share. The others give up more leads
+    to be few, and take in some beats of the earlier sets.
+    """
+    waiting, done = present.any(axis=1), np.zeros(len(present), dtype=bool)
+    while waiting.any():
+        counts = present[waiting].sum(axis=0)
+        order = np.argsort(-counts, kind="stable")
+        sharing = np.logical_and.accumulate(present[waiting][:, order], axis=1).sum(axis=0)
+        enough = sharing[0] if done.any() else min(sharing[0], waiting.sum() // 2 + 1)
+        leads = np.sort(order[sharing >= enough])
+        fit = present[:, leads].all(axis=1)
+        members, anchors = np.asarray(fit & waiting), np.flatnonzero(fit & done)
+        members[anchors[spread(len(anchors), _ANCHORS)]] = True
+        yield members, leads
+        waiting, done = waiting & ~members, done | members
+
+
+def _delays(
+    beats: Beats, method: str, first: tuple[np.ndarray, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each position's delay and flag. `first` is what the method gave for the first group."""
+    delay = np.full(len(beats.whole), np.nan)
+    flag = np.full(len(delay), FLAGS.index("gap"), dtype=np.int8)
+    for group in (beats, *beats.further):
+        found, far = first if group is beats else group.delays(method)
+        apart = delay[group.whole] - np.where(far, np.nan, found)
+        if np.isfinite(apart).any():
+            found = found + np.nanmedian(apart)
+            far = far | (np.abs(found) > beats.max_shift)
+        codes = np.where(far, FLAGS.index("out of range"), FLAGS.index("aligned"))
+        codes[np.isnan(found)] = FLAGS.index("no estimate")
+        new = flag[group.whole] == FLAGS.index("gap")
+        at = np.flatnonzero(group.whole)[new]
+        delay[at], flag[at] = np.where(far, np.nan, found)[new], codes[new]
+    return delay * beats.step, flag
 
 
 def align_beats(beats: Beats, methods: Sequence[str]) -> Alignment:
     delay = np.full((len(methods), len(beats.whole)), np.nan)
-    flag = np.full(delay.shape, FLAGS.index("gap"), dtype=np.int8)
+    flag = np.full(delay.shape, FLAGS.index("skipped"), dtype=np.int8)
     guide, skipped = beats.delays(GUIDE), {}
     for row, method in enumerate(methods):
         try:
-            found, far = guide if method == GUIDE else beats.delays(method)
+            first = guide if method == GUIDE else beats.delays(method)
+            delay[row], flag[row] = _delays(beats, method, first)
         except EnsembleTooLarge as reason:
-            skipped[method], flag[row] = str(reason), FLAGS.index("skipped")
-            continue
-        delay[row, beats.whole] = np.where(far, np.nan, found) * beats.step
-        codes = np.where(far, FLAGS.index("out of range"), FLAGS.index("aligned"))
-        flag[row, beats.whole] = np.where(np.isnan(found), FLAGS.index("no estimate"), codes)
+            skipped[method] = str(reason)
 
     chosen = spread(len(beats.values), _SAMPLE)
     sample, delays = replace(beats, values=beats.values[chosen]), np.nan_to_num(guide[0][chosen])
     timed = np.isfinite(delay[:, beats.whole][:, chosen])
     guided = jitter.undelayed(sample.values, delays)
     jitters = _jitters(sample, guided, delays, dict(zip(methods, timed, strict=True)))
-    slopes = slope_snr(sample.values, max_shift=beats.max_shift, window=beats.core)[0]
-    snr = snr_of(np.nanmean(slopes)) if np.isfinite(slopes).any() else np.nan
-    return Alignment(delay, flag, jitters * beats.step, skipped, float(snr), guided)
+    return Alignment(delay, flag, jitters * beats.step, skipped, guided)
 
 
 def _jitters(

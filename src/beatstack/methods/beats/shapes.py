@@ -1,8 +1,9 @@
 """Sort repetitions into classes of shape, by correlation with templates learnt from them.
 
 The densest group of beats gives the first template, the densest of the rest the second, and so on.
-A correlation is taken over all leads at once, at the best shift, with each lead's straight-line
-trend removed, so that neither wander nor a detector's choice of peak splits a class.
+A correlation is taken over all the leads in which the beat is seen, at the best shift, with each
+lead's straight-line trend removed, so that neither wander nor a detector's choice of peak splits a
+class.
 """
 
 from dataclasses import dataclass
@@ -10,12 +11,16 @@ from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
 
 MAX_CLASSES = 8
 _SEEDS = 12  # beats tried as the seed of a class
 _VOTERS = 128  # beats that choose among the seeds
 _SIZE_RATIO = 2.0  # a beat this much larger or smaller than a template has another shape
 _BETWEEN = 0.5  # the share of a class's beats that may follow a beat of the class that it joins
+# Of the mismatch allowed. It trades normal beats lost to a near twin of their class against fusion
+# beats kept, and was chosen on MIT-BIH.
+_CLEARLY = 0.2
 _NOISE_SPREAD = 3.0  # times the typical mismatch, which noise alone may reach
 
 
@@ -27,17 +32,24 @@ class Shapes:
     min_correlation: float  # as applied: lowered where noise keeps like beats apart
 
 
-def classify(windows: np.ndarray, reach: int, min_correlation: float) -> Shapes:
-    """Classify finite (beats, leads, samples), which have `reach` spare samples at each end."""
+def classify(windows: np.ndarray, seen: np.ndarray, reach: int, min_correlation: float) -> Shapes:
+    """Classify finite (beats, leads, samples), which have `reach` spare samples at each end.
+
+    `seen` is (beats, leads), and says by which leads each beat is judged.
+    """
     windows = detrend(windows)
-    windows *= _lead_weights(windows[spread(len(windows), _VOTERS), :, reach:-reach])[:, None]
+    some = spread(len(windows), _VOTERS)
+    gains = _lead_weights(windows[some, :, reach:-reach], seen[some])
+    windows *= (gains * seen)[..., None]
+    typical = median_of(windows[some, :, reach:-reach], seen[some])
     energy = _energies(windows, reach)
     free = np.arange(len(windows))
     fits: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     while len(free) and len(fits) < MAX_CLASSES:
         voters = free[spread(len(free), _VOTERS)]
-        sample = windows[voters], energy[voters]
-        seeds = windows[voters[spread(len(voters), _SEEDS)], :, reach:-reach]
+        sample = windows[voters], energy[voters], seen[voters]
+        tried = voters[spread(len(voters), _SEEDS)]
+        seeds = np.where(seen[tried, :, None], windows[tried, :, reach:-reach], typical)
         correlation, shift, alike = _compare(*sample, seeds)
         if not fits and len(voters) > 4:
             # Two noisy beats differ twice as much as one does from a clean template.
@@ -50,17 +62,21 @@ def classify(windows: np.ndarray, reach: int, min_correlation: float) -> Shapes:
         for _ in range(2):
             if members.any():
                 cores = sliding_window_view(sample[0], template.shape[1], axis=2)
-                template = median(detrend(cores[members, :, shift[members] + reach]))
+                cores = detrend(cores[members, :, shift[members] + reach])
+                template = median_of(cores, sample[2][members], otherwise=template)
             correlation, shift, alike = (a[:, 0] for a in _compare(*sample, template[None]))
             members = alike & (correlation >= min_correlation)
         if fits and members.sum() < 2:
             break
-        fits.append(_compare(windows, energy, template[None]))
+        fits.append(_compare(windows, energy, seen, template[None]))
         correlation, _, alike = fits[-1]
         free = free[~(alike & (correlation >= min_correlation))[free, 0]]
     correlation, shift, alike = (np.hstack(parts) for parts in zip(*fits, strict=True))
     fit = np.where(alike, correlation, -np.inf)
-    label = np.where(fit.max(axis=1) >= min_correlation, fit.argmax(axis=1), -1)
+    # Templates come densest first. A later one takes only the beats that it fits clearly better.
+    about_best = fit.max(axis=1, keepdims=True) - _CLEARLY * (1 - min_correlation)
+    good = fit >= np.maximum(about_best, min_correlation)
+    label = np.where(good.any(axis=1), good.argmax(axis=1), -1)
     return Shapes(_join(label, fit, min_correlation), correlation, shift, min_correlation)
 
 
@@ -96,6 +112,16 @@ def median(values: np.ndarray, axis: int = 0) -> np.ndarray:
     return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
 
 
+def median_of(values: np.ndarray, seen: np.ndarray, otherwise: ArrayLike = 0) -> np.ndarray:
+    """Each lead's median of (beats, leads, ...) over the beats that it has `seen`."""
+    if seen.all():
+        return median(values)
+    result = np.full(values.shape[1:], otherwise, dtype=values.dtype)
+    for lead in np.flatnonzero(seen.any(axis=0)):
+        result[lead] = median(values[seen[:, lead], lead])
+    return result
+
+
 def detrend(windows: np.ndarray) -> np.ndarray:
     """A copy with the straight line of best fit removed along the last axis."""
     lines = _lines(windows.shape[-1])
@@ -111,10 +137,10 @@ def _lines(size: int) -> np.ndarray:
     return (lines / np.linalg.norm(lines, axis=0)).astype(np.float32)
 
 
-def _lead_weights(cores: np.ndarray) -> np.ndarray:
+def _lead_weights(cores: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """Gains that favour steady leads, whatever their units; clean leads count about equally."""
-    typical = median(cores)
-    scatter = median(np.mean((cores - typical) ** 2, axis=2))
+    typical = median_of(cores, seen)
+    scatter = median_of(np.mean((cores - typical) ** 2, axis=2), seen)
     power = scatter + 0.02 * np.mean(typical**2, axis=1)
     return np.divide(1, np.sqrt(power), out=np.zeros_like(power), where=power > 0)
 
@@ -142,15 +168,15 @@ def _energies(windows: np.ndarray, reach: int) -> np.ndarray:
 
 
 def _compare(
-    windows: np.ndarray, energy: np.ndarray, templates: np.ndarray
+    windows: np.ndarray, energy: np.ndarray, seen: np.ndarray, templates: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Best correlation, its shift, and whether the sizes agree, each (beats, templates)."""
     shifts = energy.shape[1]
     templates = detrend(templates)
-    norm = np.sqrt(np.sum(templates**2, axis=(1, 2))) + np.float32(1e-12)
-    bank = shifted(templates / norm[:, None, None], shifts - 1).transpose(0, 2, 1, 3)
+    norm = np.sqrt(seen @ np.sum(templates**2, axis=2).T) + np.float32(1e-12)
+    bank = shifted(templates, shifts - 1).transpose(0, 2, 1, 3)
     products = windows.reshape(len(windows), -1) @ bank.reshape(len(templates) * shifts, -1).T
-    products = products.reshape(len(windows), len(templates), shifts)
+    products = products.reshape(len(windows), len(templates), shifts) / norm[..., None]
     correlations = products / np.sqrt(energy)[:, None]
     best = correlations.argmax(axis=2)
     at = np.arange(best.size).reshape(best.shape) * shifts + best

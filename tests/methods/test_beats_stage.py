@@ -1,0 +1,98 @@
+"""The beats stage and what follows from it: who loses a beat, and what the user is told."""
+
+import json
+
+import numpy as np
+import pytest
+from chain import Chain, signals_of
+from heartbeats import ecg, sinus_times
+
+from beatstack.errors import RecordError
+from beatstack.methods.beats.selection import REASONS
+
+
+@pytest.mark.parametrize(("fault", "reason"), [(0.0, "gap"), (np.nan, "gap"), (None, "noisy")])
+def test_v6_off_for_nearly_half_of_a_record_costs_only_v6(data, fault, reason):
+    signals = Chain(data / "ptbdb/s0275lre.hea")["signals"].copy(deep=True)
+    v6, size = list(signals["channel"].values).index("v6"), signals.sizes["time"]
+    off = signals["signal"].values[v6, size // 5 : size // 5 + round(0.45 * size)]
+    off[:] = off + np.random.default_rng(0).normal(0, 3, len(off)) if fault is None else fault
+    chain = Chain(signals, {"align.methods": "weighted_ml", "adaptive.bases": "impulse"})
+
+    learnt = np.isfinite(chain["adaptive"]["error"].values[0]).sum(axis=0)
+    for counts in (chain.primary("n_in_lead").values, learnt):
+        assert (np.delete(counts, v6) == 115).all() and 60 <= counts[v6] <= 64
+    (warning,) = chain["beats"].attrs["warnings"]
+    assert "in v6" in warning and reason in warning
+
+
+def test_like_beats_at_100_hz_are_one_shape(data):
+    beats = Chain(data / "formats/opensignals/OSmontage1A.txt")["beats"]
+    other = beats["reason"].values == REASONS.index("other_shape")
+    assert beats["kept"].sum() >= 295
+    assert (beats["correlation"].values[other] < 0.98).all()
+
+
+def test_a_swap_of_polarity_is_named_with_its_stretch_and_the_mend_works(data):
+    record = data / "faults/ecg/polarity_swap.csv.gz"
+    (warning,) = Chain(record)["beats"].attrs["warnings"]
+    assert "from 35 to 60 s" in warning and "beats.shape_class=1" in warning
+    beats = Chain(record, {"beats.shape_class": 1})["beats"]
+    later = beats["time"].values[beats["kept"].values]
+    assert len(later) >= 28 and later.min() > 35
+
+
+def test_a_saturated_record_is_said_to_be_clipped(data):
+    with pytest.raises(RecordError, match="clipped"):
+        Chain(data / "exercise/04_01_beh.csv")["align"]
+
+
+def test_the_analysed_signal_is_named_and_a_missing_denoised_one_is_warned_of():
+    leads = ecg(sinus_times(20), 20)
+    plain = Chain(signals_of(leads, 360))["beats"]
+    assert plain.figures["analysed_signal"] == "filtered" and plain.attrs["warnings"] == []
+
+    asked = {"analysis_signal": "denoised"}
+    missing = Chain(signals_of(leads, 360), asked)["beats"]
+    assert missing.figures["analysed_signal"] == "filtered"
+    assert ["input.reference" in text for text in missing.attrs["warnings"]] == [True]
+
+    mended = Chain(signals_of(leads, 360), asked | {"denoise.method": "projection"})["beats"]
+    assert mended.figures["analysed_signal"] == "denoised" and mended.attrs["warnings"] == []
+
+
+def test_a_rhythm_too_slow_for_the_species_is_named():
+    times = sinus_times(60, 1.5)
+    chain = Chain(signals_of(ecg(times, 60, 1000), 1000), {"species": "rabbit"})
+    assert any("too slow for a rabbit" in text for text in chain["beats"].attrs["warnings"])
+
+
+def test_the_simulated_rat_gives_every_beat_and_its_p_wave(data):
+    chain = Chain(data / "faults/ecg/rat.csv.gz", {"species": "rat"})
+    true = json.loads((data / "faults/truth.json").read_text())["rat"]
+    np.testing.assert_allclose(chain["beats"]["time"], true, atol=0.003)
+    lag, beat = chain["average"]["lag"].values, chain.primary().values[0]
+    assert lag[beat[lag < -0.02].argmax()] == pytest.approx(-0.05, abs=0.003)
+    assert chain["late_potentials"] is None and "human" in chain.skipped["late_potentials"]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("record", "species"), [("Mouse_24", "mouse"), ("Dog_example", "dog")])
+def test_a_real_animal_goes_through_every_stage_without_a_warning(data, record, species):
+    chain = Chain(
+        data / f"physiozoo/{record}.hea", {"species": species, "input.annotations": "qrs"}
+    )
+    found = chain.figures("beats")
+    assert min(found["sensitivity"], found["precision"]) > 99
+    assert chain.figures("average")["n_averaged"] > 0.98 * found["n_beats"]
+    assert [w for stage in chain.stages if chain[stage] for w in chain[stage].warnings] == []
+
+
+@pytest.mark.slow
+def test_at_most_eight_in_a_hundred_resting_ecgs_get_a_warning(data):
+    headers, warned = sorted(data.glob("ludb/**/*.hea")), {}
+    for header in headers:
+        chain = Chain(header)
+        if texts := [w for stage in chain.stages if chain[stage] for w in chain[stage].warnings]:
+            warned[header.stem] = texts
+    assert headers and len(warned) <= 0.08 * len(headers), warned
