@@ -3,6 +3,9 @@
 The added one is a chirp of 80 to 160 Hz with a vector magnitude of 10 µV, which starts where the
 filtered QRS ends and lasts 40 ms. So RMS40 should become 10 µV and the QRS 40 ms longer. It is
 timed by Woody's method on the 12 standard leads; the methods under test see only the Frank leads.
+
+Each healthy record is also measured in the X, Y and Z that Kors et al. (1990) derive from the
+standard leads. A late potential that shows there too is not the Frank electrodes' doing.
 """
 
 from pathlib import Path
@@ -24,20 +27,27 @@ SPAN, CORE, MAX_SHIFT = (-300, 450), (-75, 75), 20
 LATE_UV, LATE_MS = 10.0, 40
 PRIMARY = "weighted_ml"
 DEFAULTS = [name for name, method in METHODS.items() if method.default]
+KORS_LEADS = [0, 1, 6, 7, 8, 9, 10, 11]  # I, II and V1 to V6
+KORS = np.array(
+    [
+        [0.38, -0.07, -0.13, 0.05, -0.01, 0.14, 0.06, 0.54],
+        [-0.07, 0.93, 0.06, -0.02, -0.05, 0.06, -0.17, 0.13],
+        [0.11, -0.23, -0.43, -0.06, -0.14, -0.20, -0.11, 0.31],
+    ]
+)
 
 
 def main(data: Path) -> bool:
-    records = [wfdb.rdrecord(str(p.with_suffix(""))) for p in sorted(data.glob("ptbdb/*.hea"))]
-    healthy = [record for record in records if "Healthy control" in " ".join(record.comments)]
-    plain, rms_uv, longer_ms = [], [], []
-    print(f"{'as recorded':20}{'QRS, ms':>10}{'RMS40, µV':>10}{'LAS40, ms':>10}{'noise, µV':>10}")
+    healthy = _healthy(data / "ptbdb")
+    print(
+        f"{'as recorded':12}  QRS, ms  RMS40, µV  LAS40, ms  noise, µV  criteria; the same by Kors"
+    )
+    plain = [_as_recorded(record) for record in healthy]
+    for record in _healthy(data / "ptbdb_more"):
+        _as_recorded(record)
+    rms_uv, longer_ms = [], []
     for record in healthy:
         leads = record.p_signal.T
-        result = _measure(leads[-3:], _positions(leads, [PRIMARY])[0])
-        plain.append(result)
-        figures = (result.filtered_qrs_ms, result.rms40_uv, result.las40_ms, result.noise_uv)
-        print(f"{record.record_name:20}" + "".join(f"{figure:10.2f}" for figure in figures))
-
         true = _positions(leads[:12], ["woody"], every_beat=True)[0]
         before = _measure(leads[-3:], true)
         xyz = leads[-3:] + _late_potentials(true + before.offset + SPAN[0], leads.shape[1])
@@ -59,6 +69,25 @@ def main(data: Path) -> bool:
         at_most(f"{PRIMARY}: largest error in duration, ms", np.abs(longer - LATE_MS).max(), 4),
     ]
     return all(met)
+
+
+def _healthy(folder: Path) -> list[wfdb.Record]:
+    records = [wfdb.rdrecord(str(path.with_suffix(""))) for path in sorted(folder.glob("*.hea"))]
+    return [record for record in records if "Healthy control" in " ".join(record.comments)]
+
+
+def _as_recorded(record: wfdb.Record) -> LatePotentials:
+    """Print the figures of the Frank and the derived leads, and return the former."""
+    leads = record.p_signal.T
+    places = _positions(leads, [PRIMARY])[0]
+    frank, derived = (_measure(xyz, places) for xyz in (leads[-3:], KORS @ leads[KORS_LEADS]))
+    cells = [
+        f"{r.filtered_qrs_ms:9.0f}{r.rms40_uv:11.1f}{r.las40_ms:11.0f}{r.noise_uv:11.2f}"
+        f"{r.criteria_met!s:>10}"
+        for r in (frank, derived)
+    ]
+    print(f"{record.record_name:12}" + "".join(cells))
+    return frank
 
 
 def _filtered(leads: np.ndarray) -> np.ndarray:

@@ -171,7 +171,7 @@ def _ends(magnitude: np.ndarray, centre: int, noise: slice, fs_hz: float) -> tup
     offsets = []
     for limit in _SPREAD * _threshold(magnitude[noise]):
         last = max(np.flatnonzero(level[centre : noise.start] > _DISTINCT * limit), default=0)
-        offsets.append(last + _reach(after[last:], limit, quiet))
+        offsets.append(int(last) + _reach(after[last:], limit, quiet))
     return centre - round(np.mean(onsets)), centre + round(np.mean(offsets))
 
 
