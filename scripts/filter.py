@@ -13,7 +13,7 @@ from beatstack.pipeline.settings.presets import preset
 from beatstack.records.store import labelled
 
 CARRIED = ("event_source", "no_reference", "phases")
-WANDER_HZ = 1.0  # a high-pass up to here is meant for wander, and the average undoes it
+FOR_WANDER = 2  # times the default: a high-pass up to here is meant for wander alone
 
 
 def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
@@ -21,7 +21,8 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
     edges, note = settings.model_dump(), ""
     species = species_of(signals.attrs)
     human_hz = species.human_hz(fs_hz)
-    default_hz = preset(signals.attrs["waveform"], species.name)["filter"]["lowpass_hz"]
+    defaults = preset(signals.attrs["waveform"], species.name)["filter"]
+    default_hz = defaults["lowpass_hz"]
     if edges["lowpass_hz"] == default_hz >= fs_hz / 2:
         edges["lowpass_hz"] = None
         note = f"The default edge of {default_hz:g} Hz is lowered to Nyquist, {fs_hz / 2:g} Hz."
@@ -52,8 +53,7 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
         "clipped_lead": labelled("plateau", plateau_leads, "1", "index of the clipped lead"),
     }
     highpass_hz = edges["highpass_hz"]
-    for_wander = highpass_hz and highpass_hz <= species.frequency(WANDER_HZ)
-    if signals.attrs["waveform"] == "ecg" and for_wander:
+    if highpass_hz and highpass_hz <= FOR_WANDER * defaults["highpass_hz"]:
         slow, step = slow_wave(recorded, fs_hz, highpass_hz)
         units = signals["signal"].attrs["units"]
         wave = labelled("channel knot", slow, units, "what the high-pass took")

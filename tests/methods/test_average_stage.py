@@ -66,6 +66,16 @@ def test_a_jump_across_a_gap_does_not_reach_the_average():
     assert np.abs(chain.primary().values - unfiltered_average(chain, clean)).max() < 0.005
 
 
+def test_breaths_at_4_a_minute_keep_their_depth():
+    time = np.arange(30_000) / 50
+    flow = np.sin(2 * np.pi * time / 15)
+    drift = 0.5 * np.sin(time / 40) + np.random.default_rng(0).normal(0, 0.01, len(time))
+    chain = Chain(signals_of(flow + drift, 50), FIDUCIAL | {"waveform": "respiration"})
+    marks = chain["beats"]["time"].values[chain["beats"]["kept"].values > 0]
+    truth = np.sin(2 * np.pi * (marks[:, None] + chain.primary()["lag"].values) / 15).mean(axis=0)
+    assert np.ptp(chain.primary().values - truth) < 0.03
+
+
 def test_a_p300_keeps_its_10_uv_and_gets_no_false_trough(data):
     chain = Chain(data / "faults/evoked/p300.csv.gz", FIDUCIAL | {"waveform": "evoked"})
     average_uv = 1000 * chain.primary().values

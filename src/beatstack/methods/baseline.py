@@ -1,4 +1,4 @@
-"""Find the PR segment of an ECG, and give back to the beats what the high-pass took from them.
+"""Find the PR segment of an ECG, and give back to beats or breaths what the high-pass took.
 
 A high-pass takes away a slow wave w. That is mostly wander, but w also holds part of the beats' own
 first harmonic, which tilts ST against PR. The beats' part has the same value at the same point of

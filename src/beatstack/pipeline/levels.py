@@ -13,20 +13,19 @@ def levelled(
 ) -> tuple[np.ndarray, tuple[int, int] | None]:
     """The `signal` and `zero` for `average_beats`.
 
-    An ECG counts from PR, and gets back what the high-pass took from its beats. An evoked potential
-    counts from the time before the stimulus, and a breath from the zero of the filtered signal.
+    An ECG counts from PR, an evoked potential from the time before the stimulus, and a breath from
+    the filtered signal's zero. Heartbeats and breaths get back what the high-pass took from them.
     """
     fs_hz, waveform = aligned.attrs["fs_hz"], aligned.attrs["waveform"]
     start, stop = samples(aligned.attrs["window_ms"], fs_hz)
-    if waveform == "evoked" and start < 0:
-        return leads.values, (start, min(stop, 0))
+    if waveform == "evoked":
+        return leads.values, (start, min(stop, 0)) if start < 0 else None
     timed = np.isfinite(aligned["delay"].values).any(axis=0)
-    if waveform != "ecg" or not timed.any():
-        return leads.values, None
-    places = np.unique(positions(aligned["time"].values[timed], leads, fs_hz))
-    zero = pr_segment(leads.values, species_of(aligned.attrs).human_hz(fs_hz), places)
+    knots, zero = np.unique(positions(aligned["time"].values[timed], leads, fs_hz)), None
+    if waveform == "ecg":
+        zero = pr_segment(leads.values, species_of(aligned.attrs).human_hz(fs_hz), knots)
+        knots += sum(zero) // 2
     if "slow_wave" not in filtered:
         return leads.values, zero
     slow = filtered["slow_wave"]
-    knots = places + sum(zero) / 2
     return restored(leads.values, slow.values[: len(leads)], slow.attrs["step"], knots), zero
