@@ -37,3 +37,5 @@ lint: setup
 # Run this after changing uv.lock.
 envs: $(UV)
 	$(UV) export --locked --quiet --no-dev --extra slurm --no-emit-project --no-hashes --no-annotate --no-header --output-file envs/requirements.txt
+	sed -i '/^      - /d' envs/environment.yaml
+	sed 's/^/      - /' envs/requirements.txt >>envs/environment.yaml

@@ -11,6 +11,7 @@ NAMES = ("detection", "alignment", "late_potentials", "denoising", "eigen", "spe
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(NAMES)} (default: all)")
 parser.add_argument("--data", type=Path, required=True, help="holds mitdb, nstdb, ptbdb and ludb")
+parser.add_argument("--records", type=int, default=10_000, help="in `scale` (default: 10000)")
 args = parser.parse_args()
 if unknown := set(args.names) - set(NAMES):
     parser.error(f"there is no benchmark {min(unknown)}")
@@ -20,6 +21,7 @@ os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 missed = []
 for name in args.names or NAMES:
     print(f"\n== {name} ==", flush=True)
-    if not import_module(f"benchmarks.{name}").main(args.data.resolve()):
+    options = {"records": args.records} if name == "scale" else {}
+    if not import_module(f"benchmarks.{name}").main(args.data.resolve(), **options):
         missed.append(name)
 sys.exit(f"\nTargets missed in: {', '.join(missed)}" if missed else 0)

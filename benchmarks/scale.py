@@ -1,4 +1,4 @@
-"""Many short records, and one long one. It needs about 20 GB of scratch space, and 20 minutes."""
+"""Many short records, and one long one. At full size: 20 GB of scratch space, and 20 minutes."""
 
 import shutil
 import tempfile
@@ -36,7 +36,7 @@ def holter(data: Path, folder: Path, hours: int) -> Cost:
     return cost("run", folder / "long.hea", "-o", folder / f"{hours}h", "--cores", 1)
 
 
-def main(data: Path) -> bool:
+def main(data: Path, records: int) -> bool:
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         quarter, half, day = (holter(data, folder, hours) for hours in (6, 12, 24))
@@ -46,7 +46,8 @@ def main(data: Path) -> bool:
             at_most("24-hour Holter, peak memory, GB", day.peak_gb, 3),
             at_most("CPU for 24 h over that for 6 h", day.cpu_s / quarter.cpu_s, 4),
         ]
-        few, many = (short_records(data, folder / f"in{n}", n) for n in (1000, 10_000))
+        tenth = records // 10
+        few, many = (short_records(data, folder / f"in{n}", n) for n in (tenth, records))
         words = ["run", many, "-o", folder / "many", *SLIM]
         # A shared machine's speed drifts by more than the effect sought, so the two sizes run side
         # by side: the small one again and again, until the large one is done.
@@ -55,13 +56,14 @@ def main(data: Path) -> bool:
             while not large.done():
                 shutil.rmtree(folder / "few", ignore_errors=True)
                 small_s.append(cost("run", few, "-o", folder / "few", "--cores", 1, *SLIM).cpu_s)
-        of_few, of_many = float(np.mean(small_s)) / 1000, large.result().cpu_s / 10_000
-        print(f"runs of 1,000: {', '.join(f'{seconds:.0f}' for seconds in small_s)} CPU s")
-        print(f"disk for each short record, without signals: {disk_mb(folder / 'few'):.0f} kB")
+        of_few, of_many = float(np.mean(small_s)) / tenth, large.result().cpu_s / records
+        print(f"runs of {tenth:,}: {', '.join(f'{seconds:.0f}' for seconds in small_s)} CPU s")
+        each_kb = 1000 * disk_mb(folder / "few") / tenth
+        print(f"disk for each short record, without signals: {each_kb:.0f} kB")
         met += [
-            at_most("CPU s for each of 1,000 short records", of_few, 0.25),
-            at_most("CPU s for each of 10,000", of_many, 0.25),
+            at_most(f"CPU s for each of {tenth:,} short records", of_few, 0.25),
+            at_most(f"CPU s for each of {records:,}", of_many, 0.25),
             at_most("the second over the first", of_many / of_few, 1),
-            at_most("rerun of 10,000 with nothing to do, s wall", cost(*words).wall_s, 30),
+            at_most(f"rerun of {records:,} with nothing to do, s wall", cost(*words).wall_s, 30),
         ]
     return all(met)

@@ -6,6 +6,7 @@ import sys
 
 import edfio
 import numpy as np
+import pytest
 import wfdb
 import xarray as xr
 from running import BIN, CHECKOUT, beatstack, summary
@@ -39,6 +40,7 @@ def test_the_walk_through_ends_with_the_height_of_the_r_wave(study, tmp_path):
     assert row["group"] == "athlete" and float(row["s_before_work"]) > 0.9
 
 
+@pytest.mark.slow
 def test_the_oddball_eeg_and_the_airflow_give_their_averages(data, tmp_path):
     (tmp_path / "oddball.csv").symlink_to(next(data.glob("evoked/*/*.csv")))
     (tmp_path / "airflow.txt").symlink_to(next(data.glob("devices/labchart/*.txt")))

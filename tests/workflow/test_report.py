@@ -99,12 +99,14 @@ def test_the_table_sorts_and_filters_and_a_record_opens_with_its_plots(results, 
     assert "Skipped: " in page.locator("section", has_text="Denoising").text_content()
 
 
+@pytest.mark.slow
 def test_pages_are_bounded_and_others_come_on_request(study, out):
     words = ["--set", "report.max_pages=1", "report.records=b", "--cores", 1]
     beatstack("run", study / "in", "-o", out, *words)
     assert {path.name for path in (out / "report/records").iterdir()} == {"04015.html", "b.html"}
 
 
+@pytest.mark.slow
 def test_a_small_size_of_each_study_gives_its_files_and_a_page(tmp_path, page):
     beatstack("reproduce", "-o", tmp_path, "--set", "studies.size=0.001", "--cores", 1)
     page.goto((tmp_path / "studies/index.html").as_uri())

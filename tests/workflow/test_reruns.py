@@ -1,9 +1,11 @@
 """Reruns are minimal, and never stale."""
 
 import os
+import py_compile
 import shutil
 import sys
 
+import pytest
 import xarray as xr
 from running import (
     CHECKOUT,
@@ -18,6 +20,16 @@ from running import (
 )
 
 RECORDS = ("04015", "a", "b")
+EDITS = {
+    "src/beatstack/methods/sindex.py": "EDITION = 1\n",
+    "scripts/scores.py": """
+from beatstack.methods.sindex import EDITION as OF_MODULE
+EDITION = 1
+unmarked = scores
+def scores(*given):
+    return unmarked(*given).assign_attrs(editions=f"{EDITION} {OF_MODULE}")
+""",
+}
 
 
 def rerun(inputs, out, *words, **options):
@@ -93,7 +105,7 @@ def test_forcing_really_recomputes_and_gives_the_same_bytes(study, out):
     assert contents(out) == contents(study / "out")
 
 
-def test_a_code_edit_reruns_the_stages_that_import_it_and_a_comment_reruns_none(
+def test_a_code_edit_runs_anew_in_the_stages_that_import_it_and_a_comment_reruns_none(
     study, out, tmp_path
 ):
     copy = tmp_path / "checkout"
@@ -108,9 +120,17 @@ def test_a_code_edit_reruns_the_stages_that_import_it_and_a_comment_reruns_none(
     launcher.chmod(0o755)
     with (copy / "src/beatstack/methods/filters.py").open("a") as file:
         file.write("# only a comment\n")
-    with (copy / "src/beatstack/methods/sindex.py").open("a") as file:
-        file.write("EDITED = True\n")
+    # Bytecode is cached for the first edition, and the second has its size and time.
+    for name, addition in EDITS.items():
+        path = copy / name
+        text = path.read_text() + addition
+        path.write_text(text)
+        py_compile.compile(path, invalidation_mode=py_compile.PycInvalidationMode.TIMESTAMP)
+        first = path.stat()
+        path.write_text(text.replace("EDITION = 1", "EDITION = 2"))
+        os.utime(path, ns=(first.st_atime_ns, first.st_mtime_ns))
     assert rerun(study / "in", out, command=launcher) == files(RECORDS, ["scores"])
+    assert xr.load_dataset(out / "scores/a.nc").attrs["editions"] == "2 2"
 
 
 def test_bytes_do_not_depend_on_cores_batches_or_folder_and_the_config_repeats_them(
@@ -122,6 +142,7 @@ def test_bytes_do_not_depend_on_cores_batches_or_folder_and_the_config_repeats_t
     assert contents(tmp_path / "results") == contents(study / "out")
 
 
+@pytest.mark.slow
 def test_dropped_signals_are_made_again_only_when_a_later_stage_needs_them(study, out):
     slim = ("--set", "keep_signals=false")
     assert rerun(study / "in", out, *slim) == set()

@@ -3,6 +3,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+import yaml
 from running import CHECKOUT, beatstack
 
 from beatstack.errors import UsageError
@@ -84,8 +85,6 @@ def test_init_writes_the_defaults_and_never_overwrites(tmp_path):
 
 @pytest.mark.parametrize("file", sorted(STORED.glob("config.*.yaml")), ids=lambda path: path.name)
 def test_a_released_config_keeps_every_value(file):
-    import yaml
-
     stored = dict(flat(yaml.safe_load(file.read_text())))
     assert len(stored) > 50
     assert dict(flat(resolved(load_settings([file])))).items() >= stored.items()
@@ -116,3 +115,5 @@ def test_the_pinned_requirements_are_those_of_the_lock_file():
                 waiting += package["optional-dependencies"][extra]
     lines = (CHECKOUT / "envs/requirements.txt").read_text().splitlines()
     assert {line.split(" ")[0] for line in lines} == needed
+    conda = yaml.safe_load((CHECKOUT / "envs/environment.yaml").read_text())
+    assert conda["dependencies"][-1] == {"pip": lines}

@@ -28,7 +28,7 @@ def changes(plan: Plan) -> tuple[set[str], set[str], set[str]]:
 def sort_out(plan: Plan) -> None:
     """Put each entry in its record's batch, or aside with its files."""
     ledgers = [*plan.folder.glob(f"{STATE}/*/*.jsonl"), *plan.folder.glob(f"{ASIDE}/*/*/*.jsonl")]
-    for stage in {path.parent.name for path in ledgers} - set(plan.whole):
+    for stage in sorted({path.parent.name for path in ledgers} - set(plan.whole)):
         _sort_out(plan, stage)
 
 

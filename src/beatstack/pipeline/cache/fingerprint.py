@@ -1,4 +1,4 @@
-"""Hashes of values, of files, and of the code that a script imports."""
+"""Hashes of values, and of the code that a script imports."""
 
 import ast
 import hashlib
@@ -19,7 +19,7 @@ _SOURCE = Path(__file__).resolve().parents[3]
 _NOT_FOLLOWED = {"beatstack", "beatstack.pipeline.settings"}
 _DISTRIBUTIONS = {"yaml": "PyYAML"}
 # A module that imports one of these loads files by name, so all that it could load count.
-_LOADERS = {"importlib.import_module": "*.py", "jinja2": "templates/*"}
+_LOADERS = {"importlib.import_module": "**/*.py", "jinja2": "templates/*"}
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
 
@@ -30,11 +30,6 @@ class Code(TypedDict):
 
 def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
-
-
-def file_sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def stage_code(stage: str, gives_datasets: bool) -> Code:

@@ -10,8 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-from beatstack.pipeline.cache.fingerprint import file_sha256
-from beatstack.records.files import write_text, writing
+from beatstack.records.files import file_sha256, write_text, writing
 
 STATE = Path(".beatstack")
 WHOLE = "all"  # the one batch of a stage that looks at every record

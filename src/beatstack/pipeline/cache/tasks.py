@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from beatstack.pipeline.cache.fingerprint import digest, file_sha256
+from beatstack.pipeline.cache.fingerprint import digest
 from beatstack.pipeline.cache.ledger import WHOLE, Entry, Files, Ledger, describe
 from beatstack.pipeline.cache.results import Results
 from beatstack.pipeline.plan import Plan
 from beatstack.pipeline.plan.sources import Source, cache_folder
+from beatstack.records.files import file_sha256
 
 # For each job that must run, by stage and batch: the records whose results may change.
 Due = dict[tuple[str, str], set[str]]

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.errors import UsageError
-from beatstack.pipeline.cache.fingerprint import file_sha256
 from beatstack.pipeline.cache.ledger import STATE, hashes
 from beatstack.pipeline.cache.results import Results
 from beatstack.pipeline.plan import load_plan
+from beatstack.records.files import file_sha256
 from beatstack.records.store import read_attributes
 
 

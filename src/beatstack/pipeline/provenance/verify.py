@@ -10,7 +10,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from beatstack.errors import BeatstackError, UsageError
-from beatstack.pipeline.cache.fingerprint import file_sha256, stage_code
+from beatstack.pipeline.cache.fingerprint import stage_code
 from beatstack.pipeline.cache.ledger import hashes
 from beatstack.pipeline.cache.results import Results
 from beatstack.pipeline.cache.tasks import MAKE
@@ -19,6 +19,7 @@ from beatstack.pipeline.plan.sources import Source
 from beatstack.pipeline.provenance import crate
 from beatstack.pipeline.runner import workers
 from beatstack.records.discover import RESULTS
+from beatstack.records.files import file_sha256
 
 
 def verify(folder: Path, sample: int) -> tuple[list[str], str]:

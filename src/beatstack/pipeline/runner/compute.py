@@ -12,11 +12,11 @@ from typing import Any
 import xarray as xr
 
 from beatstack.errors import BeatstackError, NotApplicable, RecordError, TransientError
-from beatstack.pipeline.cache.fingerprint import file_sha256
 from beatstack.pipeline.cache.ledger import Entry, describe
 from beatstack.pipeline.cache.recipes import Ingredient, Recipe
 from beatstack.pipeline.stages import script
 from beatstack.records import store
+from beatstack.records.files import file_sha256
 
 _INHERITED = ("fs_hz", "waveform", "species", "data_origin")
 
