@@ -17,17 +17,14 @@ The modified index ignores gain and phase, and hence polarity too.
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import combinations_with_replacement
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from beatstack.methods.embedding import embed, first_zero
-from beatstack.methods.jacobi import eigenvalues
 
 MIN_SAMPLES = 5  # in a beat, which leaves three points in an embedding
 _CHUNK = 256  # beats at a time
-_FLAT = 1e-12  # a variance under this share of the mean square is rounding
 _TYPICAL = 101  # beats whose median is the typical beat
 
 
@@ -35,21 +32,21 @@ _TYPICAL = 101  # beats whose median is the typical beat
 class Scores:
     """Both indices, (beats,), which are NaN for a beat that is flat or has a gap."""
 
-    products: np.ndarray  # (2m, 3m, beats), from `_products`
+    correlations: np.ndarray  # (beats, 2m, 2m), of the template's coordinates and the beat's
+    turned: np.ndarray  # (beats, m), of each coordinate with the other axis of the template's plane
     lag: int  # J in samples; 0 if there is no template
 
     @cached_property
     def modified(self) -> np.ndarray:
-        m = len(self.products) // 2
-        like = np.arange(m)
-        rho = np.hypot(self.products[m + like, like], self.products[m + like, 2 * m + like])
-        return _synchrony(np.stack([1 + rho, 1 - rho])).mean(axis=0)
+        like = np.diagonal(self.correlations, self.turned.shape[1], axis1=1, axis2=2)
+        rho = np.hypot(like, self.turned)
+        return _synchrony(np.stack([1 + rho, 1 - rho])).mean(axis=1)
 
     @cached_property
     def carmeli(self) -> np.ndarray:
-        valid = np.isfinite(self.modified)
-        matrices = np.where(valid, self.products[:, : len(self.products)], 0)
-        return np.where(valid, _synchrony(eigenvalues(matrices)), np.nan)
+        valid, index = np.isfinite(self.modified), np.full(len(self.turned), np.nan)
+        index[valid] = _synchrony(np.linalg.eigvalsh(self.correlations[valid]).T)
+        return index
 
 
 def s_index(beat: ArrayLike, template: ArrayLike) -> float:
@@ -77,8 +74,7 @@ def s_indices(
     if not _usable(template):
         return _unscored(beats)
     lag = _lag(template, dimension) if lag is None else lag
-    products = _products(beats, _targets(template[None], dimension, lag), lag)[..., 0, :]
-    return Scores(products, lag)
+    return Scores(*_correlate(beats, _targets(template[None], dimension, lag), lag), lag)
 
 
 def quietest(beats: np.ndarray, eligible: np.ndarray | None = None, count: int = 16) -> np.ndarray:
@@ -107,20 +103,18 @@ def quietest(beats: np.ndarray, eligible: np.ndarray | None = None, count: int =
 def scorer(source: np.ndarray, members: np.ndarray) -> Callable[[np.ndarray], Scores]:
     """A function that scores beats against the mean of `source[members]`, a member's own left out.
 
-    It takes the beats of `source`, cleaned in any way. So one template judges every signal, and a
-    cleaning that bends all beats alike loses by it. Under two members give NaN throughout.
+    It takes the beats of `source`, cleaned in any way. Under two members give NaN throughout.
     """
     total = source[members].sum(axis=0, dtype=float)
     if len(members) < 2 or not _usable(total):
         return _unscored
     lag = _lag(total, 2)
     targets = _targets(np.vstack([total, total - source[members]]), 2, lag)
-    alone = np.arange(len(members))
 
     def score(beats: np.ndarray) -> Scores:
-        products = _products(beats, targets[:1], lag)[..., 0, :]
-        products[..., members] = _products(beats[members], targets[1:], lag)[..., alone, alone]
-        return Scores(products, lag)
+        correlations, turned = _correlate(beats, targets[:1], lag)
+        correlations[members], turned[members] = _correlate(beats[members], targets[1:], lag)
+        return Scores(correlations, turned, lag)
 
     return score
 
@@ -130,7 +124,7 @@ def _lag(template: np.ndarray, dimension: int) -> int:
 
 
 def _unscored(beats: np.ndarray) -> Scores:
-    return Scores(np.full((2, 3, len(beats)), np.nan), 0)
+    return Scores(np.full((len(beats), 2, 2), np.nan), np.full((len(beats), 1), np.nan), 0)
 
 
 def _usable(beats: np.ndarray) -> np.ndarray:
@@ -162,41 +156,25 @@ def _targets(template: np.ndarray, dimension: int, lag: int) -> np.ndarray:
     return np.concatenate([rows, turned], axis=-2)
 
 
-def _products(beats: np.ndarray, targets: np.ndarray, lag: int) -> np.ndarray:
-    """Correlations (2m, 3m, templates, beats); NaN for a beat that is flat or has a gap.
+def _correlate(beats: np.ndarray, targets: np.ndarray, lag: int) -> tuple[np.ndarray, np.ndarray]:
+    """The two arrays of `Scores`, against one template's `targets` or one for each beat."""
+    m = targets.shape[1] // 2
+    correlations, turned = np.empty((len(beats), 2 * m, 2 * m)), np.empty((len(beats), m))
+    for start in range(0, len(beats), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        template, other_axes = np.split(targets if len(targets) == 1 else targets[part], 2, axis=1)
+        with np.errstate(invalid="ignore"):  # an infinite sample ends as NaN, like a gap
+            rows, norms = _centred(beats[part], m, lag)
+            rows /= norms[..., None]
+        cross = _dots(template, rows)
+        correlations[part, :m, :m], correlations[part, :m, m:] = _dots(template, template), cross
+        correlations[part, m:, :m], correlations[part, m:, m:] = cross.mT, _dots(rows, rows)
+        turned[part] = np.vecdot(rows, other_axes)
+    return correlations, turned
 
-    Rows are the coordinates of template and beat. Columns are those, then the planes' other axes.
-    """
-    templates, axes, points = targets.shape
-    m, count = axes // 2, len(beats)
-    spans = [slice(first, first + points) for first in range((m - 1) * lag, -1, -lag)]
-    # With the targets and a row of ones laid under each coordinate, one product gives all sums.
-    probes = np.zeros((m, axes * templates + 1, beats.shape[1]))
-    for probe, span in zip(probes, spans, strict=True):
-        probe[:-1, span], probe[-1, span] = targets.swapaxes(0, 1).reshape(-1, points), 1
-    sums, own = np.empty((count, m * probes.shape[1])), np.empty((m, m, count))
-    with np.errstate(invalid="ignore"):  # an infinite sample ends as NaN, like a gap
-        for start in range(0, count, _CHUNK):
-            part = slice(start, start + _CHUNK)
-            chunk = beats[part].astype(float)
-            chunk -= chunk[:, :1].copy()  # an offset would swamp the sums of squares
-            np.matmul(chunk, probes.reshape(-1, beats.shape[1]).T, out=sums[part])
-            for i, j in combinations_with_replacement(range(m), 2):
-                own[i, j, part] = own[j, i, part] = np.vecdot(
-                    chunk[:, spans[i]], chunk[:, spans[j]]
-                )
-        sums = sums.T.reshape(m, probes.shape[1], count)
-        squares = np.diagonal(own).T
-        own = own - sums[:, None, -1] * sums[:, -1] / points
-        spread = np.diagonal(own).T
-        norms = np.sqrt(np.where(spread > _FLAT * squares, spread, np.nan))
-        cross = sums[:, :-1].reshape(m, axes, templates, count) / norms[:, None, None]
-    products = np.zeros((2 * m, 3 * m, templates, count))
-    products[:m, :m] = np.einsum("tip,tjp->ijt", targets[:, :m], targets[:, :m])[..., None]
-    products[m:, :m], products[m:, 2 * m :] = cross[:, :m], cross[:, m:]
-    products[:m, m : 2 * m] = cross[:, :m].swapaxes(0, 1)
-    products[m:, m : 2 * m] = (own / (norms[:, None] * norms))[:, :, None]
-    return products
+
+def _dots(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    return np.vecdot(first[:, :, None], second[:, None])
 
 
 def _synchrony(spectrum: np.ndarray) -> np.ndarray:
