@@ -42,7 +42,8 @@ filter:
   notch_hz: null # 50 or 60
 
 denoise:
-  method: nlms # nlms needs a reference; projection needs none; or nlms_or_projection
+  # nlms needs a reference. ensemble, for muscle noise, needs none, and nor does projection.
+  method: nlms # or ensemble, nlms_then_ensemble, projection, nlms_or_projection
   taps: 5
   mu: 0.0049 # the NLMS step
   eps: null # the regulariser; null is taps times the reference's variance

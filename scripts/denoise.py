@@ -1,82 +1,128 @@
-"""Clean the leads: by NLMS against their references, or by local nonlinear projection."""
+"""Clean the leads: by NLMS against their references, from their own beats, or by projection."""
 
 import numpy as np
 import xarray as xr
 
 from beatstack.errors import NotApplicable, RecordError
+from beatstack.methods.species import species_of
 from beatstack.pipeline.datasets import leads_of
 from beatstack.pipeline.settings import Denoise
 from beatstack.records.store import labelled
 
+WITHOUT_REFERENCE = {
+    "ensemble": "ensemble",
+    "nlms_then_ensemble": "ensemble",
+    "projection": "projection",
+    "nlms_or_projection": "projection",
+}
+TRY_ENSEMBLE = "denoise.method=ensemble needs no reference"
+LEAST_REMOVED = 1e-4  # of a lead's power
+
 
 def denoise(settings: Denoise, filtered: xr.Dataset) -> xr.Dataset:
-    leads = leads_of(filtered)
+    leads, heart = leads_of(filtered), filtered.attrs["waveform"] == "ecg"
     references = filtered["signal"].isel(channel=slice(len(leads), None))
-    by_nlms = len(references) and settings.method != "projection"
-    if not by_nlms and settings.method == "nlms":
+    by_nlms = len(references) > 0 and settings.method.startswith("nlms")
+    other = WITHOUT_REFERENCE.get(settings.method)
+    if not by_nlms and not other:
         why = filtered.attrs.get("no_reference") or "the record has no reference channel"
-        raise NotApplicable(why)
-    if not by_nlms and filtered.attrs["waveform"] != "ecg":
-        raise NotApplicable("projection's windows are made for an ECG")
+        raise NotApplicable(f"{why}; {TRY_ENSEMBLE}" if heart else why)
+    if not by_nlms and not heart:
+        raise NotApplicable(f"the method {other} is made for an ECG")
+
+    result = xr.Dataset({"signal": leads}, attrs={"warnings": [], "figures": {}})
+    rate_hz, used = species_of(filtered.attrs).human_hz(filtered.attrs["fs_hz"]), []
     try:
         if by_nlms:
-            return _nlms(settings, leads, references, filtered)
-        return _projection(leads, filtered.attrs["fs_hz"])
+            result = _nlms(settings, leads, references, filtered)
+            used.append("nlms")
+        if other == "ensemble" and heart:
+            _ensemble(result, rate_hz)
+            used.append("ensemble")
+        elif not by_nlms:
+            _projection(result, rate_hz)
+            used.append("projection")
     except ValueError as error:  # the settings are checked, so this is a rate too low for an ECG
         raise RecordError(f"{error}; check input.sampling_rate and waveform") from error
+    result.attrs["denoiser"] = "_then_".join(used)
+    result["signal"] = result["signal"].assign_attrs(long_name=f"signal after {', '.join(used)}")
+    return result
 
 
 def _nlms(
     settings: Denoise, leads: xr.DataArray, references: xr.DataArray, filtered: xr.Dataset
 ) -> xr.Dataset:
-    from beatstack.methods.denoising.cancellation import cancel
-    from beatstack.methods.denoising.crosstalk import find_beats
+    from beatstack.methods.denoising import diagnostics
+    from beatstack.methods.denoising.cancellation import MIN_BEATS, cancel
 
-    fs_hz = filtered.attrs["fs_hz"]
-    beats = None  # the guard against crosstalk is about the QRS, so other waveforms go without
-    if filtered.attrs["waveform"] == "ecg":
-        beats = find_beats(leads.values, references.values, fs_hz)
+    fs_hz, heart = filtered.attrs["fs_hz"], filtered.attrs["waveform"] == "ecg"
+    rate_hz = species_of(filtered.attrs).human_hz(fs_hz)
+    taps, mu, eps = settings.taps, settings.mu, settings.eps
     result = cancel(
-        leads.values,
-        references.values,
-        fs_hz,
-        beats,
-        taps=settings.taps,
-        mu=settings.mu,
-        eps=settings.eps,
-        names=list(leads["channel"].values),
+        leads.values, references.values, rate_hz, heart=heart, taps=taps, mu=mu, eps=eps
     )
+    frequencies_hz = diagnostics.frequencies_hz(fs_hz)
+    explained = np.empty((len(leads), len(references)))
+    spectra = np.empty((*explained.shape, len(frequencies_hz)))
+    for i, j in np.ndindex(explained.shape):
+        pair = leads.values[i], result.references[j]
+        spectra[i, j], explained[i, j] = diagnostics.coherence(*pair, fs_hz)
+    crosstalk = diagnostics.qrs_size(references.values - result.references, result.beats, rate_hz)
+    change = diagnostics.qrs_change(leads.values, result.cleaned, result.beats, rate_hz)
     units = " or ".join(sorted(set(references["channel_units"].values)))
-    signal = leads.copy(deep=False, data=result.cleaned).assign_attrs(long_name="signal after NLMS")
     variables = {
-        "signal": signal,
+        "signal": leads.copy(deep=False, data=result.cleaned),
         "coherence": labelled(
-            "channel reference frequency", result.coherence, "1", "magnitude-squared coherence"
+            "channel reference frequency", spectra, "1", "magnitude-squared coherence"
         ),
         "coherent_share": labelled(
-            "channel reference", result.explained, "1", "share of the lead's power that is coherent"
+            "channel reference", explained, "1", "share of the lead's power that is coherent"
         ),
         "crosstalk": labelled(
-            "reference", result.crosstalk, units, "QRS found in the reference, peak to peak"
+            "reference", crosstalk, units, "QRS found in the reference, peak to peak"
         ),
-        "qrs_change": labelled(
-            "channel", result.qrs_change, "1", "relative change of the mean QRS"
-        ),
+        "qrs_change": labelled("channel", change, "1", "relative change of the mean QRS by NLMS"),
     }
     coords = {
         "reference": labelled("reference", references["channel"].values, "1", "noise reference"),
-        "frequency": labelled("frequency", result.frequencies_hz, "Hz", "frequency"),
+        "frequency": labelled("frequency", frequencies_hz, "Hz", "frequency"),
     }
-    figures = {"coherent_share": float(np.fmax.reduce(result.explained, axis=None))}
-    attrs = {"denoiser": "nlms", "warnings": result.warnings, "figures": figures}
-    return xr.Dataset(variables, coords, attrs)
+    warnings = []
+    if settings.method != "nlms_then_ensemble" and not any(
+        map(_lost, leads.values, result.cleaned)
+    ):
+        why = "the reference is flat, or explains none of the noise"
+        if heart and not len(result.beats):
+            why = f"it needs {MIN_BEATS} like beats to check its work by"
+        elif heart:
+            why += f"; {TRY_ENSEMBLE}"
+        warnings.append(f"NLMS removed nothing: {why}")
+    figures = {"coherent_share": float(np.fmax.reduce(explained, axis=None))}
+    return xr.Dataset(variables, coords, {"warnings": warnings, "figures": figures})
 
 
-def _projection(leads: xr.DataArray, fs_hz: float) -> xr.Dataset:
+def _lost(lead: np.ndarray, cleaned: np.ndarray) -> bool:
+    return bool(np.nansum((lead - cleaned) ** 2) > LEAST_REMOVED * np.nansum(lead**2))
+
+
+def _ensemble(result: xr.Dataset, rate_hz: float) -> None:
+    from beatstack.methods.denoising.ensemble import MIN_BEATS, from_like_beats
+
+    cleaned = from_like_beats(result["signal"].values, rate_hz)
+    result["signal"] = result["signal"].copy(deep=False, data=cleaned.signal)
+    result["own_share"] = labelled(
+        "channel time", cleaned.own_share, "1", "share that is the record's own, not other beats'"
+    )
+    if cleaned.beats < MIN_BEATS:
+        result.attrs["warnings"].append(
+            f"the ensemble method needs {MIN_BEATS} beats, so it removed nothing"
+        )
+
+
+def _projection(result: xr.Dataset, rate_hz: float) -> None:
     from beatstack.methods.denoising.projection import project
 
-    cleaned = np.empty_like(leads.values)
-    for row, lead in zip(cleaned, leads.values, strict=True):
-        row[:] = project(lead, fs_hz)
-    signal = leads.copy(deep=False, data=cleaned).assign_attrs(long_name="signal after projection")
-    return xr.Dataset({"signal": signal}, attrs={"denoiser": "projection"})
+    cleaned = np.empty_like(result["signal"].values)
+    for row, lead in zip(cleaned, result["signal"].values, strict=True):
+        row[:] = project(lead, rate_hz)
+    result["signal"] = result["signal"].copy(deep=False, data=cleaned)

@@ -7,8 +7,15 @@ import xarray as xr
 
 from beatstack.errors import RecordError
 from beatstack.methods import sindex
+from beatstack.methods.beat_noise import beat_noise
 from beatstack.methods.ensemble import cut
-from beatstack.pipeline.datasets import aligned_positions, leads_of, positions, samples
+from beatstack.pipeline.datasets import (
+    aligned_positions,
+    kept_in_lead,
+    leads_of,
+    positions,
+    samples,
+)
 from beatstack.pipeline.settings import Scores
 from beatstack.records.store import labelled
 
@@ -35,48 +42,59 @@ def scores(
         )
     places = aligned_positions(aligned, leads)[aligned.attrs["primary_method"]]
     kept = np.isfinite(places)
+    usable = kept & kept_in_lead(aligned, len(names))[:, lead]
     # Beats left out of the ensemble are scored too, or the noisiest would not count.
     places = np.where(kept, places, positions(times, leads, fs_hz))
-    before = cut(leads.values[lead], places, start, stop)[:, 0]
     phases = settings.phases or filtered.attrs.get("phases", {})
     # Celka takes the template from the rest period.
-    eligible = kept & _within(times, settings.template_range_s or phases.get("rest"))
-    members = sindex.quietest(before, eligible)
-    if len(members) < 2 and settings.template_range_s:
-        raise RecordError("scores.template_range_s holds under two kept beats; widen it")
-    if len(members) < 2:
-        members = sindex.quietest(before, kept)
-    warnings = []
+    eligible = usable & _within(times, settings.template_range_s or phases.get("rest"))
+
+    def template(beats: np.ndarray) -> np.ndarray:
+        members = sindex.quietest(beats, eligible)
+        if len(members) < 2 and settings.template_range_s:
+            raise RecordError("scores.template_range_s holds under two kept beats; widen it")
+        return members if len(members) >= 2 else sindex.quietest(beats, usable)
+
+    before = cut(leads.values[lead], places, start, stop)[:, 0]
+    members = template(before)
+    score = sindex.scorer(before, members)
+    results = {"filtered": score(before)}
+    noise = {"filtered": beat_noise(before, places, start, usable)}
+    if denoised is not None:
+        # A template of noisy beats would hold this score down, however clean the signal.
+        after = cut(denoised.variables["signal"].values[lead], places, start, stop)[:, 0]
+        results["denoised"] = sindex.scorer(after, template(after))(after)
+        noise["denoised"] = beat_noise(after, places, start, usable)
+    lags = slice(start - outer[0], stop - outer[0])
+    results |= {name: score(beats) for name, beats in _estimates(adaptive, lead, lags, len(times))}
+
+    inside = {phase: _within(times, span) for phase, span in phases.items()}
+    warnings = [f"the phase {phase} holds no beat" for phase in inside if not inside[phase].any()]
     if len(members) < 2:
         warnings.append(f"lead {names[lead]} has too few kept beats for a template, so no S index")
-
-    def signals() -> Iterator[tuple[str, np.ndarray]]:
-        yield "filtered", before
-        if denoised is not None:
-            cleaned = denoised.variables["signal"].values[lead]
-            yield "denoised", cut(cleaned, places, start, stop)[:, 0]
-        yield from _estimates(adaptive, lead, slice(start - outer[0], stop - outer[0]), len(times))
-
-    score = sindex.scorer(before, members)
-    results = {name: score(beats) for name, beats in signals()}
-    inside = {phase: _within(times, span) for phase, span in phases.items()}
-    warnings += [f"the phase {phase} holds no beat" for phase in inside if not inside[phase].any()]
-    figures = {}
-    for signal, when in (("filtered", "before"), ("denoised", "after")):
-        if result := results.get(signal):
-            figures[f"s_{when}"] = _mean(result.modified)
-            figures[f"carmeli_{when}"] = _mean(result.carmeli)
-            figures |= {f"s_{when}_{p}": _mean(result.modified[mask]) for p, mask in inside.items()}
     if filtered.attrs["waveform"] == "ecg" and _mean(results["filtered"].modified[kept]) < LOW_S:
         warnings.append(f"lead {names[lead]} looks like noise; scores.lead can name another")
+    units = str(leads["channel_units"].values[lead])
+    to_uv = 1000 if units == "mV" else np.nan
+    parts = {"": _within(times, None)} | {f"_{phase}": mask for phase, mask in inside.items()}
+    figures = {}
+    for signal, when in zip(noise, ("before", "after"), strict=False):
+        figures[f"carmeli_{when}"] = _mean(results[signal].carmeli)
+        for suffix, mask in parts.items():
+            figures[f"s_{when}{suffix}"] = _mean(results[signal].modified[mask])
+            figures[f"noise_{when}_uv{suffix}"] = to_uv * _mean(noise[signal][mask] ** 2) ** 0.5
+
     modified, carmeli = np.stack([(r.modified, r.carmeli) for r in results.values()], 1, dtype="f4")
+    noises = np.full(modified.shape, np.nan, np.float32)
+    noises[: len(noise)] = list(noise.values())
     in_template = np.zeros(len(times), bool)
     in_template[members] = True
     variables = {
         "s_index": labelled("signal beat", modified, "1", "modified S index"),
         "carmeli_index": labelled("signal beat", carmeli, "1", "Carmeli's S index"),
+        "noise": labelled("signal beat", noises, units, "RMS noise, from the beats on either side"),
         "kept": labelled("beat", kept, "1", "1 for a beat of the ensemble"),
-        "in_template": labelled("beat", in_template, "1", "1 for the template's beats"),
+        "in_template": labelled("beat", in_template, "1", "1 for the filtered template's beats"),
     }
     coords = {
         "signal": labelled("signal", list(results), "1", "signal that is scored"),

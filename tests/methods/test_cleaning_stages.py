@@ -71,10 +71,48 @@ def test_denoising_gains_15_db_in_hard_rowing_and_raises_s_to_that_of_the_clean_
     )
 
 
+def test_a_lead_that_is_noisy_throughout_scores_as_the_clean_one_once_cleaned(run):
+    clean = mixtures.filtered(ROWER.clean[:60_000])
+    noise = 2 * clean.std() * np.random.default_rng(0).standard_normal(clean.size)
+    beats = aligned(ROWER.beat_times_s[1:60])
+    ours = score(run, filtered(clean + noise), beats, filtered(clean + noise / 100))
+    ideal = score(run, filtered(clean), beats).attrs["figures"]["s_before"]
+    assert ours.attrs["figures"]["s_after"] == pytest.approx(ideal, abs=0.01)
+
+
+def test_the_noise_of_each_phase_is_the_true_one_whatever_the_heart_rate(run):
+    ecg, clean = map(mixtures.filtered, (ROWER.ecg, ROWER.clean))
+    beats = aligned(ROWER.beat_times_s)
+    figures = score(run, filtered(ecg), beats, filtered(clean), phases=ROWER.phases).attrs[
+        "figures"
+    ]
+    for phase in ("rowing_15", "rowing_25"):
+        true_uv = 1000 * np.std(
+            (ecg - clean)[slice(*(round(1000 * t) for t in ROWER.phases[phase]))]
+        )
+        assert figures[f"noise_before_uv_{phase}"] == pytest.approx(true_uv, rel=0.1)
+        assert figures[f"s_after_{phase}"] < 0.9 and figures[f"noise_after_uv_{phase}"] < 10
+
+
+@pytest.mark.parametrize("reference", [True, False])
+def test_nlms_then_ensemble_uses_what_the_record_has_and_stores_its_own_share(run, reference):
+    noisy, emg, clean = (
+        mixtures.filtered(x[340_000:380_000]) for x in (ROWER.ecg, ROWER.emg, ROWER.clean)
+    )
+    signal = filtered(noisy, reference=emg if reference else None)
+    result = run("denoise", Denoise(method="nlms_then_ensemble"), signal)
+    assert result.attrs["denoiser"] == ("nlms_then_ensemble" if reference else "ensemble")
+    assert np.var(result["signal"].values[0] - clean) < np.var(noisy - clean) / (
+        30 if reference else 4
+    )
+    assert result["own_share"].dims == result["signal"].dims
+    assert 0 <= result["own_share"].min() < result["own_share"].max() <= 1
+
+
 def test_without_a_reference_nlms_is_skipped_and_projection_serves(run):
     noisy, clean = (x[340_000:360_000] for x in (ROWER.ecg, ROWER.clean))
     signal = filtered(np.full(noisy.size, np.nan), noisy)
-    with pytest.raises(NotApplicable, match="no reference"):
+    with pytest.raises(NotApplicable, match=r"no reference.*method=ensemble"):
         run("denoise", Denoise(), signal)
     dead, cleaned = run("denoise", Denoise(method="nlms_or_projection"), signal)["signal"].values
     assert np.isnan(dead).all()
@@ -95,10 +133,10 @@ def test_a_flat_reference_leaves_the_lead_as_it_is_and_says_so(run, samples):
     lead = ROWER.ecg[:samples]
     result = run("denoise", Denoise(), filtered(lead, reference=np.ones(samples)))
     assert_array_equal(result["signal"].values[0], lead)
-    assert "flat" in result.attrs["warnings"][0]
+    assert "NLMS removed nothing" in result.attrs["warnings"][0]
 
 
-@pytest.mark.parametrize("method", ["nlms", "projection"])
+@pytest.mark.parametrize("method", ["nlms", "projection", "ensemble"])
 def test_a_rate_too_low_for_an_ecg_is_named(run, method):
     signal = filtered(ROWER.ecg[::100], reference=ROWER.emg[::100], fs_hz=10.0)
     with pytest.raises(RecordError, match=r"10(\.0)? Hz"):

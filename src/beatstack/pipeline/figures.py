@@ -14,6 +14,8 @@ BY_RECORD = {
     "coherent_share": ("1", "largest share of a lead's power that a reference explains"),
     "s_before": ("1", "mean modified S index of the filtered signal"),
     "s_after": ("1", "mean modified S index of the denoised signal"),
+    "noise_before_uv": ("uV", "RMS noise of the filtered signal's kept beats"),
+    "noise_after_uv": ("uV", "RMS noise of the denoised signal's kept beats"),
     "carmeli_before": ("1", "mean of Carmeli's S index of the filtered signal"),
     "carmeli_after": ("1", "mean of Carmeli's S index of the denoised signal"),
     "filtered_qrs_ms": ("ms", "filtered QRS duration"),

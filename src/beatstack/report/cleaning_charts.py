@@ -19,6 +19,12 @@ from beatstack.report.view import View
 
 _VIRIDIS = ("#fde725", "#7ad151", "#22a884", "#2a788e", "#414487", "#440154")
 _STRIP_S = 5.0
+_DENOISERS = {
+    "nlms": "NLMS",
+    "projection": "projection",
+    "ensemble": "the ensemble method",
+    "nlms_then_ensemble": "NLMS and the ensemble method",
+}
 
 
 def adaptive(view: View) -> list[Chart]:
@@ -68,8 +74,10 @@ def denoised(view: View) -> list[Chart]:
             line("before", view.time[part], before[part], MUTED, 1),
             line("after", view.time[part], after[part], INK, 1.2),
         ]
-    title = f"Before and after {data.attrs['denoiser'].replace('nlms', 'NLMS')}"
-    charts = [Chart(title, "", "Time, s", view.label, views, wide="coherence" not in data)]
+    title = f"Before and after {_DENOISERS[data.attrs['denoiser']]}"
+    charts = [Chart(title, "", "Time, s", view.label, views, wide=len(data.data_vars) == 1)]
+    if "own_share" in data:
+        charts.append(_own_share(view, data["own_share"].values[view.lead]))
     if "coherence" in data:
         pairs = zip(data["reference"].values, data["coherence"].values[view.lead], strict=True)
         traces = [
@@ -89,7 +97,22 @@ def denoised(view: View) -> list[Chart]:
     return charts
 
 
-def scores(view: View) -> list[Chart]:
+def _own_share(view: View, own: np.ndarray) -> Chart:
+    block = -(-len(own) // 1500)
+    means = own[: len(own) // block * block].reshape(-1, block).mean(axis=1)
+    times = view.time[block // 2 :: block][: len(means)]
+    return Chart(
+        "How much is the record's own",
+        "At 1 the input passes unchanged. Near 0 the trace is what like beats show, so do not "
+        "read beat-to-beat detail there.",
+        "Time, s",
+        "Share",
+        {"": [line("own share", times, means, colour("", 0), 1)]},
+        {"yaxis": {"range": [0, 1.02]}},
+    )
+
+
+def scores(view: View) -> list[Chart | Table]:
     data = view.load("scores")
     times, signals = data["time"].values, list(map(str, data["signal"].values))
     few = spread(len(times), 1500)
@@ -107,10 +130,29 @@ def scores(view: View) -> list[Chart]:
     ]
     caption = (
         f"Lead {data.attrs['lead']}, beat by beat, against a template of quiet beats; 1 is alike. "
-        "An LMS estimate scores near 1 by construction, which is no proof of its fidelity."
+        "S also falls when the heart rate changes, with no noise at all. An LMS estimate scores "
+        "near 1 by construction, which is no proof of its fidelity."
     )
     layout = {"shapes": phases, "yaxis": {"range": [0, 1.1]}, "showlegend": True}
-    return [Chart("S index over time", caption, "Time, s", "S", views, layout, wide=True)]
+    chart = Chart("S index over time", caption, "Time, s", "S", views, layout, wide=True)
+    return [chart, _by_phase(view)]
+
+
+def _by_phase(view: View) -> Table:
+    data = view.load("scores")
+    columns = {"s_before": "S before", "noise_before_uv": "Noise before, µV"}
+    caption = "Noise is how a kept beat differs from those on either side, whatever the heart rate."
+    if "denoise" in view.made:
+        columns |= {"s_after": "S after", "noise_after_uv": "Noise after, µV"}
+        if (denoiser := view.load("denoise").attrs["denoiser"]) != "nlms":
+            caption += (
+                f" After {_DENOISERS[denoiser]}, S is high and the noise is low by construction, "
+                "since beats are drawn towards each other. Neither shows that the result is true."
+            )
+    figures = data.attrs["figures"]
+    parts = {"Whole record": ""} | {phase: f"_{phase}" for phase in data.attrs["phases"]}
+    rows = [[part, *(figures.get(name + end) for name in columns)] for part, end in parts.items()]
+    return Table(["Phase", *columns.values()], rows, caption)
 
 
 def late_potentials(view: View) -> list[Chart | Table]:

@@ -82,7 +82,8 @@ def denoising(rows: list[Row]) -> Section:
         name, few = suffix[1:] or "whole record", slice(_MOST_POINTS)
         text = [row.source.name for row in own[few]]
         traces.append(points(name, before[few], after[few], colour("", index), 9, text=text))
-        table.append([name, len(own), _median(before), _median(after)])
+        noises = ([r.figures[f"noise_{w}_uv{suffix}"] for r in own] for w in ("before", "after"))
+        table.append([name, len(own), *map(_median, (before, after, *noises))])
     chart = Chart(
         "S index before and after denoising",
         "A point for each record and phase. Above the line, the beats came closer to the template.",
@@ -90,8 +91,12 @@ def denoising(rows: list[Row]) -> Section:
         "S after",
         {"": traces},
     )
-    columns = ["Phase", "Records", "Median S before", "Median S after"]
-    return Section("Denoising", [chart, Table(columns, table, wide=False), *notes])
+    columns = ["Phase", "Records", "S before", "S after", "Noise before, µV", "Noise after, µV"]
+    caption = (
+        "Medians over records. S also falls with the heart rate; the noise does not. The ensemble "
+        "method and projection draw beats together, so after them both look good by construction."
+    )
+    return Section("Denoising", [chart, Table(columns, table, caption, wide=False), *notes])
 
 
 def _groups(rows: list[Row]) -> dict[str, list[Row]]:

@@ -18,8 +18,15 @@ _AVERAGES = {
     "weighted": "their mean, weighted by inverse noise variance",
     "median": "their median",
 }
+_ENSEMBLE = (
+    "estimating each beat from the beats like it, and keeping of its own residual what stood above "
+    "the noise in each octave band"
+)
 _DENOISERS = {
     "nlms": "Where a record had a noise reference, its leads were cleaned by {nlms}.",
+    "ensemble": "The leads were cleaned by {ensemble}.",
+    "nlms_then_ensemble": "The leads were cleaned by {nlms} where a record had a noise "
+    "reference, and then by {ensemble}.",
     "projection": "The leads were cleaned by local nonlinear projection (Celka 2007).",
     "nlms_or_projection": "The leads were cleaned by {nlms} where a record had a noise "
     "reference, and otherwise by local nonlinear projection.",
@@ -39,7 +46,8 @@ def _sentences(settings: Settings, done: list[Row]) -> Iterator[str]:
     if any("denoise" not in row.skipped for row in done):
         own = settings.denoise
         nlms = f"NLMS with {own.taps} taps and a step of {own.mu:g} (Celka 2007)"
-        yield _DENOISERS[own.method].format(nlms=nlms)
+        nlms += ", kept only where it lowered the beats' scatter and left their average in place"
+        yield _DENOISERS[own.method].format(nlms=nlms, ensemble=_ENSEMBLE)
         read = {"filtered": "filtered signal", "denoised": "denoised signal, where there was one"}
         yield f"The following steps read the {read[settings.analysis_signal]}."
     beats = settings.beats

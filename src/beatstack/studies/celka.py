@@ -60,8 +60,8 @@ def run(
         "20%, and a tenth of the ECG as crosstalk. A published value agrees if it lies within the "
         "95% range of a single run of ours, rounding included, and a claim if our mean bears it "
         "out. The paper does not give its noise, so its claims can be tested but its digits "
-        "hardly. NLMS runs as in the denoise stage, guard included, and the NLMS tables hold "
-        "this project's own checks."
+        "hardly. NLMS runs as in the denoise stage, and the NLMS tables hold this project's own "
+        "checks. The ensemble method is ours and uses no reference; its S is high by construction."
     )
     return Study(
         "The S index and EMG-referenced NLMS",

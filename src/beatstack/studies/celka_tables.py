@@ -1,4 +1,4 @@
-"""Celka's Tables 1 and 2: NLMS against local projection; and NLMS with poor references."""
+"""Celka's Tables 1 and 2: NLMS, projection and our ensemble; and NLMS with poor references."""
 
 from itertools import product
 
@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.methods import simulate, sindex, waves
+from beatstack.methods.denoising.ensemble import from_like_beats
 from beatstack.methods.denoising.projection import project
 from beatstack.methods.ensemble import cut
 from beatstack.methods.simulate import FS_HZ
@@ -14,7 +15,7 @@ from beatstack.studies import mixtures, statistics
 from beatstack.studies.result import Comparison, Plot, Series
 
 SNRS_DB = (-2.5, 1.5, 5.0)
-SIGNALS = ("clean", "noisy", "nlms", "projection")
+SIGNALS = ("clean", "noisy", "nlms", "projection", "ensemble")
 INTERVALS = ("PQ", "QT", "RR")
 TABLE_1_MS = {
     ("projection", "PQ"): (34.9, 50.0, 42.0),
@@ -45,7 +46,11 @@ def measure(
         for i, snr_db in enumerate(SNRS_DB):
             added, reference = simulate.couple(mixture.source(snr_db), mixture.clean, rng)
             noisy = mixture.clean + added
-            cleaned = mixtures.clean_up(noisy, reference), project(noisy, FS_HZ)
+            cleaned = (
+                mixtures.clean_up(noisy, reference),
+                project(noisy, FS_HZ),
+                from_like_beats(noisy, FS_HZ).signal[0],
+            )
             for j, signal in enumerate((mixture.clean, noisy, *cleaned)):
                 beats = cut(signal, mixture.beats, -300, 300)[:, 0]
                 s_index[run, i, j] = score(beats).modified.mean()
@@ -126,6 +131,18 @@ def comparisons(data: xr.Dataset, source: str) -> list[Comparison]:
         lead = scores.sel(signal="nlms") - scores.sel(signal="projection")
         rows.append(claim(two, "NLMS scores higher, by", f"{snr:g} dB", "1", lead))
 
+    for snr in SNRS_DB:  # the paper has no such column
+        ensemble = data.sel(snr=snr, signal="ensemble")
+        for interval in INTERVALS:
+            ours = statistics.mean(ensemble.interval_error.sel(interval=interval))
+            rows.append(
+                Comparison(one, "RMS error", f"{interval}, ensemble, {snr:g} dB", "ms", *ours)
+            )
+        ours = statistics.mean(ensemble.s_index)
+        rows.append(
+            Comparison(two, ensemble.s_index.long_name, f"ensemble, {snr:g} dB", "1", *ours)
+        )
+
     for signal, snr in product(SIGNALS[2:], SNRS_DB):
         ours = statistics.mean(data.gain.sel(snr=snr, signal=signal))
         rows.append(Comparison(nlms, "gain", f"{signal}, {snr:g} dB", "dB", *ours))
@@ -148,7 +165,7 @@ def plots(data: xr.Dataset, source: str) -> list[Plot]:
     scores += [Series(f"{s}, paper", SNRS_DB, values, "points") for s, values in TABLE_2.items()]
     errors = [
         Series(f"{i}, {s}", SNRS_DB, means.interval_error.sel(signal=s, interval=i).values)
-        for s, i in TABLE_1_MS
+        for s, i in product(SIGNALS[2:], INTERVALS)
     ]
     return [
         Plot(f"table_1_{source}", f"Interval errors, {source}", "SNR (dB)", "RMS (ms)", errors),

@@ -8,7 +8,6 @@ from beatstack.errors import UsageError
 from beatstack.methods import simulate
 from beatstack.methods.beats.qrs import detect_qrs
 from beatstack.methods.denoising.cancellation import cancel
-from beatstack.methods.denoising.crosstalk import find_beats
 from beatstack.methods.denoising.nlms import nlms
 from beatstack.methods.ensemble import cut
 from beatstack.methods.filters import band_limit
@@ -86,9 +85,8 @@ def draw(rng: np.random.Generator, ecg: np.ndarray | None, noise: np.ndarray | N
 
 
 def clean_up(noisy: np.ndarray, reference: np.ndarray) -> np.ndarray:
-    """NLMS as the workflow runs it, with beats that it detects itself."""
-    beats = find_beats(noisy[None], reference[None], FS_HZ)
-    return cancel(noisy, reference, FS_HZ, beats).cleaned[0]
+    """NLMS as the workflow runs it."""
+    return cancel(noisy, reference, FS_HZ).cleaned[0]
 
 
 def reference_gains_db(mixture: Mixture, rng: np.random.Generator) -> list[float]:

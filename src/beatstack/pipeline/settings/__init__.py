@@ -86,7 +86,9 @@ class Filter(_Section):
 
 
 class Denoise(_Section):
-    method: Literal["nlms", "projection", "nlms_or_projection"] = "nlms"
+    method: Literal[
+        "nlms", "ensemble", "nlms_then_ensemble", "projection", "nlms_or_projection"
+    ] = "nlms"
     taps: Annotated[int, Field(ge=1, le=1024)] = 5
     mu: Annotated[float, Field(gt=0, lt=2)] = 0.0049
     eps: Maybe[Positive] = None

@@ -1,0 +1,115 @@
+"""Which beats are alike, and how each must move to lie on those like it.
+
+A noisy beat is compared with the cleaned estimate of each other beat, in all leads and in the bands
+of P and QRS, each in units of its noise there. So a quiet beat is like few, and one in a burst like
+many. Beats with like intervals on both sides, in an equally regular rhythm, count for more.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.ndimage import median_filter
+
+from beatstack.methods.denoising.bands import Band
+from beatstack.methods.denoising.frames import Frames
+
+# The constants were chosen on every second MIT-BIH record, in muscle noise.
+_WINDOW_S = (-0.2, 0.12)
+_QRS_S = 0.1
+_TOLERANCE = 0.15  # of a beat's size, by which like beats differ without any noise
+_CLOSE, _BROAD = 0.25, 0.06  # how fast a weight falls with the misfit
+_BEFORE, _AFTER, _IRREGULAR = 0.15, 0.25, 0.1  # differences of log intervals that quarter a weight
+_FAR_BEATS = 150  # apart, which halves it
+_LONE = 3.0  # misfit over what noise explains; at twice this a beat is like no other
+_SPREAD_S = 0.015  # of the delays that are expected
+_LARGEST_STEP_S = 0.012
+
+
+@dataclass
+class Trace:
+    """One band of one lead. The estimate and the noise get better with each round."""
+
+    band: Band
+    signal: np.ndarray
+    known: np.ndarray  # 0 in a gap
+    estimate: np.ndarray
+    noise: np.ndarray  # power
+
+
+@dataclass(frozen=True)
+class Likeness:
+    """Weights (beats, beats) of each beat's neighbours, which never hold the beat itself."""
+
+    shape: np.ndarray  # the same kind of beat
+    broad: np.ndarray  # the same, at like intervals
+    close: np.ndarray  # the few that are most alike
+    usual: np.ndarray  # (beats, 1): 1, or down to 0 for a beat that is like no other
+
+
+def by_rhythm(times_s: np.ndarray) -> np.ndarray:
+    """Weights (beats, beats) that fall slowly, so that rhythm leaves no beat without neighbours."""
+    intervals = np.pad(np.log(np.diff(times_s)), 1, "edge").astype(np.float32)
+    irregular = median_filter(np.abs(np.diff(intervals)), 11)
+    weights = 1 / (1 + (apart(np.arange(len(times_s))) / _FAR_BEATS) ** 2)
+    for values in (intervals[:-1] / _BEFORE, intervals[1:] / _AFTER, irregular / _IRREGULAR):
+        weights /= (1 + apart(values) ** 2) ** 2
+    return weights
+
+
+def apart(values: np.ndarray) -> np.ndarray:
+    return np.subtract.outer(values, values, dtype=np.float32)
+
+
+def bell(exponent: np.ndarray) -> np.ndarray:
+    """exp(-exponent), with exact zeros for tiny values, whose products would be slow."""
+    return np.exp(-np.minimum(exponent, 14)) * (exponent < 14)
+
+
+def compare(pairs: list[tuple[Trace, Frames]], rhythm: np.ndarray, sharpness: float) -> Likeness:
+    """`sharpness` is under 1 while the estimates are still noisy, or where many leads agree."""
+    parts = []
+    for trace, frames in pairs:
+        lags, band = frames.lags(*_WINDOW_S), trace.band
+        own, other = frames.cut(trace.signal, lags), frames.cut(trace.estimate, lags)
+        allowed = _TOLERANCE**2 * band.smooth(other**2, 0.5 / band.centre_hz)
+        counts = frames.owned[:, lags] * frames.pick(trace.known, lags) * _independent(band)
+        weights = counts / (frames.at_beats(trace.noise)[:, None] + np.abs(allowed))
+        in_qrs = np.abs(frames.lag_s[lags]) < _QRS_S
+        parts.append((own, other, weights, weights * in_qrs, counts * in_qrs))
+    own, other, weights, in_qrs, counts = (np.hstack(part) for part in zip(*parts, strict=True))
+    misfit = weights @ (other**2).T - 2 * (weights * own) @ other.T
+    np.fill_diagonal(misfit, np.inf)
+    misfit = sharpness * (misfit - misfit.min(axis=1, keepdims=True))
+    shape = bell(_BROAD * misfit)
+    broad, close = _normalised(shape * rhythm), _normalised(bell(_CLOSE * misfit) * rhythm)
+    unexplained = np.vecdot(in_qrs, (own - close @ other) ** 2) / np.maximum(counts.sum(axis=1), 1)
+    return Likeness(shape, broad, close, np.clip(2 - unexplained / _LONE, 0, 1)[:, None])
+
+
+def delays_s(pairs: list[tuple[Trace, Frames]], like: Likeness) -> np.ndarray:
+    """One Gauss-Newton step of each beat towards the mean of those like it."""
+    pull, stiffness = 0.0, _SPREAD_S**-2
+    for trace, frames in pairs:
+        lags, band = frames.lags(-_QRS_S, _QRS_S), trace.band
+        noise = frames.at_beats(trace.noise)
+        known = frames.pick(trace.known, lags).min(axis=1)
+        weights = (known / (noise + np.quantile(noise, 0.3)))[:, None]
+        own = frames.cut(trace.signal, lags)
+        total = like.close @ weights + np.float32(1e-12)
+        mean = like.close @ (weights * own) / total
+        later = like.close @ (weights * frames.cut(trace.signal, lags, 0.25)) / total
+        slope = (later - mean) * (band.rate_hz / 0.25)
+        trust = known * _independent(band) / (noise + _TOLERANCE**2 * np.mean(mean**2, axis=1))
+        pull += trust * np.vecdot(mean - own, slope)
+        stiffness += trust * np.vecdot(slope, slope)
+    return np.clip(pull / stiffness, -_LARGEST_STEP_S, _LARGEST_STEP_S) * like.usual[:, 0]
+
+
+def _independent(band: Band) -> float:
+    """The share of a band's samples that are independent."""
+    return min(1.5 * band.centre_hz / band.rate_hz, 1.0)
+
+
+def _normalised(weights: np.ndarray) -> np.ndarray:
+    weights /= weights.sum(axis=1, keepdims=True)
+    return weights * (weights > 1e-6)
