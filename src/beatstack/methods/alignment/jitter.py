@@ -28,7 +28,7 @@ CUTOFF = np.sqrt(np.log(2)) / (2 * np.pi)  # 0.1325: Gaussian jitter σ is 3 dB 
 _SHARES = (2 / 3, 5 / 6)  # of the timing information, below each held-out band
 _FADE = 3  # bins over which the low band ends, so that it does not ring
 _FINEST = 1e-3  # samples: what interpolation can resolve
-_TOP = 0.95  # of Nyquist: above it, shifts and slopes hold little but the errors of the ends
+_FLOOR = 1e-5  # of the beats' power: in a band with less noise, the errors of a shift would rule
 _CLEAR = 4  # standard errors by which a band's waveform must show
 
 
@@ -111,7 +111,6 @@ def _matched(beats: np.ndarray, derivative: np.ndarray) -> tuple[np.ndarray, ...
     values, slopes = dct(beats * taper, norm="ortho"), dct(derivative * taper, norm="ortho")
     mean = slopes.mean(axis=0)
     noise = uniform_filter1d(values.var(axis=0, dtype=float), 5)
-    noise += 1e-6 * beats.var(axis=2).mean(axis=0)[:, None] + 1e-300
+    noise += _FLOOR * beats.var(axis=2).mean(axis=0)[:, None] + 1e-300
     gain = wiener_gain(mean.astype(float) ** 2, slopes.var(axis=0, dtype=float) / (count - 1), 3)
-    gain[..., round(_TOP * length) :] = 0
     return values, slopes, (mean - slopes / count) * (gain / noise).astype(np.float32)
