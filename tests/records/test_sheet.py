@@ -42,6 +42,12 @@ def test_a_flag_and_a_reason_make_an_exclusion(sheet):
     assert reasons == {"a": "noisy", "b": "", "c": "excluded in the sample sheet"}
 
 
+def test_a_sheet_in_two_encodings_does_not_split_a_group(sheet):
+    mixed = "record,group\na,café\n".encode() + "b,café\n".encode("cp1252")
+    with pytest.raises(UsageError, match="Save it as CSV UTF-8"):
+        sheet(mixed.decode("latin-1"), "latin-1")
+
+
 def test_species_is_read_in_any_case_and_may_be_left_open(sheet):
     rows = sheet("record,Species\na,Mouse\nb,NA\nc,\n")
     assert [row.species for row in rows] == ["mouse", "", ""]

@@ -212,6 +212,14 @@ def test_another_alphabet_is_flagged_until_its_code_page_is_set(ecg, load):
     assert_same(load(raw, encoding="cp1251"), ecg)
 
 
+def test_marker_words_in_another_code_page_are_flagged(ecg, load):
+    rows = [f"{n / 500},{v},{'вдох' if n % 900 == 9 else ''}" for n, v in enumerate(ecg)]
+    raw = "\n".join(["time,ECG,marker", *rows]).encode("cp1251")
+    assert "input.encoding" in load(raw, marker="marker").attrs["warnings"][0]
+    signals = load(raw, marker="marker", encoding="cp1251")
+    assert (set(signals["event_label"].values), signals.attrs["warnings"]) == ({"вдох"}, [])
+
+
 def test_a_frame_counter_is_not_taken_for_the_time(ecg, load, refusal):
     rows = [f"{n // 5},{n // 5 / 100},{v}" for n, v in enumerate(ecg)]
     assert load("\n".join(["VideoFrame,VideoTime,ECG", *rows])).attrs["fs_hz"] == 500

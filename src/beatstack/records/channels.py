@@ -33,7 +33,7 @@ _KINDS = {
     "flow": r"flow\b",
     "respiration": r"\b(resp\w*|rsp|breath\w*|thor\w*|abd\w*|belt|rip|pzt|spiro\w*)\b",
     "ecg": rf"e[ck]g|экг|cardiogra|^cardiac$|^lead ?\w{{1,3}}\b|^(ch \d+ )?({_LEAD})$"
-    r"|^frank [xyz]$|^d ?i{1,3}$",
+    r"|^frank [xyz]$|^d ?i{1,3}$|^v [1-9] v [1-9]$",
     "eeg": rf"eeg|^{_ELECTRODE}( (ref|avg|le|[am] [12]|{_ELECTRODE}))?$",
 }
 _PATTERNS = {kind: re.compile(pattern) for kind, pattern in _KINDS.items()}

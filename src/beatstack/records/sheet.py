@@ -61,8 +61,9 @@ def read_sheet(path: Path) -> list[Row]:
     except (RecordError, OSError) as error:
         cause = f"{error.strerror}." if isinstance(error, OSError) else str(error)
         raise UsageError(f"The sample sheet {path} cannot be read as CSV: {cause}") from error
-    # One accent in a word is Western European; a run of them is another alphabet misread.
-    if not codec and re.search(r"[^\x00-\x7f]{3}|\ufffd", text):
+    # One accent in a word is Western European; a run of them is another alphabet misread, and
+    # Ã© is UTF-8 that one stray byte has spoilt.
+    if not codec and re.search(r"[^\x00-\x7f]{3}|[ÂÃ][\xa0-\xbf]|\ufffd", text):
         raise UsageError(f"{path} is in a code page that it does not name. Save it as CSV UTF-8.")
     lines = _lines(text, path)
     rows: list[Row] = []

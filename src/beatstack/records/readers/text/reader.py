@@ -44,7 +44,9 @@ def read_text(path: Path, options: Input) -> Recording:
         f"decimal {_SHOWN[dialect.decimal]}, from line {layout.start + 1}."
     )
     above = start.split("\n", layout.start)[:-1]
-    if not codec and re.search(r"[^\x00-\x7fµ°]{2}|\ufffd", " ".join(above[-2:])):
+    columns = _joined(tables)
+    words = " ".join(above[-2:] + [code for column in columns for code in column.codes])
+    if not codec and re.search(r"[^\x00-\x7fµ°]{2}|\ufffd", words):
         recording.warnings.append("Its code page is taken as cp1252. If not, set input.encoding.")
     firsts = np.cumsum([0] + [table.n_rows for table in tables])[:-1].tolist()
     blocks = [(row, table.layout.stated.clock_s) for row, table in zip(firsts, tables, strict=True)]
@@ -53,7 +55,7 @@ def read_text(path: Path, options: Input) -> Recording:
         for first, table in zip(firsts, tables, strict=True)
         for row, remark in table.remarks
     ]
-    timed = from_columns(recording, _joined(tables), stated.rates_hz, options, blocks, remarks)
+    timed = from_columns(recording, columns, stated.rates_hz, options, blocks, remarks)
     recording.events = without_free_text(recording.events, " ".join(filter(PERSONAL.search, above)))
     blank = sum(table.n_blank for table in tables)
     if not timed and 0 < blank < sum(table.n_rows for table in tables) - 1:  # else double-spaced
