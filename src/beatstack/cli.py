@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import io
 import os
 import re
 import sys
@@ -22,6 +23,8 @@ def main() -> int:
     # Collecting among Snakemake's objects, as they load and at exit, takes a fifth of a short run.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # not every terminal has a µ
     words = sys.argv[1:]
     split = words.index("--") if "--" in words else len(words)
     parser = _parser()

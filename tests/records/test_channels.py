@@ -13,7 +13,7 @@ from beatstack.records.options import Input
 from beatstack.records.readers.units import standard
 
 NAMES = {
-    "ecg": "ECG|ekg|ECG1|ecg_raw|MLII|aVR|v6|vx|Lead II|III|MCL1|ECG LL-RA|Aux ECG|DII|CM5",
+    "ecg": "ECG|ekg|ECG1|ecg_raw|MLII|aVR|v6|vx|Lead II|III|MCL1|ECG LL-RA|Aux ECG|DII|CM5|V1-V2",
     "emg": "EMG|emg2|sEMG|EMG temporalis|EMG adductor magnus|Chin EMG",
     "other": "HR|ECG_Rate|ECG_R_Peaks|acc_x|AccelZ|PPG|SpO2|Temp|ABP|EOG left|Right AUX",
     "marker": "Marker|TRIG|ECG status|event_id|DI",
@@ -92,6 +92,14 @@ def test_inspect_shows_each_channel_and_its_use(study):
     assert "EMG 2000 Hz mV 16000 8 s reference, resampled to 500 Hz" in rows
     assert "X 100 Hz g 800 8 s not used (unknown)" in rows
     assert "Cannot be processed" in describe(study, Input(channels="II"))
+
+
+def test_inspect_works_on_a_terminal_with_ascii_alone(tmp_path):
+    (tmp_path / "r.csv").write_text("fs=500\nECG\n" + "1\n2\n0\n" * 30)
+    command = [Path(sys.executable).with_name("beatstack"), "inspect", "r.csv"]
+    ascii_only = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run(command, capture_output=True, cwd=tmp_path, env=ascii_only, check=True)
+    assert rb"no \xb5V figures" in done.stdout
 
 
 def test_inspect_is_quiet_when_its_reader_has_left(study):
