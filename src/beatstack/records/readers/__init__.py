@@ -1,34 +1,26 @@
-"""The formats that are read. Each has a file or a folder here, and its extensions below.
+"""The formats that are read. To add one, write a module here and give it a row in FORMATS.
 
-A reader takes a path and the `input` settings, and returns a `recording.Recording`.
+The module's `read(path, options)` returns a `recording.Recording`.
 """
 
+from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import Any
 
-from beatstack.records.options import Input
-
-if TYPE_CHECKING:
-    from beatstack.records.readers.recording import Recording
-
-FORMATS = {".hea": "wfdb", ".edf": "edf", ".bdf": "edf", ".mat": "matlab", ".nc": "netcdf"}
-# A file with one of these is a recording only if it looks like a table.
+FORMATS = {
+    ".hea": "wfdb.reader",
+    ".edf": "edf",
+    ".bdf": "edf",
+    ".mat": "matlab",
+    ".nc": "netcdf",
+}
+# Any other file is read as text. In a folder, only these are, and only if they look like a table.
 TEXT = {".txt", ".csv", ".tsv", ".tab", ".asc", ".ascii", ".lvm", ".prn"}
 MAYBE_TEXT = {".dat", ".ecg"}
 
 
-def read(path: Path, options: Input) -> "Recording":
-    # Imported late, so that a run loads only the libraries of the formats that it meets, and by
-    # statement, so that the fingerprint of the code follows them.
-    match FORMATS.get(path.suffix.lower()):
-        case "wfdb":
-            from beatstack.records.readers.wfdb.reader import read_wfdb as reader
-        case "edf":
-            from beatstack.records.readers.edf import read_edf as reader
-        case "matlab":
-            from beatstack.records.readers.matlab import read_matlab as reader
-        case "netcdf":
-            from beatstack.records.readers.netcdf import read_netcdf as reader
-        case _:
-            from beatstack.records.readers.text.reader import read_text as reader
-    return reader(path, options)
+def reader_of(path: Path) -> Callable[..., Any]:
+    """Imported late, so that a run loads only the libraries of the formats that it meets."""
+    module = FORMATS.get(path.suffix.lower(), "text.reader")
+    return import_module(f"{__name__}.{module}").read

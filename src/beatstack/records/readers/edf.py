@@ -45,7 +45,7 @@ class _Body:
         return np.concatenate(parts)
 
 
-def read_edf(path: Path, options: Input) -> Recording:
+def read(path: Path, options: Input) -> Recording:
     with path.open("rb") as file:
         top = file.read(256)
         if top[:8].strip() != b"0" and top[1:8] != b"BIOSEMI":
@@ -86,12 +86,12 @@ def read_edf(path: Path, options: Input) -> Recording:
         gain, zero, units = _calibration(signal)
         # BioSemi keeps the trigger in the lower 16 bits, and the amplifier's state above them.
         mask = 0xFFFF if name == "BDF" and signal["label"].strip() == b"Status" else 0
-        read: Reader = partial(_read, body, places[at], gain, zero, mask)
+        samples: Reader = partial(_read, body, places[at], gain, zero, mask)
         firsts = np.round(starts_s * fs_hz).astype(np.int64)
         if records.size > 1:
-            read = spread(read, records * count, firsts, n_records * count)
+            samples = spread(samples, records * count, firsts, n_records * count)
         n_samples = int(firsts[-1] + (n_records - records[-1]) * count)
-        recording.channels.append(Channel(_text(signal["label"]), units, fs_hz, n_samples, read))
+        recording.channels.append(Channel(_text(signal["label"]), units, fs_hz, n_samples, samples))
     return recording
 
 

@@ -22,7 +22,7 @@ _NAMES = r"labels?|leads?|channels?|(ch|chan|channel|lead|sig|signal)_?(name|lab
 _FEWEST = 32  # samples: anything shorter describes the signals
 
 
-def read_matlab(path: Path, options: Input) -> Recording:
+def read(path: Path, options: Input) -> Recording:
     variables = dict(_flat("", _load(path)))
     if np.size(variables.get("datastart", 0)) > 1:
         raise RecordError("LabChart has strung its channels into one vector. Export it as text.")

@@ -18,7 +18,7 @@ from beatstack.records.store import FORMAT_VERSION
 _CORRUPT = "it is truncated, corrupt or no NetCDF file. Copy it again."
 
 
-def read_netcdf(path: Path, options: Input) -> Recording:
+def read(path: Path, options: Input) -> Recording:
     try:
         with netCDF4.Dataset(path) as file:
             return _describe(file, path, options)

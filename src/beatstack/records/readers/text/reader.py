@@ -28,7 +28,7 @@ _HEAD_LINES = 1500
 _SHOWN = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "|", " ": "space", ".": "point"}
 
 
-def read_text(path: Path, options: Input) -> Recording:
+def read(path: Path, options: Input) -> Recording:
     start, codec = read_start(path, PIECE, options.encoding)
     with closing(pieces(path, codec)) as text:
         tables = [table for table in _blocks(text, options) if table.n_rows]

@@ -25,7 +25,7 @@ _WHOLE_BYTES = {16: "<i2", 32: "<i4", 61: ">i2"}
 _FLAC_BITS = {508: 8, 516: 16, 524: 24}
 
 
-def read_wfdb(path: Path, options: Input) -> Recording:
+def read(path: Path, options: Input) -> Recording:
     header = read_header(path)
     recording = Recording("WFDB", event_source="wfdb")
     frame_hz = settle_rate(header.frame_hz, options, recording.warnings)
