@@ -6,11 +6,23 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-NAMES = ("detection", "alignment", "late_potentials", "denoising", "eigen", "speed", "scale")
+NAMES = (
+    "detection",
+    "alignment",
+    "late_potentials",
+    "denoising",
+    "real_emg",
+    "ensemble",
+    "eigen",
+    "speed",
+    "scale",
+)
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
 parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(NAMES)} (default: all)")
-parser.add_argument("--data", type=Path, required=True, help="holds mitdb, nstdb, ptbdb and ludb")
+parser.add_argument(
+    "--data", type=Path, required=True, help="the data that docs/benchmarks.md lists"
+)
 parser.add_argument("--records", type=int, default=10_000, help="in `scale` (default: 10000)")
 args = parser.parse_args()
 if unknown := set(args.names) - set(NAMES):
