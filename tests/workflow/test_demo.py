@@ -28,7 +28,7 @@ def test_every_record_finishes_and_says_whether_it_is_simulated(demo):
         "simulated_rower": ("ok", "simulated"),
         "simulated_xyz": ("ok", "simulated"),
     }
-    assert "denoise" in rows["mitdb_208_excerpt"]["skipped"]
+    assert "denoise.method=ensemble" in rows["simulated_xyz"]["skipped"]
     assert xr.load_dataset(demo / "averaged/simulated_xyz.nc").attrs["data_origin"] == "simulated"
 
 
@@ -40,7 +40,16 @@ def test_nlms_brings_the_rower_closer_to_its_clean_ecg_and_the_s_index_shows_it(
     )
     assert 10 * np.log10(before / after) > 6
     row = summary(demo)["simulated_rower"]
-    assert float(row["s_after_rowing_25"]) > float(row["s_before_rowing_25"]) + 0.1
+    assert float(row["s_after_rowing_25"]) > float(row["s_before_rowing_25"]) + 0.2
+
+
+def test_the_real_record_has_no_reference_and_is_cleaned_from_its_other_beats(demo):
+    denoised = xr.load_dataset(demo / "denoised/mitdb_208_excerpt.nc")
+    assert denoised.attrs["denoiser"] == "ensemble" and "own_share" in denoised
+    row = summary(demo)["mitdb_208_excerpt"]
+    assert "denoise" not in row["skipped"]
+    assert float(row["noise_after_uv"]) < float(row["noise_before_uv"])
+    assert "sample sheet gave" not in (demo / "report/index.html").read_text(encoding="utf-8")
 
 
 def test_the_stored_delays_recover_the_true_beat_times_within_a_tenth_of_a_sample(demo):

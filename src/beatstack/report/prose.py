@@ -35,7 +35,13 @@ _DENOISERS = {
 
 def methods(plan: Plan, done: list[Row]) -> list[str]:
     text = " ".join(_sentences(plan.settings, done))
-    if any(source.overrides for source in plan.sources):
+    changed = [source for source in plan.sources if source.overrides]
+    if any("denoise" in source.overrides for source in changed):
+        text += (
+            " The demo's MIT-BIH excerpt, which has no reference, was cleaned by the ensemble "
+            "method."
+        )
+    if any("denoise" not in source.overrides for source in changed):
         text += " The sample sheet gave some records their own channels, rate, range or phases."
     return [text]
 

@@ -74,7 +74,11 @@ def find_sources(settings: Settings) -> tuple[list[Source], list[tuple[str, str]
 def expand(origin: str, settings: Settings, passed_over: list[tuple[str, str]]) -> list[Source]:
     """The records of one input."""
     if origin in DEMO:
-        return [Source(origin.removeprefix("demo:"), origin, origin)]
+        source = Source(origin.removeprefix("demo:"), origin, origin)
+        # It has real muscle noise and no reference, so the default method would skip it.
+        if origin == DEMO[2] and settings.denoise.method == "nlms":
+            source.overrides = {"denoise": {"method": "ensemble"}}
+        return [source]
     if origin.startswith("physionet:"):
         records = list_records(
             origin,
