@@ -38,7 +38,7 @@ TARGETS: dict[str, tuple[float, float, str]] = {
 def main(data: Path) -> bool:
     met = _speed()
     headers = sorted((data / "mitdb").glob("*.hea"))
-    figures, warned = _mixtures(data, headers)
+    figures = _mixtures(data, headers)
     print(f"\n{'median (least to most)':38}{'denoise stage':>26}{'beatstack.nlms':>30}  target")
     for name, values in figures.items():
         stage, plain = np.transpose(values)
@@ -54,8 +54,7 @@ def main(data: Path) -> bool:
         low, high, _ = TARGETS.get(name, (-5, 5, "") if "QRS" in name else (-np.inf, np.inf, ""))
         for header, value in zip(headers, stage, strict=True):
             if not low <= value <= high:
-                told = "with a" if (name.split(": ")[1], header) in warned else "with no"
-                print(f"    record {header.stem} misses: {value:.2f}, {told} warning")
+                print(f"    record {header.stem} misses: {value:.2f}")
     return met
 
 
@@ -89,10 +88,8 @@ def _fastest(run: Callable[[], np.ndarray], repeats: int) -> tuple[float, np.nda
     return min(seconds), result
 
 
-def _mixtures(
-    data: Path, headers: list[Path]
-) -> tuple[dict[str, list[list[float]]], set[tuple[str, Path]]]:
-    """For each figure, (record, stage or plain NLMS); and the cases with a warning of harm."""
+def _mixtures(data: Path, headers: list[Path]) -> dict[str, list[list[float]]]:
+    """For each figure, (record, stage or plain NLMS)."""
     denoise = runpy.run_path(str(script("denoise")))["denoise"]
 
     def stage(noisy: np.ndarray, reference: np.ndarray) -> xr.Dataset:
@@ -100,7 +97,7 @@ def _mixtures(
         filtered = signals_dataset(both, FS_HZ, ["ECG", "EMG"], roles=["lead", "reference"])
         return denoise(Denoise(), filtered.assign_attrs(waveform="ecg"))
 
-    rng, figures, warned = np.random.default_rng(1), defaultdict(list), set()
+    rng, figures = np.random.default_rng(1), defaultdict(list)
     noise = _read(data / "nstdb" / "ma")[0]
     for header in headers:
         ecg, other = _read(header.with_suffix(""), mixtures.DURATION_S)
@@ -121,12 +118,10 @@ def _mixtures(
         for name, (added, reference) in cases.items():
             result = stage(ecg + added, reference)
             cleaned = [result["signal"].values[0], nlms(ecg + added, reference)]
-            if any("changed the QRS" in warning for warning in result.attrs["warnings"]):
-                warned.add((name, header))
             figures[f"gain, dB: {name}"].append([mixture.gain_db(ecg + added, x) for x in cleaned])
             if "reference" not in name:
                 figures[f"QRS change, %: {name}"].append([mixture.qrs_percent(x) for x in cleaned])
-    return dict(sorted(figures.items(), key=lambda item: item[0].startswith("QRS"))), warned
+    return dict(sorted(figures.items(), key=lambda item: item[0].startswith("QRS")))
 
 
 def _read(path: Path, seconds: int | None = None) -> list[np.ndarray]:

@@ -9,6 +9,7 @@ from beatstack.errors import RecordError
 from beatstack.methods import sindex
 from beatstack.methods.beat_noise import beat_noise
 from beatstack.methods.ensemble import cut
+from beatstack.methods.stretches import first_whole_lead
 from beatstack.pipeline.datasets import (
     aligned_positions,
     kept_in_lead,
@@ -31,7 +32,7 @@ def scores(
 ) -> xr.Dataset:
     leads, fs_hz = leads_of(filtered), aligned.attrs["fs_hz"]
     names, times = list(leads["channel"].values), aligned.variables["time"].values
-    lead = _lead(settings, names, adaptive)
+    lead = _lead(settings, names, leads.values)
     # The LMS estimates reach no further than the beat's own window.
     outer = samples(aligned.attrs["window_ms"], fs_hz)
     start, stop = np.clip(samples(settings.window_ms, fs_hz), *outer).tolist()
@@ -111,9 +112,9 @@ def scores(
     return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
 
 
-def _lead(settings: Scores, names: list[str], adaptive: xr.Dataset) -> int:
-    if settings.lead is None:  # the first that is not dead
-        return int(np.argmax(np.ptp(adaptive.variables["estimate"].values[0], axis=1) > 0))
+def _lead(settings: Scores, names: list[str], leads: np.ndarray) -> int:
+    if settings.lead is None:
+        return first_whole_lead(leads)
     folded = [name.casefold() for name in names]
     if settings.lead.casefold() not in folded:
         raise RecordError(f"scores.lead is {settings.lead}, but the leads are {', '.join(names)}")
