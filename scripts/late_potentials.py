@@ -21,8 +21,9 @@ def late_potentials(settings: LatePotentials, averaged: xr.Dataset) -> xr.Datase
             f"the filter has cut into {BAND_HZ[0]:g}-{BAND_HZ[1]:g} Hz; leave filter.highpass_hz "
             "and filter.lowpass_hz at their defaults"
         )
-    if averaged.attrs["denoiser"] == "projection":
-        raise NotApplicable("projection distorts microvolt detail; set analysis_signal=filtered")
+    denoiser = averaged.attrs["denoiser"]
+    if denoiser not in (None, "nlms"):
+        raise NotApplicable(f"{denoiser} distorts microvolt detail; set analysis_signal=filtered")
     method, lag = averaged.attrs["primary_method"], averaged["lag"].values
     row = list(averaged["method"].values).index(method)
     average_uv = 1000 * averaged["average"].values[row, leads]

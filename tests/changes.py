@@ -1,9 +1,6 @@
 """Changes to a recording that should not matter. Each takes and gives a `signals` dataset."""
 
-from fractions import Fraction
-
 import numpy as np
-from chain import signals_of
 from scipy.signal import resample_poly
 
 GAIN = 0.3
@@ -15,8 +12,17 @@ def _with(signals, values):
     return signals.assign(signal=signals["signal"].copy(data=values.astype(np.float32)))
 
 
+def _last_lead(signals):
+    return np.flatnonzero(signals["role"].values == "lead")[-1]
+
+
+def without_last_lead(signals):
+    return signals.drop_isel(channel=_last_lead(signals))
+
+
 def reordered(signals):
-    return signals.isel(channel=slice(None, None, -1))
+    last = _last_lead(signals)
+    return signals.isel(channel=[*range(last, -1, -1), *range(last + 1, signals.sizes["channel"])])
 
 
 def amplified(signals):
@@ -29,28 +35,33 @@ def inverted(signals):
 
 def last_lead_inverted(signals):
     values = signals["signal"].values.copy()
-    values[-1] *= -1
+    values[_last_lead(signals)] *= -1
     return _with(signals, values)
 
 
 def resampled(signals):
-    ratio = Fraction(3, 2)
+    """At 1.5 times the rate. A gentler window would leave images of an offset in the band."""
+    signal, fs_hz = signals["signal"], 1.5 * signals.attrs["fs_hz"]
+    level = signal.values.mean(axis=1, keepdims=True)
     values = resample_poly(
-        signals["signal"].values,
-        *ratio.as_integer_ratio(),
-        axis=1,
-        window=("kaiser", 10),
-        padtype="line",
+        signal.values - level, 3, 2, axis=1, window=("kaiser", 10), padtype="line"
     )
-    return signals_of(values, signals.attrs["fs_hz"] * ratio, list(signals["channel"].values))
+    faster = signals.drop_dims("time").assign_coords(time=np.arange(values.shape[1]) / fs_hz)
+    faster["signal"] = signal.dims, (values + level).astype(np.float32), signal.attrs
+    return faster.assign_attrs(fs_hz=fs_hz)
 
 
 def cropped(signals):
-    return signals.isel(time=slice(round(CROP_S * signals.attrs["fs_hz"]), None))
+    rest = signals.isel(time=slice(round(CROP_S * signals.attrs["fs_hz"]), None))
+    return rest.isel(event=rest["event_time"].values >= CROP_S) if "event" in rest.dims else rest
 
 
-def with_gap(signals, leads=slice(None)):
+def with_gap(signals, channels=slice(None)):
     values = signals["signal"].values.copy()
     start = values.shape[1] // 3
-    values[leads, start : start + round(GAP_S * signals.attrs["fs_hz"])] = np.nan
+    values[channels, start : start + round(GAP_S * signals.attrs["fs_hz"])] = np.nan
     return _with(signals, values)
+
+
+def with_gap_in_last_lead(signals):
+    return with_gap(signals, _last_lead(signals))

@@ -126,3 +126,12 @@ def test_an_animal_is_skipped():
     chain = Chain(signals, {"species": "dog", "align.methods": "weighted_ml"})
     assert chain["late_potentials"] is None
     assert "humans only" in chain.skipped["late_potentials"]
+
+
+@pytest.mark.parametrize("denoiser", ["projection", "ensemble"])
+def test_a_denoiser_that_distorts_microvolts_is_skipped(denoiser):
+    signals = signals_of(simulate.xyz(1).leads[:, :12_000], 1000, "xyz")
+    settings = {"analysis_signal": "denoised", "denoise.method": denoiser}
+    chain = Chain(signals, settings | {"align.methods": "weighted_ml"})
+    assert chain["late_potentials"] is None
+    assert f"{denoiser} distorts" in chain.skipped["late_potentials"]
