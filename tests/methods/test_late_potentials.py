@@ -120,6 +120,18 @@ def test_a_healthy_heart_and_an_infarct_with_a_late_potential_are_told_apart(dat
     assert ptb_figures(data, record)["late_criteria_met"] == met
 
 
+def test_strong_mains_withholds_the_figures_until_the_notch_is_set(data):
+    settings = {"align.methods": "weighted_ml", "input.channels": "vx,vy,vz"}
+    clean = Chain(data / "ptbdb/s0022lre.hea", settings)
+    signals = clean["signals"].copy(deep=True)
+    time = signals["time"].values
+    phase = 2 * np.pi * 50.03 * time + 2 * np.sin(time / 10)
+    signals["signal"].values[:] += np.outer([0.2, -0.1, 0.05], np.sin(phase))
+    assert "set filter.notch_hz" in Chain(signals, settings)["late_potentials"].attrs["withheld"]
+    notched = Chain(signals, settings | {"filter.notch_hz": 50}).figures("late_potentials")
+    assert notched == pytest.approx(clean.figures("late_potentials"), rel=0.05)
+
+
 def test_an_animal_is_skipped():
     record = simulate.xyz(1)
     signals = signals_of(record.leads[:, :20_000], 1000 / 0.6, "xyz")

@@ -37,6 +37,7 @@ from beatstack.methods.stretches import runs
 BAND_HZ = (40.0, 250.0)
 MIN_RATE_HZ = 1000.0
 MAX_NOISE_UV = 1.0
+MAX_MAINS_UV = 4.0  # the fit misses an eighth of a tone that is 0.1 Hz off
 MAX_FILTERED_QRS_MS = 114.0
 MIN_RMS40_UV = 20.0
 MAX_LAS40_MS = 38.0
@@ -122,7 +123,9 @@ def measure(
     if not np.ptp(leads, axis=1).all():
         raise NotApplicable("one of the X, Y and Z leads is flat")
 
-    passes = simson_passes(_without_mains(leads, fs_hz, centre), fs_hz)
+    mains = _mains(leads, fs_hz, centre)
+    mains_uv = _rms(np.linalg.norm(mains, axis=0))
+    passes = simson_passes(leads - mains, fs_hz)
     factor = int(np.ceil(_FINE_HZ / round(fs_hz)))
     forward, backward = (_magnitude(one, factor) for one in passes)
     fine_hz, centre = fs_hz * factor, centre * factor
@@ -133,7 +136,9 @@ def measure(
     onset, offset = _ends(magnitude, centre, after, fine_hz)
     terminal = offset - round(_TERMINAL_S * fine_hz)
     reason = ""
-    if noise_uv >= max_noise_uv:
+    if mains_uv > MAX_MAINS_UV:
+        reason = f"{mains_uv:.0f} µV of mains are left in the average; set filter.notch_hz"
+    elif noise_uv >= max_noise_uv:
         reason = f"the noise is {noise_uv:.2f} µV, and must be under {max_noise_uv:g} µV"
     elif terminal < onset:
         reason = "no QRS complex stands out of the noise"
@@ -196,8 +201,8 @@ def _middle(leads: np.ndarray, near: int, fs_hz: float) -> int:
     return near
 
 
-def _without_mains(leads: np.ndarray, fs_hz: float, centre: int) -> np.ndarray:
-    """The leads less the mains tones that fit after the QRS.
+def _mains(leads: np.ndarray, fs_hz: float, centre: int) -> np.ndarray:
+    """The mains tones that fit after the QRS, over the whole of each lead.
 
     The fit is weighted against what it leaves, so that an early P wave is not taken for a tone.
     """
@@ -211,7 +216,7 @@ def _without_mains(leads: np.ndarray, fs_hz: float, centre: int) -> np.ndarray:
         left = np.sum((filtered - amplitudes @ passed) ** 2, axis=0)
         power = uniform_filter1d(left, round(_NOISE_S * fs_hz))
         weight = 1 / np.maximum(power, max(np.median(power), 1e-6))
-    return leads - amplitudes @ waves
+    return amplitudes @ waves
 
 
 def _quietest(magnitude: np.ndarray, within: slice, samples: float) -> slice:

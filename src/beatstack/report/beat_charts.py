@@ -43,7 +43,7 @@ def averages(view: View) -> list[Chart]:
                 apart.append(line(method, lag_ms, own - average[methods.index(primary), lead], ink))
         overlaid[view.names[lead]], differences[view.names[lead]] = bands + lines, apart
     units = data["average"].attrs["units"]
-    caption = "Bands are two standard errors. Click a name to hide it, or twice to see it alone."
+    caption = "Bands cover 95% at each lag. Click a name to hide it, or twice to see it alone."
     charts = [Chart("Average by method", caption, LAG, units, overlaid)]
     if len(methods) > 1:
         caption = "Jitter flattens the steep parts, so methods differ most where the slope is high."
