@@ -10,7 +10,7 @@ from beatstack.errors import RecordError
 from beatstack.methods.beats import breaths, doubts, matching, qrs
 from beatstack.methods.beats.selection import REASONS, Selection, select_beats
 from beatstack.methods.species import species_of
-from beatstack.methods.stretches import bridge, first_whole_lead
+from beatstack.methods.stretches import bridge, first_whole_lead, runs, touches
 from beatstack.pipeline.datasets import leads_of, origin_s, positions, samples, seconds
 from beatstack.pipeline.settings import Beats
 from beatstack.records.store import coded, labelled
@@ -57,10 +57,11 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
     origin, kept = origin_s(leads), chosen.reason == 0
     times = origin + chosen.fiducials / fs_hz
     analysed = "filtered" if denoised is None else "denoised"
-    figures = {"n_beats": len(times), "n_kept": int(kept.sum()), "rate_per_min": _rate(times)}
+    rate = 60 * fs_hz / _usual_interval(chosen.fiducials, leads.values, found.unusable)
+    figures = {"n_beats": len(times), "n_kept": int(kept.sum()), "rate_per_min": rate}
     score = _score(settings, times, filtered)
     warnings = [
-        *_about_detection(settings, found, times, leads, filtered),
+        *_about_detection(settings, found, rate, leads, filtered),
         *_about_selection(settings, chosen, times, leads),
     ]
     if score.get("sensitivity", 100) < LOW_SENSITIVITY:
@@ -100,8 +101,11 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
     return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
 
 
-def _rate(times_s: np.ndarray) -> float:
-    return 60 / float(np.median(np.diff(times_s)))
+def _usual_interval(places: np.ndarray, leads: np.ndarray, unusable: np.ndarray) -> float:
+    """The median, in samples, of the intervals in which no beat can have been missed."""
+    blind = np.concatenate([runs(np.isnan(leads).all(axis=0)), unusable])
+    intervals, seen = np.diff(places), ~touches(blind, places[:-1], places[1:])
+    return float(np.median(intervals[seen] if seen.any() else intervals))
 
 
 def _score(settings: Beats, times_s: np.ndarray, filtered: xr.Dataset) -> dict[str, float]:
@@ -119,13 +123,13 @@ def _score(settings: Beats, times_s: np.ndarray, filtered: xr.Dataset) -> dict[s
 def _about_detection(
     settings: Beats,
     found: qrs.Detection,
-    times_s: np.ndarray,
+    rate: float,
     leads: xr.DataArray,
     filtered: xr.Dataset,
 ) -> Iterator[str]:
     species = species_of(filtered.attrs)
     if settings.detector in ("qrs", "sleepecg"):
-        yield from doubts.about_rate(_rate(times_s), species)
+        yield from doubts.about_rate(rate, species)
     if found.artefact_per_min:
         yield (
             f"a periodic artefact comes {species.frequency(found.artefact_per_min):.0f} times a "

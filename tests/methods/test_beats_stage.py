@@ -61,6 +61,15 @@ def test_the_analysed_signal_is_named_and_a_missing_denoised_one_is_warned_of():
     assert mended.figures["analysed_signal"] == "denoised" and mended.attrs["warnings"] == []
 
 
+def test_intervals_across_gaps_do_not_lower_the_rate():
+    times = np.arange(0.6, 29, 0.8)
+    leads = ecg(times, 30)
+    for lost in np.concatenate([times[2::5], times[4::5]]):
+        leads[:, round(360 * (lost - 0.1)) : round(360 * (lost + 0.1))] = np.nan
+    found = Chain(signals_of(leads, 360)).figures("beats")
+    assert found["n_beats"] < 25 and found["rate_per_min"] == pytest.approx(75, rel=0.01)
+
+
 def test_a_rhythm_too_slow_for_the_species_is_named():
     times = sinus_times(60, 1.5)
     chain = Chain(signals_of(ecg(times, 60, 1000), 1000), {"species": "rabbit"})
