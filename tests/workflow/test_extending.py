@@ -28,6 +28,7 @@ def lab(study, tmp_path):
 
 
 def include(lab, **changes):
+    """With the settings at the top level of the config, beside the lab's own."""
     config = yaml.safe_load(CONFIG)
     (lab / "lab.yaml").write_text(yaml.safe_dump(config.pop("beatstack") | config | changes))
     (lab / "Snakefile").write_text(INCLUDED)
@@ -61,6 +62,15 @@ def test_the_manuals_include_takes_the_labs_config_and_paths(lab):
     assert set(contents(lab / "results")) == files(RECORDS, UP_TO_AVERAGE)
 
 
+@pytest.mark.slow
+def test_the_command_takes_targets_too(study, tmp_path):
+    words = ["run", study / "in", "--cores", 1, "--"]
+    beatstack(*words, "results/filtered/a.nc", cwd=tmp_path)
+    assert set(contents(tmp_path / "results")) == files(RECORDS, UP_TO_AVERAGE[:2])
+    beatstack(*words, "beats", cwd=tmp_path)
+    assert set(contents(tmp_path / "results")) == files(RECORDS, UP_TO_AVERAGE[:3])
+
+
 def test_a_result_a_stage_and_a_table_are_targets(study, tmp_path):
     words = ["-s", CHECKOUT / "Snakefile", "--config", f"inputs={study / 'in'}", "batches=2"]
     snakemake(tmp_path, "results/beats/a.nc", *words)
@@ -84,6 +94,11 @@ def test_a_rule_runs_again_when_an_earlier_run_changed_its_result_and_in_a_proce
     snakemake(lab, "heights/a.txt")
     assert heights(lab)["a"] > before["a"]
 
+    (lab / "recordings/a.dat").unlink()
+    snakemake(lab, "ecg_average", "--force-use-threads")
+    said = snakemake(lab, "heights/a.txt", "--latency-wait", 0, status=1)
+    assert "averaged/a.nc was not made: signals:" in said
+
 
 @pytest.mark.slow
 def test_a_module_takes_a_prefix_an_overridden_rule_and_the_labs_own_hooks(lab):
@@ -100,6 +115,10 @@ def test_a_module_takes_a_prefix_an_overridden_rule_and_the_labs_own_hooks(lab):
 def test_a_labs_mistakes_are_named(lab):
     include(lab, analysis_singal="denoised")
     assert "Did you mean analysis_signal?" in snakemake(lab, status=2)
+    (lab / "lab.yaml").write_text(CONFIG.replace("output: results", "sampling_rate: 250"))
+    for snakefile in (AS_MODULE, INCLUDED):
+        (lab / "Snakefile").write_text(snakefile)
+        assert "Did you mean input.sampling_rate?" in snakemake(lab, status=2)
     include(lab)
     assert "c is no record of this run" in snakemake(lab, "results/averaged/c.nc", status=2)
     assert "Its rule is called average" in snakemake(lab, "averaged", status=2)

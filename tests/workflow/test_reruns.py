@@ -82,6 +82,12 @@ def test_a_setting_reruns_its_stage_and_later_ones_and_so_does_going_back(study,
     assert contents(out) == contents(study / "out")
 
 
+@pytest.mark.slow
+def test_asking_for_the_denoised_signal_reruns_a_record_that_has_none(study, out):
+    assert "beats/a.nc" in rerun(study / "in", out, "--set", "analysis_signal=denoised")
+    assert "filtered" in summary(out)["a"]["warnings"]
+
+
 def test_a_run_that_stops_early_leaves_nothing_old_on_top_of_the_new(study, out):
     rerun(study / "in", out, "--set", "beats.min_correlation=0.8", "--", "--until", "beats")
     left = {name for name in contents(out) if not name.startswith("workflow/")}

@@ -1,6 +1,6 @@
 """What both workflows need of Snakemake: settings, paths, and a say before and after its jobs.
 
-This file alone reaches beyond what Snakemake documents, since it offers an imported workflow no
+This package alone reaches beyond what Snakemake documents, since it offers an imported workflow no
 hook: `onstart` does not run in a module, and an including Snakefile's own replaces it.
 """
 
@@ -75,7 +75,8 @@ class Session(ABC):
 
     def _read_settings(self) -> Settings:
         if self._imported:
-            return load_settings([], _ours(self._config))
+            outermost = self.workflow.modifier_stack[0].globals["config"]
+            return load_settings([], _ours(self._config, outermost))
         # Read again as text, with paths that count from each file's folder.
         given = self.workflow.config_settings
         return load_settings([WORKFLOW / "config.yaml", *given.configfiles], given.config)
@@ -196,11 +197,16 @@ class Session(ABC):
         return str(found.relative_to(self.folder)) if found.is_relative_to(self.folder) else None
 
 
-def _ours(config: dict[str, Any]) -> dict[str, Any]:
-    """An importing workflow's config, less its own keys."""
-    known = Settings.model_fields
-    # One that is nearly ours stays in, to be refused as misspelt.
-    return {k: _as_text(v) for k, v in config.items() if get_close_matches(k, known, cutoff=0.85)}
+def _ours(config: dict[str, Any], theirs: dict[str, Any]) -> dict[str, Any]:
+    """The section `beatstack`, or else all but the importing workflow's own keys."""
+    if "beatstack" in config:
+        return dict(_as_text(config["beatstack"] or {}))
+    ours = {}
+    for key, value in config.items():
+        # One that is nearly ours stays in, to be refused as misspelt.
+        if key not in theirs or get_close_matches(str(key), Settings.model_fields, cutoff=0.85):
+            ours[key] = _as_text(value)
+    return ours
 
 
 def _as_text(value: Any) -> Any:

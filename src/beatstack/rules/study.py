@@ -101,6 +101,9 @@ class Study(Session):
                 raise UsageError(f"{record} is no record of this run, so it has no {stage} result.")
             if self.plan.dropped(stage):
                 raise UsageError(f"{wildcards.folder}/ is not kept. Set keep_signals=true.")
+        result = self.plan.stages[stage].result(record)
+        if not (self.folder / result).exists():  # or what was built on it would pass for current
+            self.workflow.dag.forcefiles.add(self._prefixed(self.path(result)))
         job = stage, self.plan.batch_of(record)
         # Where the batch runs for other records, what is built on this one need not run again.
         return self.stamp(*job) if record in self._due.get(job, ()) else ancient(self.stamp(*job))
