@@ -16,6 +16,7 @@ WITHOUT_REFERENCE = {
     "nlms_or_projection": "projection",
 }
 TRY_ENSEMBLE = "denoise.method=ensemble needs no reference"
+MOMENT_S = 0.1
 LEAST_REMOVED = 1e-4  # of a lead's power
 
 
@@ -110,8 +111,16 @@ def _ensemble(result: xr.Dataset, rate_hz: float) -> None:
 
     cleaned = from_like_beats(result["signal"].values, rate_hz)
     result["signal"] = result["signal"].copy(deep=False, data=cleaned.signal)
+    # At the signal's own rate this slow curve would double the file.
+    times = result["signal"].coords.variables["time"].values
+    block = min(max(round(MOMENT_S * rate_hz), 1), len(times))
+    moments = [
+        row[: len(times) // block * block].reshape(-1, block).mean(axis=1)
+        for row in (times, *cleaned.own_share)
+    ]
+    result.coords["moment"] = labelled("moment", moments[0], "s", "middle of each short stretch")
     result["own_share"] = labelled(
-        "channel time", cleaned.own_share, "1", "share that is the record's own, not other beats'"
+        "channel moment", moments[1:], "1", "share that is the record's own, not other beats'"
     )
     if cleaned.beats < MIN_BEATS:
         result.attrs["warnings"].append(

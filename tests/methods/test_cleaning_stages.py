@@ -105,7 +105,7 @@ def test_nlms_then_ensemble_uses_what_the_record_has_and_stores_its_own_share(ru
     assert np.var(result["signal"].values[0] - clean) < np.var(noisy - clean) / (
         30 if reference else 4
     )
-    assert result["own_share"].dims == result["signal"].dims
+    assert_allclose(result["own_share"]["moment"], 0.0495 + np.arange(400) / 10)
     assert 0 <= result["own_share"].min() < result["own_share"].max() <= 1
 
 

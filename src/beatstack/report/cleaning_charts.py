@@ -65,7 +65,9 @@ def denoised(view: View) -> list[Chart]:
         data["signal"].values[view.lead],
     )
     block = min(round(_STRIP_S * data.attrs["fs_hz"]), len(before))
-    removed = np.nan_to_num(before - after)[: len(before) // block * block].reshape(-1, block)
+    removed = np.nan_to_num(before - after, copy=False)[: len(before) // block * block].reshape(
+        -1, block
+    )
     loudest = view.time[block * int(np.einsum("ij,ij->i", removed, removed).argmax())]
     views = {}
     for name, start_s in (("Where most is removed", loudest), ("Start", view.time[0])):
@@ -77,7 +79,7 @@ def denoised(view: View) -> list[Chart]:
     title = f"Before and after {_DENOISERS[data.attrs['denoiser']]}"
     charts = [Chart(title, "", "Time, s", view.label, views, wide=len(data.data_vars) == 1)]
     if "own_share" in data:
-        charts.append(_own_share(view, data["own_share"].values[view.lead]))
+        charts.append(_own_share(data["moment"].values, data["own_share"].values[view.lead]))
     if "coherence" in data:
         pairs = zip(data["reference"].values, data["coherence"].values[view.lead], strict=True)
         traces = [
@@ -97,10 +99,10 @@ def denoised(view: View) -> list[Chart]:
     return charts
 
 
-def _own_share(view: View, own: np.ndarray) -> Chart:
+def _own_share(times: np.ndarray, own: np.ndarray) -> Chart:
     block = -(-len(own) // 1500)
     means = own[: len(own) // block * block].reshape(-1, block).mean(axis=1)
-    times = view.time[block // 2 :: block][: len(means)]
+    times = times[block // 2 :: block][: len(means)]
     return Chart(
         "How much is the record's own",
         "At 1 the input passes unchanged. Near 0 the trace is what like beats show, so do not "

@@ -34,7 +34,9 @@ class Band:
     def resample(self, values: np.ndarray) -> np.ndarray:
         """A slow curve from another band of the same signal, at this band's rate."""
         places = np.arange(self.size) * (len(values) / self.size)
-        return np.interp(places, np.arange(len(values)), values).astype(np.float32)
+        whole = places.astype(np.intp)
+        left, right = values[whole], values[np.minimum(whole + 1, len(values) - 1)]
+        return left + (right - left) * (places - whole).astype(np.float32)
 
 
 class Bank:
@@ -57,9 +59,8 @@ class Bank:
 
     def split(self, signal: np.ndarray) -> list[np.ndarray]:
         """`signal` (samples,) in each band. Gaps are bridged by straight lines."""
-        known = np.flatnonzero(np.isfinite(signal))
-        if len(known) < self.length:
-            everywhere = np.arange(self.length)
+        if not np.isfinite(signal).all():
+            known, everywhere = np.flatnonzero(np.isfinite(signal)), np.arange(self.length)
             signal = np.interp(everywhere, known, signal[known]) if len(known) else 0 * everywhere
         # The transform wraps around, so the padding mirrors both ends.
         before = (self.size - self.length) // 2

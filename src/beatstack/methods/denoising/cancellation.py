@@ -30,7 +30,7 @@ _SHIFT_S = 0.02
 _STRETCH_S, _STRETCH_CYCLES = 1.0, 16  # whichever is longer, so that chance decides little
 _CLEAR = 5.0  # an average's power over its squared standard error, where it starts to count
 _MOSTLY_HEART = 0.5  # of a reference's scatter; it is trusted fully up to half of this
-_LEEWAY = 0.8  # standard errors by which an average may move: it holds noise that should go
+_LEEWAY = 0.6  # standard errors by which an average may move: it holds noise that should go
 _STEP_PER_HZ, _LARGEST_STEP = 0.01, 0.05  # beyond these, the weights follow the lead itself
 _LOWERED = (
     0.12  # of the scatter, which an unrelated reference stays under; kept fully at twice this
@@ -47,8 +47,8 @@ class Cancellation:
 
 @dataclass(frozen=True)
 class _Beats:
-    places: np.ndarray  # whole samples
-    times_s: np.ndarray  # aligned
+    peaks: np.ndarray  # whole samples
+    aligned: np.ndarray  # fractional ones
     shapes: np.ndarray  # (shapes, beats): a mask of each common shape
     kept: np.ndarray  # a mask of those fit to average
 
@@ -82,7 +82,7 @@ def cancel(
     if not 0 < fs_hz < np.inf:
         raise ValueError(f"fs_hz must be positive, not {fs_hz!r}")
     adapt = partial(clean_in_place, taps=taps, mu=mu, eps=eps, rehearse=True)
-    cleaned, freed, usual = leads.copy(), references.copy(), [_NO_BEATS.places]
+    cleaned, freed, usual = leads.copy(), references.copy(), [np.empty(0, int)]
     for piece, _ in pieces(leads.shape[1], round(_PIECE_S * fs_hz)):
         own, others = leads[:, piece], references[:, piece]
         others = others - np.array([_level(row) for row in others])[:, None]
@@ -99,11 +99,13 @@ def cancel(
             if not len(beats.shapes):
                 continue
         noises, hearts = _noise(own, others, fs_hz, beats, mu, adapt)
+        places = np.rint(beats.aligned).astype(int)
         for noise, lead in zip(noises, own, strict=True):
-            for members in (*beats.shapes, beats.kept):
-                _spare_average(noise, lead, beats.places[members], fs_hz)
+            # A run averages the kept beats at their peaks too, and not only once aligned.
+            for group in (beats.peaks[beats.kept], *(places[mask] for mask in beats.shapes)):
+                _spare_average(noise, lead, group, fs_hz)
         cleaned[:, piece], freed[:, piece] = own - noises, others - hearts
-        usual.append(piece.start + beats.places[beats.kept])
+        usual.append(piece.start + places[beats.kept])
     return Cancellation(cleaned, freed, np.concatenate(usual))
 
 
@@ -126,7 +128,7 @@ def _find_beats(leads: np.ndarray, fs_hz: float) -> _Beats:
         rows = np.nan_to_num(cut(leads, times[members], -half - reach, half + reach))
         delays = align(rows, "matched_filter", max_shift=reach, window=(reach, reach + 2 * half))
         times[members] += np.nan_to_num(delays)
-    return _Beats(chosen.fiducials, np.sort(times) / fs_hz, shapes, chosen.reason == 0)
+    return _Beats(chosen.fiducials, np.sort(times), shapes, chosen.reason == 0)
 
 
 def _noise(
@@ -134,7 +136,7 @@ def _noise(
 ) -> tuple[np.ndarray, np.ndarray]:
     """The noise that can be taken off each lead, and the heart in each reference."""
     bank = Bank(leads.shape[1], fs_hz)
-    averages = [_Averages(beats.times_s, beats.shapes, band) for band in bank.bands]
+    averages = [_Averages(beats.aligned / fs_hz, beats.shapes, band) for band in bank.bands]
     guides = [_take_apart(row, bank, averages) for row in references]
     noises = np.empty_like(leads)
     for noise, lead in zip(noises, leads, strict=True):

@@ -142,7 +142,8 @@ def _finish(
     lead: list[Trace], all_frames: list[Frames], like: Likeness, steps: list[_Step]
 ) -> np.ndarray:
     """Estimate each band. Returns the share of the lead's own, with bands weighted by power."""
-    own, total, floor = np.zeros(lead[0].band.size, np.float32), 0.0, np.inf
+    coarse = lead[2].band
+    own, total, floor = np.zeros(coarse.size, np.float32), 0.0, np.inf
     for rank, (trace, frames) in enumerate(zip(lead, all_frames, strict=True)):
         band, muscular = trace.band, trace.band.centre_hz >= _MUSCLE_HZ
         # The later steps cost most in the fast bands, and find nothing there.
@@ -165,9 +166,9 @@ def _finish(
         keep = np.maximum.reduce([usual, striking, alone])
         trace.estimate, trace.noise = model + keep * residual, np.minimum(power, most_noise)
         weight = np.mean(trace.estimate**2)
-        own += weight * lead[0].band.resample(keep)
+        own += weight * coarse.resample(keep)
         total += weight
-    return share(own, total)
+    return lead[0].band.resample(share(own, total))
 
 
 def _model(
@@ -193,9 +194,8 @@ def _model(
 
 def _weights(noise: np.ndarray, trace: Trace, frames: Frames, like: Likeness) -> np.ndarray:
     """(beats, lags): what each sample counts in the other beats' means."""
-    quiet = np.quantile(
-        noise[::16], _QUIET, weights=trace.known[::16] + _TINY, method="inverted_cdf"
-    )
+    known = np.sort(noise[::8][trace.known[::8] > 0])
+    quiet = known[int(_QUIET * len(known))] if len(known) else 0
     return frames.owned * like.usual * frames.pick(trace.known / (noise + quiet))
 
 

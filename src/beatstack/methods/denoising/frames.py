@@ -7,7 +7,6 @@ fade into each other there. What no beat owns, such as a long pause, is in no ro
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from beatstack.methods.denoising.bands import Band
 from beatstack.methods.ensemble import MARGIN, cut
@@ -56,7 +55,8 @@ class Frames:
     def cut(self, signal: np.ndarray, lags: slice = slice(None), shift: float = 0) -> np.ndarray:
         """(beats, lags), interpolated at the beats' times, or `shift` samples later."""
         start, stop, _ = lags.indices(len(self.lag_s))
-        padded = np.pad(signal, (MARGIN - self._start, MARGIN + self._stop + 1))
+        padded = np.zeros(len(signal) + len(self.lag_s) + 2 * MARGIN + 1, np.float32)
+        padded[MARGIN - self._start :][: len(signal)] = signal
         return cut(padded, self._places + MARGIN + shift, start, stop)[:, 0]
 
     def lay(self, rows: np.ndarray) -> np.ndarray:
@@ -67,8 +67,7 @@ class Frames:
 
     def pick(self, curve: np.ndarray, lags: slice = slice(None)) -> np.ndarray:
         """`cut` to the nearest sample, for a slow curve."""
-        padded = np.pad(curve, (-self._start, self._stop), "edge")
-        return sliding_window_view(padded, len(self.lag_s))[self._whole, lags]
+        return curve.take(self._index[:, lags] + self._start, mode="clip")
 
     def at_beats(self, curve: np.ndarray) -> np.ndarray:
         return curve[self._whole]

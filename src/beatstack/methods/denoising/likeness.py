@@ -93,7 +93,7 @@ def delays_s(pairs: list[tuple[Trace, Frames]], like: Likeness) -> np.ndarray:
         lags, band = frames.lags(-_QRS_S, _QRS_S), trace.band
         noise = frames.at_beats(trace.noise)
         known = frames.pick(trace.known, lags).min(axis=1)
-        weights = (known / (noise + np.quantile(noise, 0.3)))[:, None]
+        weights = (known / (noise + np.sort(noise)[len(noise) // 3]))[:, None]
         own = frames.cut(trace.signal, lags)
         total = like.close @ weights + np.float32(1e-12)
         mean = like.close @ (weights * own) / total
