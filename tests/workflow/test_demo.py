@@ -73,6 +73,7 @@ def test_the_tables_agree(demo):
         assert int(row["n_beats"]) == detected == table["n_beats"].sel(record=name)
 
 
+@pytest.mark.slow
 def test_snakemake_makes_its_own_report(demo, tmp_path):
     snakemake(demo, "--report", tmp_path / "report.html")
     assert "summary.csv" in (tmp_path / "report.html").read_text(encoding="utf-8")

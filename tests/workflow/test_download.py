@@ -1,8 +1,10 @@
+import pytest
 import xarray as xr
 from mirror import Mirror
 from running import STAGE_FOLDERS, beatstack, summary
 
 
+@pytest.mark.slow
 def test_a_download_gives_the_local_arrays_survives_a_fault_and_then_needs_no_network(
     study, tmp_path
 ):

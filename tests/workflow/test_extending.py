@@ -71,6 +71,7 @@ def test_the_command_takes_targets_too(study, tmp_path):
     assert set(contents(tmp_path / "results")) == files(RECORDS, UP_TO_AVERAGE[:3])
 
 
+@pytest.mark.slow
 def test_a_result_a_stage_and_a_table_are_targets(study, tmp_path):
     words = ["-s", CHECKOUT / "Snakefile", "--config", f"inputs={study / 'in'}", "batches=2"]
     snakemake(tmp_path, "results/beats/a.nc", *words)

@@ -12,18 +12,22 @@ from pathlib import Path
 import numpy as np
 import pytest
 import wfdb
-from running import BIN, beatstack, contents, summary, write_ecg
+from running import BIN, beatstack, contents, summary, times, write_ecg
 
 from beatstack.errors import BeatstackError
 from beatstack.pipeline.cache.ledger import Entry, Ledger
 from beatstack.pipeline.cache.tasks import Task
 from beatstack.pipeline.runner.jobs import refresh
 
+USABLE = {"plain", "holed", "deaf", "slow", "brief"}
 
-def test_bad_records_fail_alone_with_their_reason(tmp_path):
-    inputs, out = tmp_path / "in", tmp_path / "out"
-    for name in ("good", "truncated"):
-        write_ecg(inputs, name, 1)
+
+@pytest.fixture(scope="module")
+def mixed(study, tmp_path_factory):
+    """One run on bad, doubtful and good records: its inputs, its results and what it said."""
+    folder = tmp_path_factory.mktemp("mixed")
+    inputs, out = folder / "in", folder / "out"
+    write_ecg(inputs, "truncated", 1)
     os.truncate(inputs / "truncated.dat", 9000)
     noise = np.random.default_rng(1).standard_normal((15000, 1))
     for name, values in (("flat", 0 * noise + 1), ("noise", noise)):
@@ -31,23 +35,7 @@ def test_bad_records_fail_alone_with_their_reason(tmp_path):
     (inputs / "no_rate.csv").write_text("ECG\n" + "\n".join(map(str, noise[:, 0])))
     (inputs / "README.txt").write_text("Recorded in the lab, in spring.\n")
     (inputs / os.fsdecode(b"caf\xe9.csv")).write_text("ECG\n1\n2\n")
-    before = contents(inputs)
 
-    said = beatstack("run", inputs, "-o", out, "--cores", 1, status=3).stdout
-    rows = summary(out)
-    assert {name for name, row in rows.items() if row["status"] == "ok"} == {"good"}
-    assert rows.keys() == {"good", "truncated", "flat", "noise", "no_rate", "café"}
-    assert "flat" in rows["flat"]["reason"]
-    assert "truncated.dat" in rows["truncated"]["reason"]
-    assert "input.sampling_rate" in rows["no_rate"]["reason"]
-    assert not any("unexpected" in row["reason"] for row in rows.values())
-    assert "README.txt" in said and "README.txt" in (out / "passed_over.csv").read_text()
-    assert [path.name for path in (out / "averaged").iterdir()] == ["good.nc"]
-    assert contents(inputs) == before
-    beatstack("run", inputs, "-o", out, status=3)  # a run with nothing to do still says so
-
-
-def test_doubtful_records_finish_with_a_warning_that_names_the_doubt(study, tmp_path):
     ecg = wfdb.rdrecord(str(study / "in/a")).p_signal
     holed, deaf = ecg.copy(), ecg.copy()
     holed[::250, 1] = np.nan
@@ -55,16 +43,39 @@ def test_doubtful_records_finish_with_a_warning_that_names_the_doubt(study, tmp_
     records = {"holed": (holed, 500), "deaf": (deaf, 500), "slow": (ecg, 180)}
     records |= {"brief": (ecg[:1800], 500), "plain": (ecg, 500)}
     for name, (leads, fs_hz) in records.items():
-        wfdb.wrsamp(
-            name, fs_hz, ["mV"] * 2, ["II", "V1"], leads, fmt=["16"] * 2, write_dir=tmp_path
-        )
-    beatstack("run", tmp_path, "-o", tmp_path / "out", "--cores", 1)
-    rows = summary(tmp_path / "out")
+        wfdb.wrsamp(name, fs_hz, ["mV"] * 2, ["II", "V1"], leads, fmt=["16"] * 2, write_dir=inputs)
+
+    before = contents(inputs)
+    said = beatstack("run", inputs, "-o", out, "--cores", 1, status=3).stdout
+    assert contents(inputs) == before
+    return inputs, out, said
+
+
+def test_bad_records_fail_alone_with_their_reason(mixed):
+    inputs, out, said = mixed
+    rows = summary(out)
+    assert {name for name, row in rows.items() if row["status"] == "ok"} == USABLE
+    assert rows.keys() - USABLE == {"truncated", "flat", "noise", "no_rate", "café"}
+    assert "flat" in rows["flat"]["reason"]
+    assert "truncated.dat" in rows["truncated"]["reason"]
+    assert "input.sampling_rate" in rows["no_rate"]["reason"]
+    assert not any("unexpected" in row["reason"] for row in rows.values())
+    assert "README.txt" in said and "README.txt" in (out / "passed_over.csv").read_text()
+    assert "truncated\tfailed" in (out / "logs/signals/0.log").read_text()
+    assert {path.stem for path in (out / "averaged").iterdir()} == USABLE
+    before = times(out)
+    beatstack("run", inputs, "-o", out, status=3)  # a run with nothing to do still says so
+    assert times(out) == before
+
+
+def test_doubtful_records_finish_with_a_warning_that_names_the_doubt(mixed):
+    rows = summary(mixed[1])
     assert rows["plain"]["warnings"] == ""
     assert "lead V1 is flat or full of gaps" in rows["holed"]["warnings"]
     assert rows["holed"]["n_kept"] == rows["plain"]["n_kept"]
     assert "lead II looks like noise" in rows["deaf"]["warnings"]
-    assert "heart rate is 26 a minute" in rows["slow"]["warnings"]
+    assert "26 a minute" in rows["slow"]["warnings"]
+    assert "sampling_rate" in rows["slow"]["warnings"]
     assert "beats are kept" in rows["brief"]["warnings"]
 
 
@@ -131,6 +142,7 @@ def test_files_of_the_users_own_are_never_written_over(study, tmp_path):
     assert list(contents(tmp_path)) == ["workflow/Snakefile"]
 
 
+@pytest.mark.slow
 def test_a_record_that_turns_bad_leaves_no_old_result(study, out, tmp_path):
     inputs = shutil.copytree(study / "in", tmp_path / "in")
     Path(inputs / "a.dat").unlink()

@@ -25,6 +25,7 @@ def follow(text, folder):
     )
 
 
+@pytest.mark.slow
 def test_the_walk_through_ends_with_the_height_of_the_r_wave(study, tmp_path):
     anna, ben = (wfdb.rdrecord(str(study / "in" / name)).p_signal[:, 0] for name in "ab")
     (folder := tmp_path / "recordings").mkdir()

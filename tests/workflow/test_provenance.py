@@ -6,6 +6,7 @@ import subprocess
 from importlib.resources import files
 
 import numpy as np
+import pytest
 import requests
 import requests_cache
 import urllib3
@@ -65,6 +66,7 @@ def test_lineage_reaches_the_source_file(study):
     assert said.index("aligned/") < said.index("beats/") < said.index("signals/")
 
 
+@pytest.mark.slow
 def test_verify_names_each_changed_missing_or_stray_file(study, out, tmp_path):
     assert "all as recorded" in beatstack("verify", out, "--recompute").stdout
     inputs = shutil.copytree(study / "in", tmp_path / "in")
@@ -101,6 +103,7 @@ class _ShippedContext(requests.adapters.HTTPAdapter):
         return self.build_response(request, raw)
 
 
+@pytest.mark.slow
 def test_the_folder_passes_roc_validator_as_a_workflow_run_crate(study, tmp_path):
     with requests_cache.CachedSession(str(tmp_path / "cache")) as session:
         session.mount("https://", _ShippedContext())

@@ -38,13 +38,6 @@ def rerun(inputs, out, *words, **options):
     return remade(out, before)
 
 
-def test_a_moved_folder_and_a_second_run_recompute_nothing(study, out):
-    assert rerun(study / "in", out) == set()
-    before = times(out)
-    beatstack("run", study / "in", "-o", out)
-    assert times(out) == before
-
-
 def test_a_dry_run_names_the_jobs_and_changes_nothing(study, tmp_path):
     before = times(study / "out")
     said = beatstack(
@@ -57,9 +50,13 @@ def test_a_dry_run_names_the_jobs_and_changes_nothing(study, tmp_path):
     assert not (tmp_path / "new").exists()
 
 
-def test_new_edited_and_removed_records_touch_only_themselves(study, out, tmp_path):
+def test_moves_recompute_nothing_and_changed_records_touch_only_themselves(study, out, tmp_path):
     inputs = shutil.copytree(study / "in", tmp_path / "in")
-    assert rerun(inputs, out) == set()
+    assert rerun(inputs, out) == set()  # though the results and the inputs have both moved
+    before = times(out)
+    beatstack("run", inputs, "-o", out)
+    assert times(out) == before
+
     write_ecg(inputs, "new", 7)
     (inputs / "b.hea").unlink()
     (inputs / "b.dat").unlink()
@@ -103,6 +100,7 @@ def test_deleted_and_altered_results_are_made_again(study, out):
     assert contents(out) == contents(study / "out")
 
 
+@pytest.mark.slow
 def test_forcing_really_recomputes_and_gives_the_same_bytes(study, out):
     assert rerun(study / "in", out, "--", "-R", "adaptive") == files(
         RECORDS, ["adaptive", "scores"]
