@@ -77,6 +77,14 @@ align:
 average:
   kind: weighted # by inverse noise variance; or mean, or median
   baseline: true # count from PR, or from before the stimulus; false averages the filtered signal as it is
+  by: [phase, label] # further averages; also class, and a length of time such as 60s; or none
+
+measures:
+  series: true # PR and QT of each beat, or the latency of each trial
+  series_method: null # the alignment for those; null is the primary, or woody in place of fiducial
+  windows_ms: {} # evoked: such as {P300: [250, 500], N1: [80, 160]}; {} is align.window_ms
+  difference: null # evoked: [A, B] measures label A less label B; null does if there are two
+  breath_signal: null # flow or volume; null goes by the channel's name and units
 
 adaptive:
   bases: [impulse, fourier, hermite]

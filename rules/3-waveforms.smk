@@ -2,9 +2,10 @@
 
 
 rule average:
-    """Average the beats of each lead, as each method has aligned them."""
+    """Average the beats of each lead, as each method has aligned them, and each part apart."""
     input:
         rules.align.output,
+        rules.beats.output,
         ANALYSED,
     output:
         touch(BEATSTACK.stamp("average")),
@@ -17,6 +18,27 @@ rule average:
         **BEATSTACK.resources,
     params:
         folder="averaged",
+    run:
+        BEATSTACK.run(output, threads, resources)
+
+
+rule measures:
+    """Measure each average, with intervals from resampling its beats, and time each beat."""
+    input:
+        rules.average.output,
+        rules.align.output,
+        ANALYSED,
+    output:
+        touch(BEATSTACK.stamp("measures")),
+    log:
+        BEATSTACK.log("measures"),
+    conda:
+        "../envs/environment.yaml"
+    threads: BEATSTACK.threads
+    resources:
+        **BEATSTACK.resources,
+    params:
+        folder="measures",
     run:
         BEATSTACK.run(output, threads, resources)
 

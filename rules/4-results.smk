@@ -1,7 +1,7 @@
 # From every record's results to the tables, the report and the RO-Crate.
 
 # The ends of the chain: a batch is finished once it has been through these.
-FINISHED = [rules.late_potentials.output, rules.scores.output]
+FINISHED = [rules.measures.output, rules.late_potentials.output, rules.scores.output]
 
 
 rule drop:

@@ -1,24 +1,34 @@
-"""Average the beats of each lead, as each method has aligned them."""
+"""Average the beats of each lead, as each method has aligned them, and each part apart."""
 
 import numpy as np
 import xarray as xr
 
 from beatstack.methods.averaging import average_beats
+from beatstack.methods.baseline import pr_segment
+from beatstack.methods.species import species_of
 from beatstack.pipeline.datasets import (
     aligned_positions,
     channel_coords,
     kept_in_lead,
     lag_coord,
     leads_of,
+    origin_s,
     samples,
 )
 from beatstack.pipeline.levels import levelled
+from beatstack.pipeline.parts import Part, parts_of, window
 from beatstack.pipeline.settings import Average
 from beatstack.records.store import labelled
 
+AT_ONCE = 2**24  # samples of a part's beats; a longer part is the mean of its pieces' averages
+
 
 def average(
-    settings: Average, aligned: xr.Dataset, filtered: xr.Dataset, denoised: xr.Dataset | None = None
+    settings: Average,
+    aligned: xr.Dataset,
+    beats: xr.Dataset,
+    filtered: xr.Dataset,
+    denoised: xr.Dataset | None = None,
 ) -> xr.Dataset:
     leads, fs_hz = leads_of(filtered, denoised), aligned.attrs["fs_hz"]
     start, stop = samples(aligned.attrs["window_ms"], fs_hz)
@@ -59,10 +69,84 @@ def average(
     }
     coords = channel_coords(leads)
     coords |= {"lag": lag_coord(start, stop, fs_hz), "method": aligned.variables["method"]}
+    parts = list(parts_of(settings, aligned, beats, filtered, leads))
+    variables |= _averages_of(parts, settings, aligned, signal, zero, units) | _members(
+        parts, leads, fs_hz
+    )
+    coords |= _part_coords(parts) | {"part_lag": _part_lag(aligned)}
     attrs = {name: aligned.attrs[name] for name in ("primary_method", "band_hz", "notch_hz")}
     attrs["denoiser"] = None if denoised is None else denoised.attrs["denoiser"]
+    attrs["kind"] = settings.kind
     attrs["figures"] = {"by_method": by_method}
     return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+
+
+def _averages_of(
+    parts: list[Part],
+    settings: Average,
+    aligned: xr.Dataset,
+    signal: np.ndarray,
+    zero: tuple[int, int] | None,
+    units: str,
+) -> dict[str, xr.Variable]:
+    fs_hz, (start, stop) = aligned.attrs["fs_hz"], window(aligned)
+    core = samples(aligned.attrs["core_ms"], fs_hz)
+    sums, variances = np.zeros((2, len(parts), len(signal), stop - start), dtype=np.float32)
+    counts = np.zeros((len(parts), len(signal)), dtype=np.int32)
+    for row, part in enumerate(parts):
+        own_zero = zero
+        if zero and part.other_shape and aligned.attrs["waveform"] == "ecg" and len(part.places):
+            own_zero = pr_segment(signal, species_of(aligned.attrs).human_hz(fs_hz), part.places)
+        pieces = -(-len(part.places) * sums[0].size // AT_ONCE)
+        for piece in (slice(first, None, pieces) for first in range(pieces)):
+            result = average_beats(
+                signal,
+                part.places[piece],
+                start,
+                stop,
+                kind=settings.kind,
+                core=core,
+                usable=part.usable[piece],
+                zero=own_zero,
+            )
+            count = result.counts[:, None]
+            sums[row] += np.where(count, count * result.average, 0)
+            variances[row] += np.where(count, count * result.noise, 0) ** 2
+            counts[row] += result.counts
+    divisor = np.where(counts, counts, np.nan).astype(np.float32)[..., None]
+    dims = "part channel part_lag"
+    return {
+        "part_average": labelled(dims, sums / divisor, units, "average of each part"),
+        "part_noise": labelled(dims, np.sqrt(variances) / divisor, units, "its standard error"),
+        "n_in_part": labelled("part channel", counts, "1", "beats in each part's average"),
+    }
+
+
+def _members(parts: list[Part], leads: xr.DataArray, fs_hz: float) -> dict[str, xr.Variable]:
+    rows = np.repeat(np.arange(len(parts)), [len(part.members) for part in parts])
+    beats = np.concatenate([part.members for part in parts])
+    times = origin_s(leads) + np.concatenate([part.places for part in parts]) / fs_hz
+    usable = np.concatenate([part.usable for part in parts])
+    return {
+        "member_part": labelled("member", rows.astype(np.int32), "1", "index of a member's part"),
+        "member_beat": labelled("member", beats.astype(np.int32), "1", "index of its beat"),
+        "member_time": labelled("member", times, "s", "its fiducial point, once aligned"),
+        "member_in_lead": labelled("member channel", usable, "1", "1 where a lead may use it"),
+    }
+
+
+def _part_coords(parts: list[Part]) -> dict[str, xr.Variable]:
+    starts, stops = np.transpose([part.span_s for part in parts])
+    return {
+        "part": labelled("part", [part.key for part in parts], "1", "all, or such as phase=rest"),
+        "part_start": labelled("part", starts, "s", "start of a phase or a stretch of time"),
+        "part_stop": labelled("part", stops, "s", "its end"),
+    }
+
+
+def _part_lag(aligned: xr.Dataset) -> xr.Variable:
+    lag = lag_coord(*window(aligned), aligned.attrs["fs_hz"])
+    return xr.Variable("part_lag", lag.values, lag.attrs)
 
 
 def _median(values: np.ndarray) -> float:

@@ -13,7 +13,16 @@ from beatstack.methods import simulate
 
 CHECKOUT = Path(__file__).parents[1]
 BIN = Path(sys.executable).parent
-STAGE_FOLDERS = ("signals", "filtered", "beats", "aligned", "averaged", "adaptive", "scores")
+STAGE_FOLDERS = (
+    "signals",
+    "filtered",
+    "beats",
+    "aligned",
+    "averaged",
+    "measures",
+    "adaptive",
+    "scores",
+)
 
 
 def beatstack(*words, status=0, command=BIN / "beatstack", **options):

@@ -13,7 +13,7 @@ from chain import Chain
 
 from beatstack.pipeline.figures import BY_METHOD, BY_RECORD
 
-STAGES = ("denoise", "beats", "align", "average", "late_potentials", "scores")
+STAGES = ("denoise", "beats", "align", "average", "measures", "late_potentials", "scores")
 
 CHANGES = {
     "order": changes.reordered,
@@ -66,6 +66,11 @@ TOLERANCES = {
     "las40_ms": Within(3, but=("gain",)),
     "noise_uv": Within(relative=0.15),
     "late_criteria_met": Within(0, but=("gain",)),
+    "p_ms": Within(6, but=("lead",)),
+    "pr_ms": Within(6, but=("lead",)),
+    "qrs_ms": Within(4, but=("lead",)),
+    "qt_ms": Within(8, but=("lead",)),
+    "qtc_ms": Within(8, but=("lead",)),
 }
 ABOUT_THE_INPUT = {"fs_hz", "duration_s", "n_leads", "lowpass_hz"}
 

@@ -25,7 +25,7 @@ def sha256(path):
 
 def test_each_file_names_its_inputs_settings_and_packages_and_labels_its_variables(study):
     found = sorted((study / "out").glob("*/a.nc"))
-    assert len(found) == 7
+    assert len(found) == 8
     for path in found:
         dataset = xr.load_dataset(path)
         folder = study / ("in" if path.parent.name == "signals" else "out")

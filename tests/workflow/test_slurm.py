@@ -43,7 +43,7 @@ def test_two_batches_through_a_real_slurm_give_the_bytes_of_a_local_run(study, t
     assert {name for name in ours if ours[name] != local[name]} == set(NAME_THE_INPUTS)
     # Nine stages for each batch, the summary and the report. The downloads stay on the submit host.
     states = Counter(re.findall(r"JobState=(\w+)", (tmp_path / "jobs.txt").read_text()))
-    assert states == {"COMPLETED": 9 * 2 + 2}
+    assert states == {"COMPLETED": 10 * 2 + 2}
 
 
 if __name__ == "__main__":

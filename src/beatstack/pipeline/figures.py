@@ -23,6 +23,11 @@ BY_RECORD = {
     "las40_ms": ("ms", "time for which the end of the filtered QRS is under 40 uV"),
     "noise_uv": ("uV", "noise in the filtered vector magnitude"),
     "late_criteria_met": ("1", "late-potential criteria met, of three; for research only"),
+    "p_ms": ("ms", "P duration"),
+    "pr_ms": ("ms", "PR interval"),
+    "qrs_ms": ("ms", "QRS duration"),
+    "qt_ms": ("ms", "QT interval"),
+    "qtc_ms": ("ms", "QT corrected by Fridericia's formula"),
 }
 
 BY_METHOD = {

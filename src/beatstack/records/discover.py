@@ -17,6 +17,7 @@ RESULTS = {
     *("signals", "filtered", "denoised", "beats", "aligned", "averaged", "adaptive", "scores"),
     *("late_potentials", "studies", "report", "workflow", "logs", "ro-crate-metadata.json"),
     *("summary.csv", "summary.nc", "methods.csv", "passed_over.csv", "config.resolved.yaml"),
+    *("measures", "measures.csv", "waveforms.nc"),
 }
 _PAPERWORK = re.compile(
     r"(readme|licen[cs]e|copying|changelog|(sha\d+|md5)sums)\b|(records|annotators)(\.txt)?$", re.I

@@ -139,7 +139,8 @@ def _from_row(row: Row, sheet: Path, by_name: dict[str, Source], settings: Setti
     if row.input:
         overrides.setdefault("input", {}).update(row.input)
     if row.phases:
-        overrides.setdefault("scores", {})["phases"] = row.phases
+        for section in ("average", "scores"):
+            overrides.setdefault(section, {})["phases"] = row.phases
     return replace(
         source,
         name=row.record,

@@ -3,22 +3,46 @@
 Those with no default here take one from the preset of the chosen waveform.
 """
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Annotated, Any, Literal, Self, TypeVar
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    Field,
+    field_serializer,
+    model_validator,
+)
 
 from beatstack.methods.alignment.table import METHODS
 from beatstack.methods.species import SPECIES
 from beatstack.records.options import STRICT, Input
 
 STUDIES = ("laguna", "garde", "jane", "celka")
+_SECONDS = {"s": 1, "min": 60, "h": 3600}
 
 
 def as_list(value: Any) -> Any:
     """Let `a, b` stand for `[a, b]`."""
     return [part.strip() for part in value.split(",")] if isinstance(value, str) else value or []
+
+
+def length_s(text: str) -> float:
+    """The seconds in a length of time such as `60s`, `5min` or `1h`."""
+    found = re.fullmatch(r"(\d+\.?\d*) ?(s|min|h)", text)
+    if not found or not float(found[1]):
+        raise ValueError("it should be phase, label, class, or a length such as 60s, 5min or 1h")
+    return float(found[1]) * _SECONDS[found[2]]
+
+
+def _splits(names: list[str]) -> list[str]:
+    lengths = [length_s(name) for name in names if name not in ("phase", "label", "class")]
+    if len(set(lengths)) < len(lengths):
+        raise ValueError("it should name each length of time once")
+    return list(dict.fromkeys(names))
 
 
 def _listed(value: Any) -> Any:
@@ -66,6 +90,8 @@ Positive = Annotated[float, Field(gt=0)]
 Count = Annotated[int, Field(ge=1)]
 Range = Annotated[tuple[float, float], BeforeValidator(as_list), AfterValidator(_rising)]
 Window = Annotated[Range, AfterValidator(_long_enough)]
+Ranges = Annotated[dict[str, Range], BeforeValidator(lambda value: value or {})]
+WindowName = Annotated[str, Field(pattern="^[A-Za-z][A-Za-z0-9_]*$")]
 MethodName = Annotated[str, _one_of(METHODS)]
 
 
@@ -115,6 +141,18 @@ class Align(_Section):
 class Average(_Section):
     kind: Literal["mean", "weighted", "median"] = "weighted"
     baseline: bool = True
+    by: Annotated[
+        list[str], BeforeValidator(lambda value: as_list(_off(value))), AfterValidator(_splits)
+    ] = ["phase", "label"]
+    phases: Ranges = {}  # no setting of its own: a copy of scores.phases, for this stage to see
+
+
+class Measures(_Section):
+    series: bool = True
+    series_method: Maybe[MethodName] = None
+    windows_ms: Annotated[dict[WindowName, Window], BeforeValidator(lambda value: value or {})] = {}
+    difference: Maybe[Annotated[tuple[str, str], BeforeValidator(as_list)]] = None
+    breath_signal: Literal["flow", "volume"] | None = None
 
 
 class Adaptive(_Section):
@@ -132,7 +170,7 @@ class Scores(_Section):
     lead: str | None = None
     window_ms: Window
     template_range_s: Maybe[Range] = None
-    phases: Annotated[dict[str, Range], BeforeValidator(lambda value: value or {})] = {}
+    phases: Ranges = {}
 
 
 class Report(_Section):
@@ -165,11 +203,21 @@ class Settings(_Section):
     beats: Beats
     align: Align
     average: Average = Average()
+    measures: Measures = Measures()
     adaptive: Adaptive = Adaptive()
     late_potentials: LatePotentials = LatePotentials()
     scores: Scores
     report: Report = Report()
     studies: Studies = Studies()
+
+    @model_validator(mode="after")
+    def _share_phases(self) -> Self:
+        self.__dict__["average"] = self.average.model_copy(update={"phases": self.scores.phases})
+        return self
+
+    @field_serializer("average")
+    def _without_phases(self, average: Average) -> dict[str, Any]:
+        return average.model_dump(exclude={"phases"})
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -187,10 +235,19 @@ class Settings(_Section):
             raise ValueError("late_potentials.leads must name three different leads")
         if self.align.max_shift_ms >= self.align.window_ms[1] - self.align.window_ms[0]:
             raise ValueError("align.max_shift_ms must be less than the length of align.window_ms")
+        windows, pair = self.measures.windows_ms, self.measures.difference
+        if (windows or pair) and self.waveform != "evoked":
+            key = "windows_ms" if windows else "difference"
+            raise ValueError(f"measures.{key} has no effect without waveform=evoked")
+        if pair and (pair[0] == pair[1] or "label" not in self.average.by):
+            raise ValueError("measures.difference needs two different labels, and average.by=label")
+        if "class" in self.average.by and not beats.by_shape:
+            raise ValueError("average.by=class has no effect without beats.by_shape=true")
         start, stop = beats.window_ms
         for key, inner in (
             ("beats.shape_window_ms", self.beats.shape_window_ms),
             ("align.window_ms", self.align.window_ms),
+            *((f"measures.windows_ms.{name}", window) for name, window in windows.items()),
         ):
             if inner[0] < start or inner[1] > stop:
                 raise ValueError(

@@ -17,7 +17,7 @@ from beatstack.records.files import located
 
 _NULL = ("", "~", "null", "Null", "NULL")
 _PATH_KEYS = ("inputs", "sample_sheet", "download.cache", "studies.waveform", "studies.noise")
-_PHASES = "scores.phases"  # its keys are the user's own
+_MAPS = ("scores.phases.", "measures.windows_ms.")  # their keys are the user's own
 # These decide where and how a run is done, and never what it gives.
 _RUN_KEYS = {"output", "batches"}
 
@@ -42,7 +42,7 @@ def keys(model: type[BaseModel] = Settings, prefix: str = "") -> Iterator[str]:
     for name, field in model.model_fields.items():
         if isinstance(field.annotation, type) and issubclass(field.annotation, BaseModel):
             yield from keys(field.annotation, f"{prefix}{name}.")
-        else:
+        elif prefix + name != "average.phases":
             yield prefix + name
 
 
@@ -53,8 +53,10 @@ def load_settings(files: Sequence[Path] = (), overrides: Mapping[str, Any] = {})
     origin: dict[str, str] = {}
     for layer, name, folder in [*layers, (overrides, "the command line", Path.cwd())]:
         for key, value in _flatten(layer, name):
-            if key.startswith(f"{_PHASES}."):
-                key, value = _PHASES, (values.get(_PHASES) or {}) | {key.split(".", 2)[2]: value}
+            if key.startswith(_MAPS):
+                section, setting, own = key.split(".", 2)
+                key = f"{section}.{setting}"
+                value = (values.get(key) or {}) | {own: value}
             values[key] = _anchor(value, folder) if key in _PATH_KEYS else value
             origin[key] = name
     try:
@@ -128,7 +130,7 @@ def _flatten(layer: Mapping[str, Any], name: str, prefix: str = "") -> Iterator[
     known = list(keys())
     for part, value in layer.items():
         key = f"{prefix}{part}"
-        if key in known or key.startswith(f"{_PHASES}."):
+        if key in known or key.startswith(_MAPS):
             yield key, value
         elif not any(other.startswith(f"{key}.") for other in known):
             inner = next(iter(value), None) if isinstance(value, Mapping) else None

@@ -1,0 +1,250 @@
+"""Measure each of a record's averages, with intervals from resampling its beats, and each beat."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from beatstack.errors import RecordError
+from beatstack.methods.filters import decimate
+from beatstack.methods.measures import breaths, ecg, evoked, series
+from beatstack.methods.measures.figure import Measured, Missing
+from beatstack.methods.measures.resampling import FEWEST, replicates
+from beatstack.methods.species import species_of
+from beatstack.pipeline.datasets import channel_coords, leads_of, origin_s, positions
+from beatstack.pipeline.measures import Labels, Result, coords_of, variables_of
+from beatstack.pipeline.settings import Measures
+from beatstack.records.store import labelled
+
+IN_SUMMARY = ("p_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms")
+FOR_FIDUCIAL = "woody"  # times single waves where the primary method looks at none
+MISSED = 1.75  # times the usual interval: a longer one may hide a beat or a gap
+
+
+@dataclass(frozen=True)
+class Record:
+    """The leads, and the averages and members that the stage `average` made of them."""
+
+    averaged: xr.Dataset
+    leads: xr.DataArray
+    times_s: np.ndarray  # of every beat
+
+    @property
+    def fs_hz(self) -> float:
+        return self.averaged.attrs["fs_hz"]
+
+    @property
+    def lag_ms(self) -> np.ndarray:
+        return 1000 * self.averaged.variables["part_lag"].values
+
+    def members(self, part: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """A part's beats: their indices, their places in samples, and the leads that use each."""
+        own = self.averaged.variables
+        rows = slice(*np.searchsorted(own["member_part"].values, (part, part + 1)))
+        places = (own["member_time"].values[rows] - origin_s(self.leads)) * self.fs_hz
+        return own["member_beat"].values[rows], places, own["member_in_lead"].values[rows] > 0
+
+    def counts(self, part: int) -> np.ndarray:
+        return self.averaged.variables["n_in_part"].values[part]
+
+    def waves(self, part: int) -> np.ndarray:
+        """(replicate, channel, lag); NaN in a lead with no beat."""
+        _, places, usable = self.members(part)
+        average = self.averaged.variables["part_average"].values[part]
+        start = round(self.lag_ms[0] / 1000 * self.fs_hz)
+        weighted = self.averaged.attrs["kind"] != "mean"
+        return replicates(average, self.leads.values, places, start, usable, weighted)
+
+    def intervals_ms(self, part: int) -> tuple[np.ndarray, np.ndarray]:
+        """Before and after each of a part's beats; NaN at an end, or across a missed beat."""
+        beats = self.members(part)[0]
+        last = len(self.times_s) - 1
+        sides = []
+        for other in (beats - 1, beats + 1):
+            apart = 1000 * np.abs(self.times_s[np.clip(other, 0, last)] - self.times_s[beats])
+            apart[apart == 0] = np.nan
+            sides.append(np.where(apart < MISSED * np.nanmedian(apart), apart, np.nan))
+        return sides[0], sides[1]
+
+
+# From a part's index, its live leads, and their replicates.
+Measure = Callable[[int, np.ndarray, np.ndarray], Measured]
+
+
+def measures(
+    settings: Measures,
+    averaged: xr.Dataset,
+    aligned: xr.Dataset,
+    filtered: xr.Dataset,
+    denoised: xr.Dataset | None = None,
+) -> xr.Dataset:
+    record = Record(averaged, leads_of(filtered, denoised), aligned["time"].values)
+    parts, waveform = list(averaged["part"].values), averaged.attrs["waveform"]
+    method = settings.series_method or averaged.attrs["primary_method"]
+    method = FOR_FIDUCIAL if method == "fiducial" else method
+    whole: Labels
+    beatwise: dict[str, xr.Variable] = {}
+    figures = {}
+    if waveform == "ecg":
+        whole, by_lead, results = ecg.WHOLE, ecg.BY_LEAD, _each_part(record, _ecg(record))
+        figures = {name: _of_whole_record(results, name) for name in IN_SUMMARY}
+        if settings.series:
+            beatwise = _intervals_by_beat(record, results, method)
+    elif waveform == "evoked":
+        windows = _windows(settings, record, aligned)
+        whole, by_lead = {}, evoked.by_lead(windows)
+
+        def measure(_: int, __: np.ndarray, waves: np.ndarray) -> Measured:
+            return evoked.measure(_from_baseline(waves, record), record.lag_ms, windows)
+
+        results = _each_part(record, measure)
+        if settings.series:
+            beatwise = _latencies_by_trial(record, windows, method)
+        if pair := _labels_to_subtract(settings, parts):
+            results.append(_difference(record, parts, pair, measure))
+            parts.append(f"difference={pair[0]}-{pair[1]}")
+    else:
+        whole, by_lead = breaths.WHOLE, breaths.BY_LEAD
+        results = _each_part(record, _breaths(settings, record))
+
+    coords = channel_coords(record.leads)
+    coords |= coords_of(whole, by_lead, coords["channel_units"].values)
+    coords["part"] = labelled("part", parts, "1", averaged["part"].attrs["long_name"])
+    for name in ("part_start", "part_stop"):
+        bounds = np.append(averaged[name].values, np.nan)[: len(parts)]
+        coords[name] = xr.Variable("part", bounds, averaged[name].attrs)
+    if beatwise:
+        coords["time"] = aligned.variables["time"]
+    attrs = {
+        "use": "Research output, not a diagnosis.",
+        "primary_method": averaged.attrs["primary_method"],
+        "series_method": method if beatwise else None,
+        "meanings": {name: meaning for name, (_, meaning) in {**whole, **by_lead}.items()},
+        "figures": figures,
+    }
+    variables = variables_of(results, whole, by_lead) | beatwise
+    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+
+
+def _each_part(record: Record, measure: Measure) -> list[Result]:
+    results = []
+    for part in range(record.averaged.sizes["part"]):
+        counts = record.counts(part)
+        live = counts >= FEWEST
+        measured = measure(part, live, record.waves(part)[:, live]) if live.any() else None
+        results.append(Result(measured or Missing.TOO_FEW, counts, live))
+    return results
+
+
+def _of_whole_record(results: list[Result], name: str) -> float:
+    measured = results[0].measured
+    figure = measured if isinstance(measured, Missing) else measured.whole[name]
+    return np.nan if isinstance(figure, Missing) else float(figure[0])
+
+
+def _ecg(record: Record) -> Measure:
+    names, units = (record.leads[name].values for name in ("channel", "channel_units"))
+    species = species_of(record.averaged.attrs)
+
+    def measure(part: int, live: np.ndarray, waves: np.ndarray) -> Measured:
+        intervals = record.intervals_ms(part)
+        return ecg.measure(waves, record.lag_ms, intervals, names[live], units[live], species)
+
+    return measure
+
+
+def _breaths(settings: Measures, record: Record) -> Measure:
+    names, units = (record.leads[name].values for name in ("channel", "channel_units"))
+
+    def measure(part: int, live: np.ndarray, waves: np.ndarray) -> Measured:
+        flow = breaths.is_flow(names[live][0], units[live][0])
+        flow = settings.breath_signal == "flow" if settings.breath_signal else flow
+        return breaths.measure(waves, record.lag_ms, record.intervals_ms(part)[1], flow)
+
+    return measure
+
+
+def _intervals_by_beat(
+    record: Record, results: list[Result], method: str
+) -> dict[str, xr.Variable]:
+    """Each is the average's own interval, plus how far the beat's wave lies from its QRS."""
+    scale = species_of(record.averaged.attrs).scale
+    step = max(int(record.fs_hz * scale // series.RATE_HZ), 1)
+    coarse, ms = decimate(record.leads.values, step), 1000 * step / record.fs_hz
+    beats, places, _ = record.members(0)
+    variables = {}
+    for wave, interval, sign in (("p", "pr", -1), ("t", "qt", 1)):
+        onset, end = (_of_whole_record(results, f"{wave}_{edge}_ms") for edge in ("onset", "end"))
+        values = np.full(len(record.times_s), np.nan)
+        if np.isfinite(onset + end):
+            around = np.array([onset, end]) + scale * np.array(series.AROUND_MS[wave])
+            reach = scale * series.REACH_MS[wave]
+            late = series.delays(coarse, places / step, around / ms, reach / ms, method)
+            values[beats] = _of_whole_record(results, f"{interval}_ms") + sign * ms * late
+        variables[f"{interval}_series"] = labelled(
+            "beat", values, "ms", f"{interval.upper()} interval of each beat"
+        )
+    return variables
+
+
+def _windows(settings: Measures, record: Record, aligned: xr.Dataset) -> evoked.Windows:
+    windows = settings.windows_ms or {"response": tuple(aligned.attrs["core_ms"])}
+    for name, (start, stop) in windows.items():
+        held = np.sum((start <= record.lag_ms) & (record.lag_ms <= stop))
+        if held < 3:
+            raise RecordError(
+                f"the window {name} of measures.windows_ms holds under 3 samples at "
+                f"{record.fs_hz:g} Hz; widen it"
+            )
+    return windows
+
+
+def _from_baseline(waves: np.ndarray, record: Record) -> np.ndarray:
+    """The replicates, each counted from its own baseline as the average is."""
+    if "baseline_window" not in record.averaged:
+        return waves
+    start, stop = 1000 * record.averaged["baseline_window"].values
+    levels = waves[..., (start <= record.lag_ms) & (record.lag_ms < stop)].mean(axis=2)
+    return waves - (levels - levels[0])[..., None]
+
+
+def _labels_to_subtract(settings: Measures, parts: list[str]) -> tuple[str, str] | None:
+    labels = [part.removeprefix("label=") for part in parts if part.startswith("label=")]
+    return settings.difference or ((labels[1], labels[0]) if len(labels) == 2 else None)
+
+
+def _difference(
+    record: Record, parts: list[str], pair: tuple[str, str], measure: Measure
+) -> Result:
+    """The figures of the difference wave."""
+    if not all(f"label={label}" in parts for label in pair):
+        return Result(Missing.NO_LABEL, 0 * record.counts(0), record.counts(0) < 0)
+    first, second = (parts.index(f"label={label}") for label in pair)
+    counts = np.minimum(record.counts(first), record.counts(second))
+    live = counts >= FEWEST
+    if not live.any():
+        return Result(Missing.TOO_FEW, counts, live)
+    waves = record.waves(first) - record.waves(second)
+    return Result(measure(first, live, waves[:, live]), counts, live)
+
+
+def _latencies_by_trial(
+    record: Record, windows: evoked.Windows, method: str
+) -> dict[str, xr.Variable]:
+    """Each trial is timed among those of its label, and their mean is their average's latency."""
+    parts = record.averaged["part"].values
+    labels = [row for row, part in enumerate(parts) if part.startswith("label=")]
+    ms, variables = 1000 / record.fs_hz, {}
+    for name, window in windows.items():
+        values = np.full(len(record.times_s), np.nan)
+        inside = (window[0] <= record.lag_ms) & (record.lag_ms <= window[1])
+        around = np.divide(window, ms)
+        for part in labels or [0]:
+            beats = record.members(part)[0]
+            stimuli = positions(record.times_s[beats], record.leads, record.fs_hz)
+            late = series.delays(record.leads.values, stimuli, around, np.ptp(around) / 4, method)
+            average = record.averaged["part_average"].values[part][:, inside]
+            values[beats] = evoked.main_latency(average, record.lag_ms[inside], name) + ms * late
+        variables[f"{name}_latency_series"] = labelled("beat", values, "ms", "of each trial")
+    return variables

@@ -1,0 +1,1 @@
+"""Boundaries, intervals and amplitudes of an average, each with its uncertainty."""

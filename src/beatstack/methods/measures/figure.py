@@ -1,0 +1,39 @@
+"""What every measurement returns: its value in each replicate, or why there is none."""
+
+from dataclasses import dataclass
+from enum import Enum
+
+import numpy as np
+
+
+class Missing(Enum):
+    """Stored by position, so add new reasons at the end."""
+
+    TOO_FEW = "under three beats"
+    NO_P = "no P wave"
+    NO_P_ONSET = "the P wave starts in the last T wave"
+    NO_T = "no T wave"
+    NO_T_END = "the T wave runs into the next beat"
+    NO_VECTOR = "needs Frank leads or twelve leads in one unit"
+    HUMANS_ONLY = "defined for humans only"
+    NO_INTERVAL = "no interval between beats"
+    NO_PEAK = "no peak inside the window"
+    NO_BREATH = "no whole inspiration in the average"
+    NO_LABEL = "the record lacks one of the two labels"
+
+
+# (replicate,) or (replicate, channel); the first replicate is the average itself.
+Figure = np.ndarray | Missing
+
+
+@dataclass(frozen=True)
+class Measured:
+    whole: dict[str, Figure]  # from all leads together
+    by_lead: dict[str, Figure]
+    why_nan: Missing = Missing.TOO_FEW  # for a figure that only some leads lack
+
+
+def between(start: Figure, stop: Figure) -> Figure:
+    if isinstance(start, Missing):
+        return start
+    return stop if isinstance(stop, Missing) else stop - start

@@ -1,0 +1,43 @@
+"""The heart's vector: X to the left, Y to the feet, Z to the back."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from beatstack.methods.late_potentials import xyz_leads
+
+# The regression of Kors et al. 1990: each lead's share in X, Y and Z.
+KORS = {
+    "i": (0.38, -0.07, 0.11),
+    "ii": (-0.07, 0.93, -0.23),
+    "v1": (-0.13, 0.06, -0.43),
+    "v2": (0.05, -0.02, -0.06),
+    "v3": (-0.01, -0.05, -0.14),
+    "v4": (0.14, 0.06, -0.20),
+    "v5": (0.06, -0.17, -0.11),
+    "v6": (0.54, 0.13, 0.31),
+}
+
+
+def to_xyz(names: Sequence[str], units: Sequence[str]) -> np.ndarray | None:
+    """The matrix (3, lead) that gives X, Y and Z: Frank's leads themselves, or else Kors's."""
+    plain = ["".join(filter(str.isalnum, name.lower())) for name in names]
+    plain = [name.removeprefix("ecg").removeprefix("lead") for name in plain]
+    matrix = np.zeros((3, len(names)))
+    if frank := xyz_leads(names):
+        matrix[:, frank] = np.eye(3)
+    elif all(plain.count(name) == 1 for name in KORS):
+        matrix[:, [plain.index(name) for name in KORS]] = np.transpose(list(KORS.values()))
+    return matrix if len(set(np.asarray(units)[matrix.any(axis=0)])) == 1 else None
+
+
+def frontal_axis(vectors: np.ndarray) -> np.ndarray:
+    """Degrees from the left towards the feet, of (replicate, 3); all on the first's side of 180."""
+    degrees = np.degrees(np.arctan2(vectors[:, 1], vectors[:, 0]))
+    return degrees[0] + (degrees - degrees[0] + 180) % 360 - 180
+
+
+def angle(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Degrees between two sets of vectors, (replicate, 3)."""
+    across = np.linalg.norm(np.cross(first, second), axis=1)
+    return np.degrees(np.arctan2(across, np.vecdot(first, second)))
