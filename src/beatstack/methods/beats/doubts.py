@@ -15,6 +15,7 @@ _FEW_IN_LEAD = 0.75  # of the kept beats
 _STRETCH = 10  # beats in a row...
 _STRETCH_SHARE = 0.05  # ...and this share of all
 _MUCH_CLIPPED = 0.05  # of the time
+_RARE = 1.5  # times the slowest rate; below it, a wrong sampling rate is the likelier cause
 _MENDS = {
     "other_shape": "lower beats.min_correlation to keep more",
     "edge": "use a longer recording, or a shorter beats.window_ms",
@@ -23,7 +24,13 @@ _MENDS = {
 
 def about_rate(rate: float, species: Species) -> list[str]:
     slowest, fastest = species.rates_per_min
-    return [] if slowest <= rate <= fastest else [off_rate(rate, species)]
+    if not slowest <= rate <= fastest:
+        return [off_rate(rate, species)]
+    if rate < _RARE * slowest:
+        return [
+            f"a rhythm of {rate:.0f} a minute is rare in a {species.name}: check input.sampling_rate"
+        ]
+    return []
 
 
 def off_rate(rate: float, species: Species) -> str:
