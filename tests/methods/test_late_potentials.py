@@ -122,7 +122,7 @@ def test_a_healthy_heart_and_an_infarct_with_a_late_potential_are_told_apart(dat
 
 def test_strong_mains_withholds_the_figures_until_the_notch_is_set(data):
     settings = {"align.methods": "weighted_ml", "input.channels": "vx,vy,vz"}
-    clean = Chain(data / "ptbdb/s0022lre.hea", settings)
+    clean = Chain(data / "ptbdb/s0460_re.hea", settings)
     signals = clean["signals"].copy(deep=True)
     time = signals["time"].values
     phase = 2 * np.pi * 50.03 * time + 2 * np.sin(time / 10)
