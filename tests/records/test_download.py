@@ -29,8 +29,9 @@ class Client:
 
     def next_run(self):
         self.mirror.requests.clear()
-        for remembering in (physionet._records, physionet._sums, physionet._renew_sums):
-            remembering.cache_clear()
+        for function in vars(physionet).values():
+            if hasattr(function, "cache_clear"):
+                function.cache_clear()
 
 
 @pytest.fixture
@@ -151,3 +152,35 @@ def test_a_wrong_name_or_version_is_explained(client):
     client.mirror.spec = "physionet:testdb"
     with pytest.raises(UsageError, match="DATABASE/VERSION"):
         client.names()
+
+
+def test_records_is_fetched_once_for_all_the_rows_of_a_sheet(client):
+    for name in ["a", "b", "p01/c"] * 3:
+        assert list(client.names(f"/{name}")) == [name]
+    assert sorted(client.mirror.requests) == ["RECORDS", "SHA256SUMS.txt", "p01/RECORDS"]
+
+
+def serve(client, records, lists):
+    for name in records:
+        header = client.mirror.folder / f"{name}.hea"
+        header.parent.mkdir(parents=True, exist_ok=True)
+        header.write_text(f"{header.stem} 0 500\n")
+    for name, text in lists.items():
+        (client.mirror.folder / name).write_text(text)
+
+
+def test_two_fused_lines_of_records_are_two_records(client):
+    names = ["records100/21000/21837_lr", "records500/00000/00001_hr"]
+    serve(client, names, {"RECORDS": f"a\n{''.join(names)}\nb\n"})
+    assert list(client.names()) == ["a", *names, "b"]
+    assert list(client.names("/records500")) == names[1:]
+    assert client.fetch(names[1]) == ["00001_hr.hea"]
+
+
+def test_a_record_that_is_listed_in_one_folder_and_kept_in_the_next_is_found(client):
+    names = ["w/010/JS1", "w/011/JS2", "w/011/JS3"]
+    lists = {"RECORDS": "w/010/\nw/011/\n", "w/010/RECORDS": "JS1\nJS2\n", "w/011/RECORDS": "JS3\n"}
+    serve(client, names, lists)
+    for below, expected in (("", names), ("/w/010", names[:1]), ("/w/011", names[1:])):
+        assert sorted(client.names(below)) == expected
+    assert client.fetch("w/011/JS2", "/w/011/JS2") == ["JS2.hea"]

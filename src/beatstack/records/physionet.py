@@ -5,6 +5,7 @@ import os
 import re
 import time
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cache as remembered
@@ -81,7 +82,7 @@ def fetch_record(
                 if folder + part not in files:
                     files.append(folder + part)
     labels = f"{main.removesuffix('.hea')}.{annotations}"
-    if annotations and labels in _sums(database):
+    if annotations and labels in _sums(database, True):
         _fetch(database, labels)
         files.append(labels)
     return [database.folder / file for file in files]
@@ -107,29 +108,89 @@ def _record_name(entry: str) -> str:
     return re.sub(r"\.(hea|edf|bdf)$", "", entry, flags=re.I)
 
 
-@remembered
 def _records(database: _Database, wanted: str, store: bool, folder: str = "") -> dict[str, str]:
     """The main file of each record at or below `wanted`; empty for a path that is refused."""
-    records: dict[str, str] = {}
+    listed, folders = _listing(database, folder, store)
+    if wanted in listed:
+        return {wanted: listed[wanted]}
+    above = f"{wanted}/" if wanted else ""
+    records = {name: file for name, file in listed.items() if name.startswith(above)}
+    for path in folders:
+        if path.startswith(above) or above.startswith(path):
+            try:
+                records |= _records(database, wanted, store, path)
+            except Absent:  # the folder fails alone, as if it were a record
+                records[path.rstrip("/")] = f"{path}RECORDS"
+    # A record of the wanted folder may be listed only by the one before it or after it.
+    for at in (at for at, path in enumerate(folders) if above.startswith(path)):
+        kept = _kept_in(database, store).get(wanted, [wanted])
+        if not records.keys() >= set(kept):
+            for beside in folders[max(at - 1, 0) : at] + folders[at + 1 : at + 2]:
+                with suppress(Absent):
+                    records |= _records(database, wanted, store, beside)
+    return records
+
+
+@remembered
+def _listing(database: _Database, folder: str, store: bool) -> tuple[dict[str, str], list[str]]:
+    """The records and the folders that one RECORDS file lists."""
+    records, folders = {}, []
     for line in _index(database, f"{folder}RECORDS", store).splitlines():
         entry = line.strip().removeprefix("./")
         if not entry or entry.startswith("#"):
             continue
         path = folder + entry
-        name = _record_name(path)
-        below = not wanted or f"{name.rstrip('/')}/".startswith(f"{wanted}/")
         if not stays_inside(entry) or path.count("/") > _MAX_DEPTH:
-            if not wanted:  # it fails alone, under a name that is safe to make a file of
-                records[quote(path, safe="").replace(".", "%2E")] = ""
+            # It fails alone, under a name that is safe to make a file of.
+            records[quote(path, safe="").replace(".", "%2E")] = ""
         elif path.endswith("/"):
-            if below or wanted.startswith(path):
-                try:
-                    records |= _records(database, wanted, store, path)
-                except Absent:  # the folder fails alone, as if it were a record
-                    records[path.rstrip("/")] = f"{path}RECORDS"
-        elif below:
-            records[name] = path if name != path else f"{path}.hea"
-    return records
+            folders.append(path)
+        else:
+            records |= {_record_name(f): f for f in _resolved(database, folder, entry, store)}
+    return records, folders
+
+
+def _resolved(database: _Database, folder: str, entry: str, store: bool) -> list[str]:
+    """The main files that a line of RECORDS means. Published lists have faults; the sums do not."""
+    known, file = _published(database, store), _main_file(folder + entry)
+    if file in known or not known:
+        return [file]
+    for cut in range(1, len(entry)):  # two lines that lack the line end between them
+        both = [_main_file(folder + part) for part in (entry[:cut], entry[cut:])]
+        if all(part in known for part in both):
+            return both
+    moved = _by_file_name(database, store).get(file.rpartition("/")[2], [])
+    return moved if len(moved) == 1 else [file]
+
+
+def _main_file(entry: str) -> str:
+    return entry if _record_name(entry) != entry else f"{entry}.hea"
+
+
+@remembered
+def _published(database: _Database, store: bool) -> set[str]:
+    """The headers and EDF files that have a published hash."""
+    try:
+        files = _sums(database, store)
+    except TransientError:  # each record fails with this reason when it is fetched
+        return set()
+    return {file for file in files if _record_name(file) != file and stays_inside(file)}
+
+
+@remembered
+def _by_file_name(database: _Database, store: bool) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for file in _published(database, store):
+        found.setdefault(file.rpartition("/")[2], []).append(file)
+    return found
+
+
+@remembered
+def _kept_in(database: _Database, store: bool) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    for file in _published(database, store):
+        found.setdefault(file.rpartition("/")[0], []).append(_record_name(file))
+    return found
 
 
 def _index(database: _Database, name: str, store: bool, fresh: bool = False) -> str:
@@ -154,19 +215,19 @@ def _parse_sums(text: str) -> dict[str, str]:
 
 
 @remembered
-def _sums(database: _Database) -> dict[str, str]:
-    return _parse_sums(_index(database, _SUMS, True))
+def _sums(database: _Database, store: bool) -> dict[str, str]:
+    return _parse_sums(_index(database, _SUMS, store))
 
 
 @remembered
 def _renew_sums(database: _Database) -> None:
     """Once a process, in case the list rather than the file was wrong and has been mended."""
-    _sums(database).update(_parse_sums(_index(database, _SUMS, True, fresh=True)))
+    _sums(database, True).update(_parse_sums(_index(database, _SUMS, True, fresh=True)))
 
 
 def _fetch(database: _Database, name: str) -> None:
     """See that the cache holds the file, with its published SHA-256."""
-    path, sums = database.folder / name, _sums(database)
+    path, sums = database.folder / name, _sums(database, True)
     if name not in sums:
         _renew_sums(database)
     if name not in sums:
