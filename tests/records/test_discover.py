@@ -112,3 +112,49 @@ def test_results_are_no_recordings_and_recordings_beside_them_are_not_lost(tmp_p
     fill(tmp_path / "day1", dict.fromkeys([*marks, "a.csv", "filtered/a.nc", "methods.csv"], TABLE))
     assert [name for name, _ in find_recordings(tmp_path / "day1").records] == ["a"]
     assert [path.name for path, _ in find_recordings(tmp_path).passed_over] == ["day1"]
+
+
+def test_records_decides_on_tables_and_never_hides_a_header(tmp_path):
+    files = {"RECORDS": "a\nb\n", "a.hea": "a 0", "b.csv": TABLE, "c.hea": "c 0", "all.csv": TABLE}
+    fill(tmp_path, files)
+    found = find_recordings(tmp_path)
+    assert [name for name, _ in found.records] == ["a", "b", "c"]
+    assert {path.name for path, _ in found.passed_over} == {"RECORDS", "all.csv"}
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {"r.vhdr": "DataFile=x.dat\r\nMarkerFile=x.vmrk\r\n", "x.dat": TABLE, "x.vmrk": ""},
+        {"r.set": "", "r.fdt": ""},
+        {"r.fif": "", "r-1.fif": "", "r-2.fif": ""},
+        {"r_split-01_meg.fif": "", "r_split-02_meg.fif": ""},
+    ],
+)
+def test_companions_belong_to_their_record(files, tmp_path):
+    fill(tmp_path, files)
+    main = tmp_path / next(iter(files))
+    found = find_recordings(tmp_path)
+    assert ([path for _, path in found.records], found.passed_over) == ([main], [])
+    assert set(files_of(main, "atr")) >= set(tmp_path.iterdir())
+
+
+def test_a_devices_file_does_not_rename_or_double_its_export(tmp_path):
+    fill(tmp_path, {"a.acq": "", "a.txt": TABLE, "b.acq": "", "c.xml": "<?xml ?><study/>"})
+    found = find_recordings(tmp_path)
+    assert found.records == [("a", tmp_path / "a.txt"), ("b", tmp_path / "b.acq")]
+    assert {path.name for path, _ in found.passed_over} == {"a.acq", "c.xml"}
+
+
+def test_the_nearest_bids_json_that_fits_wins(tmp_path, load):
+    name = "ds/sub-1/func/sub-1_task-a_physio.tsv"
+    files = {
+        "physio.json": "outside the dataset",
+        "ds/dataset_description.json": "{}",
+        "ds/task-a_physio.json": '{"SamplingFrequency": 100, "Columns": ["ecg"]}',
+        "ds/sub-1/sub-1_task-a_physio.json": '{"SamplingFrequency": 250}',
+        "ds/sub-1/func/sub-1_task-b_physio.json": '{"SamplingFrequency": 500}',
+    }
+    fill(tmp_path, files | {name: "1\n5\n2\n" * 100})
+    dataset = load(tmp_path / name)
+    assert (dataset.attrs["fs_hz"], list(dataset["channel"].values)) == (250, ["ecg"])

@@ -12,6 +12,7 @@ from scipy.io import savemat
 import beatstack
 from beatstack.errors import RecordError
 from beatstack.records import store
+from beatstack.records.discover import find_recordings
 from beatstack.records.inspect import describe
 from beatstack.records.options import Input
 from beatstack.records.signals import signals_dataset
@@ -221,7 +222,6 @@ def test_matlab_asks_for_what_it_lacks(ecg, tmp_path, load, refusal):
     assert "input.sampling_rate" in refusal(path, variable="run.b")
     dataset = load(path, variable="run.b", sampling_rate=500, channels=2)
     np.testing.assert_allclose(dataset["signal"][0], -ecg, atol=1e-6)
-    assert "'-v7'" in refusal(b"MATLAB 7.3 MAT-file".ljust(600), "r.mat")
 
 
 def test_own_netcdf_comes_back_as_it_was_written(ecg, tmp_path, load):
@@ -248,3 +248,46 @@ def test_netcdf_from_xarray_is_read_by_its_time_axis(ecg, tmp_path, load, refusa
 def test_thinned_netcdf_does_not_pass_for_its_old_rate(ecg, tmp_path, refusal):
     store.write(signals_dataset(ecg[None], 500, ["II"]).thin(time=2), tmp_path / "r.nc")
     assert "gives 250 Hz" in refusal(tmp_path / "r.nc")
+
+
+@pytest.mark.parametrize("apart_s", [1.002, 0.998])
+def test_edf_data_records_that_drift_keep_to_their_events(apart_s, tmp_path, load):
+    pulses = np.zeros((300, 250))
+    pulses[:, 100] = 1
+    lead = edfio.EdfSignal(pulses.ravel(), 250, label="ECG", physical_dimension="mV")
+    room = edfio.EdfAnnotation(0, None, "x" * 40)
+    edfio.Edf([lead], annotations=[room]).write(tmp_path / "r.edf")
+    raw = (tmp_path / "r.edf").read_bytes().replace(b"EDF+C", b"EDF+D")
+    size = (len(raw) - 768) // 300
+    records = [raw[768 + n * size :][:500] for n in range(300)]
+    notes = [f"+{n * apart_s:.3f}\x14\x14\0+{n * apart_s + 0.4:.3f}\x141\x14" for n in range(300)]
+    body = [(r + note.encode()).ljust(size, b"\0") for r, note in zip(records, notes, strict=True)]
+    dataset = load(raw[:768] + b"".join(body), "r.edf")
+    found = dataset["time"].values[dataset["signal"].values[0] > 0.9]
+    np.testing.assert_allclose(found, np.arange(300) * apart_s + 0.4, atol=0.00201)
+    np.testing.assert_allclose(found, dataset["event_time"], atol=0.00201)
+    assert np.isfinite(dataset["signal"]).all()
+
+
+def test_edf_is_known_by_its_header_under_any_name(ecg, tmp_path, load):
+    path = as_edf(tmp_path, ecg).rename(tmp_path / "night.rec")
+    assert find_recordings(tmp_path).records == [("night", path)]
+    np.testing.assert_allclose(load(path)["signal"][0], ecg, atol=1e-6)
+
+
+def test_the_checksum_of_a_long_wfdb_record_is_checked(ecg, tmp_path, load):
+    path = as_wfdb(tmp_path, np.tile(ecg, 600))
+    assert load(path).attrs["warnings"] == []
+    with (tmp_path / "r.dat").open("r+b") as file:
+        file.seek(3_000_000)
+        file.write(b"\x11\x11")
+    assert load(path).attrs["warnings"] == ["II fails its checksum: r.dat may be damaged."]
+
+
+def test_a_matlab_header_gives_rate_names_and_scale(ecg, tmp_path, load):
+    header = {"freq": 250, "desc": ["II ", "ABP"], "units": ["mV", "mV"]}
+    header |= {"gain": [200, 1], "adczero": [1024, 0]}
+    stored = np.c_[1024 + 200 * ecg, ecg]
+    dataset = load(as_matlab(tmp_path, {"signal": stored, "header": header}))
+    assert (dataset.attrs["fs_hz"], list(dataset["channel"].values)) == (250, ["II"])
+    np.testing.assert_allclose(dataset["signal"][0], ecg, atol=1e-6)

@@ -1,17 +1,20 @@
 """Every public sample against wfdb, edfio and NumPy."""
 
 import re
+import shutil
 
 import edfio
 import numpy as np
 import pytest
 import wfdb
+from scipy.io import loadmat
 
 from beatstack.errors import RecordError
-from beatstack.records.discover import find_recordings
+from beatstack.records.discover import files_of, find_recordings
 from beatstack.records.inspect import describe
 from beatstack.records.options import Input
 from beatstack.records.readers.wfdb.annotations import read_annotations
+from beatstack.records.sheet import read_sheet
 from beatstack.records.signals import open_recording
 
 # Each lacks the file that its refusal names, or holds no signal.
@@ -22,14 +25,12 @@ INCOMPLETE = {
     "s00001-2896-10-10-00-31": "3975656_0009.dat",
     "SC4001EC-Hypnogram": "annotations but no signal",
 }
-# These should be read or passed over, and are not yet.
-UNREAD = {"SamplePZT.txt": "header is damaged", "ludb.csv": "no sampling rate"}
 
 
 def recordings(data, *suffixes):
     found = [path for _, path in find_recordings(data).records if path.suffix in suffixes]
     assert found
-    return [path for path in found if path.stem not in INCOMPLETE and path.name not in UNREAD]
+    return [path for path in found if path.stem not in INCOMPLETE]
 
 
 def whole(channel):
@@ -41,12 +42,6 @@ def test_incomplete_records_are_refused_with_a_true_reason(data, refusal):
         (path,) = (path for _, path in find_recordings(data).records if path.stem == stem)
         assert cause in refusal(path)
         assert not (path.parent / cause).exists()
-
-
-def test_the_files_that_are_not_read_yet_are_refused(data, refusal):
-    for name, cause in UNREAD.items():
-        (path,) = data.rglob(name)
-        assert cause in refusal(path)
 
 
 @pytest.mark.slow
@@ -160,3 +155,58 @@ def test_each_channel_keeps_its_own_rate(data, load, refusal):
     assert "too slow" in load(driver).attrs["no_reference"]
     assert "too slow" in refusal(driver, reference="EMG")
     assert "15.5 Hz" in describe(driver, Input())
+
+
+def test_ludb_is_its_records_and_not_its_table_of_patients(data):
+    found = find_recordings(data / "ludb")
+    assert {name for name, _ in found.records} == set((data / "ludb/RECORDS").read_text().split())
+    assert "RECORDS" in dict(found.passed_over)[data / "ludb/ludb.csv"]
+
+
+def test_the_table_of_ludb_is_a_sample_sheet(data):
+    rows = read_sheet(data / "ludb/ludb.csv", "ID")
+    kept = [row.record for row in rows if not row.exclude]
+    assert (len(rows), set(kept)) == (200, set((data / "ludb/RECORDS").read_text().split()))
+    first = rows[0]
+    assert (first.path, first.columns["Age"]) == (str(data / "ludb/1"), "51")
+
+
+def test_wfdb_labels_beside_an_edf_file_are_read(data, load):
+    path = data / "adfecgdb/r01.edf"
+    dataset = load(path, annotations="qrs", channels="Direct_1")
+    np.testing.assert_allclose(dataset["event_time"], wfdb.rdann(str(path), "qrs").sample / 1000)
+    assert data / "adfecgdb/r01.edf.qrs" in files_of(path, "qrs")
+    assert find_recordings(path.parent).passed_over == []
+
+
+def test_a_missing_signal_file_matters_only_if_its_leads_are_used(data, tmp_path, load, refusal):
+    whole = data / "wfdb_formats/s0010_re"
+    for suffix in (".hea", ".dat"):
+        shutil.copy(whole.with_suffix(suffix), tmp_path)
+    part = load(tmp_path / "s0010_re", channels=["i", "ii"])
+    np.testing.assert_allclose(part["signal"].T, wfdb.rdsamp(whole)[0][:, :2], atol=1e-6)
+    assert "s0010_re.xyz is missing" in refusal(tmp_path / "s0010_re")
+    assert "s0010_re.xyz is missing" in describe(tmp_path / "s0010_re", Input())
+
+
+def test_opensignals_text_from_before_columns_were_named(data, load):
+    path = data / "formats/opensignals/SamplePZT.txt"
+    belt = load(path, waveform="respiration")
+    assert belt.attrs["fs_hz"] == 1000
+    np.testing.assert_array_equal(belt["signal"], [np.loadtxt(path)[:, 1]])
+
+
+def test_bids_inherits_its_json_from_the_folder_above(data, load):
+    (path,) = data.glob("formats/bids/sub-01/func/*.gz")
+    belt = load(path, waveform="respiration")
+    assert belt.attrs["fs_hz"] == 50
+    np.testing.assert_array_equal(belt["signal"], [np.loadtxt(path)[:, 1]])
+    assert files_of(path, None) == [path, path.parents[1] / "sub-01_task-rest_physio.json"]
+
+
+def test_ecg_kit_matlab_has_the_rate_and_leads_of_its_header(data, load):
+    path = data / "formats/mat/example_recording.mat"
+    dataset = load(path)
+    assert dataset.attrs["fs_hz"] == 250
+    assert " ".join(dataset["channel"].values) == "I III V1 V2 V4 V5 V6 V3"
+    np.testing.assert_allclose(dataset["signal"].T, loadmat(path)["signal"][:, 2:] / 1000, 1e-6)

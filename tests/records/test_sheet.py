@@ -12,9 +12,9 @@ ROWS = [
 
 @pytest.fixture
 def sheet(tmp_path):
-    def read(text, codec="utf-8"):
+    def read(text, codec="utf-8", path_column=None):
         (tmp_path / "sheet.csv").write_bytes(text.encode(codec))
-        return read_sheet(tmp_path / "sheet.csv")
+        return read_sheet(tmp_path / "sheet.csv", path_column)
 
     return read
 
@@ -68,9 +68,6 @@ def test_a_column_that_only_resembles_species_is_the_users_own(heading, sheet):
         ("record\n../a", "cannot name a result file"),
         ("record,group\n,a", "neither a record nor a path"),
         ("record,sampling_rat\na,5", "misspelt sampling_rate"),
-        ("record,specie\na,rat", "misspelt species"),
-        ("record,speceis\na,rat", "misspelt species"),
-        ("record,species\na,pig", "line 2: species is 'pig'. Write one of human, dog"),
         ("record,rate,fs\na,5,5", "two columns stand for sampling_rate"),
         ("record,rate\na,fast", "line 2: sampling_rate is 'fast'"),
         ("record;rate\na;1.000", "decimal or a thousands mark"),
@@ -104,3 +101,39 @@ def test_a_path_that_climbs_out_of_a_linked_folder_leads_where_a_shell_goes(tmp_
     (tmp_path / "link/study.csv").write_text("path\n../raw/a.csv\n./b.csv\n")
     paths = [row.path for row in read_sheet(tmp_path / "link/study.csv")]
     assert paths == [str(tmp_path.resolve() / "study/raw/a.csv"), str(tmp_path / "link/b.csv")]
+
+
+def test_species_may_hold_anything_and_says_what_was_not_understood(sheet):
+    pig, person, mouse = sheet("record,species\na,pig\nb,Homo sapiens\nc,Mus musculus\n")
+    assert [row.species for row in (pig, person, mouse)] == ["", "human", "mouse"]
+    assert [row.columns["species"] for row in (pig, person)] == ["pig", "Homo sapiens"]
+    assert "species, pig, is none of" in pig.warning
+    assert person.warning == mouse.warning == ""
+
+
+@pytest.mark.parametrize("heading", ["specie", "speceis"])
+def test_a_misspelt_species_is_accepted_with_a_warning(heading, sheet):
+    (row,) = sheet(f"record,{heading}\na,rat\n")
+    assert (row.species, row.columns[heading]) == ("", "rat")
+    assert f"column {heading} is not named species" in row.warning
+
+
+def test_a_databases_table_is_a_sheet_once_its_path_column_is_named(sheet, tmp_path):
+    text = (
+        "ecg_id,rate,reason,scp_codes,filename_lr,filename_hr,group\n"
+        "1,72,pain,\"{'NORM': 100.0, 'SR': 0.0}\",records100/0/00001_lr,records500/0/00001_hr,x\n"
+    )
+    with pytest.raises(UsageError, match="set path_column"):
+        sheet(text)
+    (row,) = sheet(text, path_column="filename_hr")
+    assert (row.record, row.path) == ("00001_hr", f"{tmp_path}/records500/0/00001_hr")
+    assert (row.input, row.exclude, row.group, row.columns["rate"]) == ({}, "", "x", "72")
+    with pytest.raises(UsageError, match=r"no column filename_h, .* begins: ecg_id,rate"):
+        sheet(text, path_column="filename_h")
+
+
+def test_records_places_the_bare_names_of_a_databases_table(sheet, tmp_path):
+    (tmp_path / "RECORDS").write_text("data/1\n")
+    listed, absent = sheet("ID,Age\n1,51\n2,64\n", path_column="ID")
+    assert (listed.path, listed.exclude) == (f"{tmp_path}/data/1", "")
+    assert "RECORDS" in absent.exclude

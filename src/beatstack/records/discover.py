@@ -2,15 +2,17 @@
 
 import os
 import re
+import zipfile
+import zlib
 from collections import Counter
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from beatstack.errors import RecordError, UsageError
-from beatstack.records.files import portable
-from beatstack.records.readers import FORMATS, MAYBE_TEXT, TEXT
+from beatstack.records.files import decoded, portable
+from beatstack.records.readers import DELIMITED, MAYBE_TEXT, SUFFIXES, TEXT, Format, format_of
+from beatstack.records.readers.companions import HEADERS, part_names, parts, sidecars
 from beatstack.records.readers.text.decoding import read_start
-from beatstack.records.readers.wfdb.header import header_lines, named_files, stays_inside
 
 # Every name that a run may write in its folder.
 RESULTS = {
@@ -27,6 +29,8 @@ _WORDS = re.compile(r"[^\s,;|\"']+")
 _LISTS = re.compile(r"\b(record|path|file|filename|subject|participant|patient|id)(_?id)?\b", re.I)
 _SIGNALS = re.compile(r"e[ckme]g|\btime|\blead", re.I)
 _HEAD_BYTES = (1 << 13, 1 << 18)
+_FEWEST_SHEET_BYTES = 1 << 15  # about 600 rows of one number
+_DERIVED_FIF = re.compile(r"[-_](ave|epo|cov|eve|fwd|inv|ica|trans|src|bem|sol|proj|annot)\.fif")
 
 
 @dataclass
@@ -49,42 +53,39 @@ def find_recordings(path: Path) -> Found:
 
 
 def main_file(path: Path) -> Path:
-    """The header of a WFDB record given without `.hea` or by a signal file; else `path`."""
+    """The file that stands for a record given by another of its files, or without `.hea`."""
     if path.suffix.lower() == ".hea" or not path.name:
         return path
     if not path.is_file():
         header = path.with_name(f"{path.name}.hea")
         return header if header.is_file() else path
-    header = path.with_suffix(".hea")
-    own = path.suffix == ".dat" or path.name in _parts(header)
-    return header if own and header.is_file() else path
+    for suffix in HEADERS:
+        header = path.with_suffix(suffix)
+        if header.is_file() and (path.suffix + suffix == ".dat.hea" or path in parts(header)):
+            return header
+    return path
 
 
 def files_of(path: Path, annotations: str | None) -> list[Path]:
     """Every file whose bytes, or whose absence, can affect how `path` is read."""
     path = main_file(path)
-    if path.suffix.lower() != ".hea":
-        about = sidecar(path)
-        return [path, about] if about else [path]
-    files = [path, *(path.parent / name for name in _parts(path))]
+    files = [path, *parts(path)]
     for segment in [file for file in files[1:] if file.suffix == ".hea"]:
-        files += [segment.parent / name for name in _parts(segment)]
-    if annotations:
-        files.append(path.with_name(f"{path.stem}.{annotations}"))
-    return list(dict.fromkeys(files))
+        files += parts(segment)
+    if annotations and path.suffix.lower() == ".hea":
+        files.append(path.with_suffix(f".{annotations}"))
+    elif annotations and format_of(path).module == "edf":
+        files.append(path.with_name(f"{path.name}.{annotations}"))
+    return list(dict.fromkeys(files + sidecars(path)))
 
 
-def sidecar(path: Path) -> Path | None:
-    """The JSON file in which BIDS keeps the rate and labels of a physiological recording."""
-    stem = _split(path.name)[0]
-    return path.with_name(f"{stem}.json") if stem.endswith("_physio") else None
-
-
-def _parts(header: Path | str) -> list[str]:
+def listed_records(folder: Path) -> list[str]:
+    """The lines of a database's RECORDS file, if the folder has one."""
     try:
-        return [name for name in named_files(header_lines(header)) if stays_inside(name)]
-    except OSError:  # reading the record reports it
+        lines = decoded((folder / "RECORDS").read_bytes()).lstrip("\ufeff").splitlines()
+    except OSError:
         return []
+    return [line.strip().removeprefix("./") for line in lines if line.strip()]
 
 
 def _split(name: str) -> tuple[str, str]:
@@ -129,28 +130,49 @@ def _search(folder: Path, prefix: str, seen: set[Path], found: Found) -> None:
 
 
 def _sort_files(folder: Path, files: dict[str, str], prefix: str, found: Found) -> None:
-    headers = [name for name in files if name.lower().endswith(".hea")]
-    owned = {part for name in headers for part in _parts(files[name]) if part != name}
-    wfdb_stems = {name[:-4] for name in headers}
+    owned = {part for name in files for part in part_names(files[name]) if part != name}
+    labelled = {name[:-4] for name in files if name.lower().endswith(".hea")}
+    labelled |= {name for name in files if name.lower().endswith((".edf", ".bdf", ".rec"))}
+    # In a database, only a header or an EDF file is a recording without RECORDS saying so.
+    listed = set(listed_records(folder)) if "RECORDS" in files else None
     records = []
     for name in (name for name in files if name not in owned):
         stem, extension = _split(name)
-        if extension not in FORMATS and extension not in TEXT and stem in wfdb_stems:
+        if extension not in SUFFIXES and extension not in TEXT and stem in labelled:
             continue  # annotations
-        if reason := _why_not(folder, name, extension):
+        kind = format_of(files[name])
+        reason = _why_not(folder, name, extension, kind)
+        unlisted = listed and not {name, stem} & listed
+        if not reason and unlisted and kind.module not in ("wfdb.reader", "edf"):
+            reason = "not in the database's RECORDS; name it to read it"
+        if reason:
             found.passed_over.append((folder / name, reason))
         else:
-            records.append((portable(stem), name))
-    stems = Counter(stem.casefold() for stem, _ in records)
-    for stem, name in records:
-        record = stem if stems[stem.casefold()] == 1 else portable(name)
-        found.records.append((prefix + record, folder / name))
+            records.append((portable(stem), name, kind.basic))
+    # A device's file beside its export is one recording, and the export needs no extra.
+    exports = {stem.casefold(): name for stem, name, basic in records if basic}
+    stems = Counter(s.casefold() for s, _, basic in records if basic or s.casefold() not in exports)
+    for stem, name, basic in records:
+        if not basic and stem.casefold() in exports:
+            reason = f"{exports[stem.casefold()]} is read in its place; name it to read it"
+            found.passed_over.append((folder / name, reason))
+        else:
+            record = stem if stems[stem.casefold()] == 1 else portable(name)
+            found.records.append((prefix + record, folder / name))
 
 
-def _why_not(folder: Path, name: str, extension: str) -> str:
+def _why_not(folder: Path, name: str, extension: str, kind: Format) -> str:
     """Why a file is no recording, or nothing. A damaged recording counts, and fails later."""
-    if extension in FORMATS:
-        return "the layout of a WFDB record that is not here" if "_layout.hea" in name else ""
+    if "_layout.hea" in name:
+        return "the layout of a WFDB record that is not here"
+    if _DERIVED_FIF.search(name):
+        return "a FIF file that holds no continuous recording"
+    if not kind.module and extension not in TEXT:
+        return f"{kind.name}, which beatstack does not read"
+    if kind.module == "laboratory.excel":
+        return _why_no_workbook(folder / name)
+    if kind is not DELIMITED:
+        return ""
     if _PAPERWORK.match(name):
         return "a description or index, not a recording"
     if extension not in TEXT | MAYBE_TEXT:
@@ -164,6 +186,21 @@ def _why_not(folder: Path, name: str, extension: str) -> str:
         if not reason:
             break
     return reason
+
+
+def _why_no_workbook(path: Path) -> str:
+    """Most workbooks in a study's folder are lists. Their first words and their size tell."""
+    try:
+        with zipfile.ZipFile(path) as book:
+            sheets = [part for part in book.infolist() if "worksheets/sheet" in part.filename]
+            texts = [part for part in book.infolist() if "sharedStrings" in part.filename]
+            start = b"".join(book.open(part).read(_HEAD_BYTES[0]) for part in texts + sheets[:1])
+    except (zipfile.BadZipFile, zlib.error, OSError, RuntimeError, EOFError):
+        return ""
+    top = " ".join(re.findall(r"<t(?: [^>]*)?>([^<]*)", decoded(start))[:30])
+    short = all(sheet.file_size < _FEWEST_SHEET_BYTES for sheet in sheets)
+    is_list = short or (_LISTS.search(top) and not _SIGNALS.search(top))
+    return "a list of subjects or files, not a recording" if is_list else ""
 
 
 def _why_no_table(text: str, extension: str) -> str:

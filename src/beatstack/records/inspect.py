@@ -51,6 +51,8 @@ def _as_a_run_would(
     choice = choose(recording.channels, options, waveform, recording.warnings)
     fs_hz, start, stop = grid(recording, choice, options)
     units = [unit for unit, _ in units_of(choice, options, recording.warnings)]
+    for channel in choice.used:
+        channel.read(0, 1)  # a channel that cannot be read says so here
     low, high = (recording.start_s + sample / fs_hz for sample in (start, stop))
     lines = [f"Read: {low:g} to {high:g} s at {fs_hz:g} Hz, {stop - start} samples"]
     if units[0] == COUNTS:

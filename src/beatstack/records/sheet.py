@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from itertools import zip_longest
 from pathlib import Path
@@ -13,6 +13,7 @@ from pydantic import ValidationError
 
 from beatstack.errors import RecordError, UsageError
 from beatstack.methods.species import SPECIES
+from beatstack.records.discover import listed_records, main_file
 from beatstack.records.files import MAX_BYTES, located, portable
 from beatstack.records.options import Input, listed
 from beatstack.records.readers.text.decoding import read_start
@@ -32,11 +33,19 @@ _ALIASES = {
     "exclude_reason": "reason exclusion_reason",
 }
 # The column that each known heading stands for.
-_NAMES = {name: name for name in (*_ALIASES, *Input.model_fields, "phases", "group", "species")}
+_NAMES = {name: name for name in (*_ALIASES, *Input.model_fields, "phases", "group")}
 _NAMES |= {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 _NOT_GIVEN = {"", "na", "n/a", "#n/a", "nan", "-"}
 _NO = {"", "no", "n", "false", "0", "-", "na", "n/a", "nein", "falsch", "non", "faux"}
 _YES = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai"}
+_SPECIES = {name: name for name in SPECIES} | {
+    "homo_sapiens": "human",
+    "canis_familiaris": "dog",
+    "canis_lupus_familiaris": "dog",
+    "oryctolagus_cuniculus": "rabbit",
+    "rattus_norvegicus": "rat",
+    "mus_musculus": "mouse",
+}
 _TIME = r"\d+(?:[.,]\d+)?"
 _FOREVER_S = 1e12
 _MAX_BYTES = 1 << 28
@@ -52,10 +61,16 @@ class Row:
     exclude: str  # the reason, or empty
     columns: dict[str, str]  # the cells as written
     species: str = ""  # empty where the setting decides
+    warning: str = ""
+    listed_as: str = ""  # its name in the database, where the sheet is a database's table
 
 
-def read_sheet(path: Path) -> list[Row]:
-    """Raises UsageError with the line, the cause and the mend."""
+def read_sheet(path: Path, path_column: str | None = None) -> list[Row]:
+    """Raises UsageError with the line, the cause and the mend.
+
+    With `path_column`, the sheet is a database's own table, whose headings were not chosen for us:
+    one counts only if it is exactly ours.
+    """
     try:
         text, codec = read_start(path, _MAX_BYTES)
     except (RecordError, OSError) as error:
@@ -65,16 +80,24 @@ def read_sheet(path: Path) -> list[Row]:
     # Ã© is UTF-8 that one stray byte has spoilt.
     if not codec and re.search(r"[^\x00-\x7f]{3}|[ÂÃ][\xa0-\xbf]|\ufffd", text):
         raise UsageError(f"{path} is in a code page that it does not name. Save it as CSV UTF-8.")
-    lines = _lines(text, path)
+    meanings = _NAMES
+    if path_column:
+        meanings = {name: name for name in _NAMES.values() if name != "path"}
+        meanings[_key(path_column)] = "path"
+    lines = _lines(text, path, meanings, path_column)
+    folder = path.absolute().parent
+    database = {entry.rpartition("/")[2]: entry for entry in listed_records(folder) if path_column}
     rows: list[Row] = []
     seen: dict[str, int] = {}
     number, header = lines[0]
     try:
-        names = _column_names(header)
+        names = _table_names(header, meanings) if path_column else _column_names(header)
         for number, cells in lines[1:]:
             if cells == header:
                 continue
-            row = _row(names, cells, path.absolute().parent)
+            row = _row(names, cells, folder)
+            if path_column:
+                row = _in_database(row, folder, database)
             first = seen.setdefault(row.record.casefold(), number)
             if first != number:
                 raise ValueError(f"record {row.record} is on line {first} too. Rename one")
@@ -90,7 +113,9 @@ def _key(heading: str) -> str:
     return "_".join(re.findall(r"[^\W_]+", heading.lower())).removeprefix("input_")
 
 
-def _lines(text: str, path: Path) -> list[tuple[int, list[str]]]:
+def _lines(
+    text: str, path: Path, meanings: dict[str, str], path_column: str | None
+) -> list[tuple[int, list[str]]]:
     """Numbered rows, from the header on. The header shows which delimiter is in use."""
     tables = []
     for delimiter in "\t;,|":
@@ -102,17 +127,20 @@ def _lines(text: str, path: Path) -> list[tuple[int, list[str]]]:
                 f"{path}, line {reader.line_num}: {error}. Check its quotes."
             ) from None
         for at, (_, cells) in enumerate(rows):
-            known = [_NAMES[_key(cell)] for cell in cells if _key(cell) in _NAMES]
-            if {"record", "path"} & set(known):
+            known = [meanings[_key(cell)] for cell in cells if _key(cell) in meanings]
+            if "path" in known or ("record" in known and not path_column):
                 below = [r for r in rows[at + 1 :] if any(r[1]) and not re.match("#( |$)", r[1][0])]
                 tables.append((len(known), len(cells), [rows[at], *below]))
                 break
     if text.count('"') % 2 and any("\n" in cell for *_, rows in tables for cell in rows[-1][1]):
         raise UsageError(f"{path} has a quote that is never closed. Close or remove it.")
+    first = text.partition("\n")[0][:200]
+    if not tables and path_column:
+        raise UsageError(f"{path} has no column {path_column}, the path_column. It begins: {first}")
     if not tables:
         raise UsageError(
             f"{path} has no header with a column `record` or `path`. Begin it with a line such as "
-            "record,path,group."
+            "record,path,group, or set path_column to the column that names the recordings."
         )
     return max(tables, key=lambda table: table[:2])[2]
 
@@ -131,9 +159,26 @@ def _column_names(header: list[str]) -> list[str]:
     return names
 
 
+def _table_names(header: list[str], meanings: dict[str, str]) -> list[str]:
+    names = [meanings.get(_key(cell), "table_path" if cell == "path" else cell) for cell in header]
+    if twice := [name for name in names if name and names.count(name) > 1]:
+        raise ValueError(f"two columns stand for {twice[0]}. Rename or remove one")
+    return [name or f"column {number}" for number, name in enumerate(names, 1)]
+
+
+def _in_database(row: Row, folder: Path, database: dict[str, str]) -> Row:
+    """A table may give a bare name, which RECORDS places, and may list records that it lacks."""
+    cell = row.columns["path"]
+    row = replace(row, listed_as=cell)
+    if not database or cell.startswith("physionet:") or main_file(Path(row.path)).is_file():
+        return row
+    if entry := database.get(cell.rpartition("/")[2]):
+        return row if "/" in cell else replace(row, path=located(entry, folder))
+    return replace(row, exclude=row.exclude or "neither in the database's folder nor in RECORDS")
+
+
 def _misspelling_of(key: str) -> str | None:
-    alike = get_close_matches(key, _NAMES.keys() - {"species"}, n=1, cutoff=0.8)
-    alike += get_close_matches(key, ["species"], cutoff=0.9)  # `specimen` is no misspelling
+    alike = get_close_matches(key, _NAMES, n=1, cutoff=0.8)
     alike += [known for known in _NAMES if sorted(known) == sorted(key)]
     return _NAMES[alike[0]] if alike else None
 
@@ -162,8 +207,8 @@ def _row(names: list[str], cells: list[str], folder: Path) -> Row:
     if any(len(part.encode()) > MAX_BYTES for part in record.split("/")):
         raise ValueError(f"the record's name is over {MAX_BYTES} bytes long. Shorten it")
     overrides, phases = _overrides(given), _phases(given.get("phases", ""))
-    group, species = given.get("group", ""), _species(given.get("species", ""))
-    return Row(record, path, overrides, phases, group, _exclusion(columns), columns, species)
+    group, exclude = given.get("group", ""), _exclusion(columns)
+    return Row(record, path, overrides, phases, group, exclude, columns, *_species(given))
 
 
 def _exclusion(columns: dict[str, str]) -> str:
@@ -175,15 +220,22 @@ def _exclusion(columns: dict[str, str]) -> str:
     return "" if flag.lower() in _NO else flag
 
 
-def _species(cell: str) -> str:
-    name = cell.lower()
-    if name in _NOT_GIVEN:
-        return ""
-    if name not in SPECIES:
-        raise ValueError(
-            f"species is {cell!r}. Write one of {', '.join(SPECIES)}, or rename the column"
-        )
-    return name
+def _species(given: dict[str, str]) -> tuple[str, str]:
+    """The species, or else a warning. The column stays the user's own, and may hold anything."""
+    cells = {heading: cell for heading, cell in given.items() if cell.lower() not in _NOT_GIVEN}
+    for heading, cell in cells.items():
+        if _key(heading) == "species" and _key(cell) in _SPECIES:
+            return _SPECIES[_key(cell)], ""
+    for heading, cell in cells.items():
+        key = _key(heading)
+        if key == "species":
+            cause = f"The sample sheet's species, {cell}, is none of {', '.join(SPECIES)}"
+        elif _key(cell) in _SPECIES and get_close_matches(key, ["species"], cutoff=0.8):
+            cause = f"The sample sheet's column {heading} is not named species"
+        else:
+            continue
+        return "", f"{cause}, so windows, bands and limits follow the setting `species`."
+    return "", ""
 
 
 def _overrides(given: dict[str, str]) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from beatstack.errors import RecordError
 from beatstack.records.channels import Choice, choose, name_apart
 from beatstack.records.discover import main_file
 from beatstack.records.options import MAX_DAYS, MAX_RATE_HZ, MAX_VALUES, Input, Waveform
-from beatstack.records.readers import FORMATS, reader_of
+from beatstack.records.readers import SUFFIXES, read
 from beatstack.records.readers.events import marker_events
 from beatstack.records.readers.recording import Channel, Recording
 from beatstack.records.readers.units import COUNTS, standard
@@ -82,9 +82,9 @@ def open_recording(path: Path, options: Input) -> Recording:
     path = main_file(path)
     if not path.stat().st_size:
         raise RecordError("it is empty.")
-    if path.suffix.lower() == ".gz" and Path(path.stem).suffix.lower() in FORMATS:
+    if path.suffix.lower() == ".gz" and Path(path.stem).suffix.lower() in SUFFIXES:
         raise RecordError("only text is read through gzip. Unpack it first.")
-    recording: Recording = reader_of(path)(path, options)
+    recording: Recording = read(path, options)
     if not any(channel.n_samples for channel in recording.channels):
         held = "annotations but no signal" if recording.events else "no signal"
         raise RecordError(f"it holds {held}.")

@@ -17,7 +17,8 @@ from beatstack.errors import RecordError
 from beatstack.records.files import decoded
 from beatstack.records.options import Input
 from beatstack.records.readers.events import without_free_text
-from beatstack.records.readers.recording import Channel, Reader, Recording, settle_rate, spread
+from beatstack.records.readers.recording import Channel, Reader, Recording, settle_rate
+from beatstack.records.readers.wfdb.annotations import add_annotations
 
 _FIELDS = {"label": 16, "transducer": 80, "units": 8, "low": 8, "high": 8, "digital_low": 8}
 _FIELDS |= {"digital_high": 8, "filters": 80, "count": 8, "reserved": 32}
@@ -79,7 +80,8 @@ def read(path: Path, options: Input) -> Recording:
         raise RecordError("its header gives a data record no duration, and so no rate.")
     fastest = max(counts[at] for at in ordinary)
     settle_rate(fastest / duration_s, options, recording.warnings)
-    records, starts_s = _stretches(onsets, duration_s, duration_s / fastest, recording.warnings)
+    add_annotations(recording, path, fastest / duration_s, options)
+    paused = _pauses(onsets, duration_s, duration_s / fastest, recording.warnings)
     for at in ordinary:
         signal, count = signals[at], counts[at]
         fs_hz = float(f"{count / duration_s:.12g}")
@@ -87,10 +89,11 @@ def read(path: Path, options: Input) -> Recording:
         # BioSemi keeps the trigger in the lower 16 bits, and the amplifier's state above them.
         mask = 0xFFFF if name == "BDF" and signal["label"].strip() == b"Status" else 0
         samples: Reader = partial(_read, body, places[at], gain, zero, mask)
-        firsts = np.round(starts_s * fs_hz).astype(np.int64)
-        if records.size > 1:
-            samples = spread(samples, records * count, firsts, n_records * count)
-        n_samples = int(firsts[-1] + (n_records - records[-1]) * count)
+        n_samples = n_records * count
+        firsts = np.round(onsets * fs_hz).astype(np.int64)
+        if (np.diff(firsts) != count).any():
+            samples = partial(_in_time, samples, firsts, count, paused)
+            n_samples = int(firsts[-1]) + count
         recording.channels.append(Channel(_text(signal["label"]), units, fs_hz, n_samples, samples))
     return recording
 
@@ -166,16 +169,34 @@ def _annotations(
     return np.array(onsets or [0.0]) - origin, [(time - origin, text) for time, text in events]
 
 
-def _stretches(
+def _pauses(
     onsets: np.ndarray, duration_s: float, step_s: float, warnings: list[str]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The first data record of each continuous stretch, and its time."""
-    pauses = np.diff(onsets) - duration_s
-    if (pauses < -step_s).any() or onsets[-1] > 1e10:
+) -> np.ndarray:
+    """Whether a pause follows each data record. Less than a sample is a clock's drift."""
+    gaps = np.append(np.diff(onsets) - duration_s, 0)
+    if (gaps < -step_s).any() or onsets[-1] > 1e10:
         raise RecordError("its data records overlap or are out of order. Export it again.")
-    records = np.flatnonzero(np.append(True, pauses > 0.75 * step_s))
-    if records.size > 1:
+    paused = gaps > 0.75 * step_s
+    if paused.any():
         warnings.append(
-            f"It holds {records.size} stretches, with {pauses.sum():g} s of gaps between them."
+            f"It holds {paused.sum() + 1} stretches, with {gaps[paused].sum():g} s of gaps between "
+            "them."
         )
-    return records, onsets[records]
+    return paused
+
+
+def _in_time(
+    read: Reader, firsts: np.ndarray, count: int, paused: np.ndarray, start: int, stop: int
+) -> np.ndarray:
+    """Each data record from the sample nearest its own time, which `firsts` gives.
+
+    Where drift leaves a sample between two records, it gets the mean of its neighbours.
+    """
+    places = np.arange(start, stop)
+    record = np.searchsorted(firsts, places, "right") - 1
+    within = places - firsts[record]
+    stored = record * count + np.minimum(within, count - 0.5)
+    low, high = math.floor(stored[0]), math.ceil(stored[-1]) + 1
+    values = np.interp(stored, np.arange(low, high), read(low, high))
+    values[(within >= count) & paused[record]] = np.nan
+    return values

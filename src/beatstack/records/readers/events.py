@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter
+from functools import partial
 
 import numpy as np
 
-from beatstack.records.readers.recording import Channel
+from beatstack.records.readers.recording import Channel, Reader, Recording
 
 WITHHELD = "note"
 _MAX_CODES = 256
@@ -52,6 +53,27 @@ def without_free_text(
         if is_number or (count >= 3 and len(label) <= 40 and not is_personal):
             codes.add(label)
     return [(time, label if label in codes else WITHHELD) for time, label in events]
+
+
+def mark_joins(recording: Recording, times_s: list[float]) -> None:
+    """Lose a sample where a file has put two stretches end to end, so that no beat spans them."""
+    end_s = max(channel.n_samples / channel.fs_hz for channel in recording.channels)
+    joins = np.unique([time for time in times_s if 0 < time < end_s])
+    if not joins.size:
+        return
+    recording.warnings.append(
+        f"It holds {joins.size + 1} stretches end to end. A sample is dropped at each join."
+    )
+    for channel in recording.channels:
+        if channel.kind != "marker":
+            lost = np.round(joins * channel.fs_hz).astype(np.int64)
+            channel.read = partial(_without, channel.read, lost)
+
+
+def _without(read: Reader, lost: np.ndarray, start: int, stop: int) -> np.ndarray:
+    values = np.array(read(start, stop), float)
+    values[lost[(lost >= start) & (lost < stop)] - start] = np.nan
+    return values
 
 
 def _words(text: str) -> set[str]:

@@ -14,25 +14,33 @@ from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name
 from beatstack.records.options import MAX_CHANNELS, MAX_VALUES, Input
 from beatstack.records.readers.columns import Column, from_columns
+from beatstack.records.readers.guards import check_matlab
 from beatstack.records.readers.recording import Recording
 from beatstack.records.readers.units import seconds, split_label
 
 _RATE = r"f_?s(_?hz)?|s_?rate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?)(_?hz)?"
 _NAMES = r"labels?|leads?|channels?|(ch|chan|channel|lead|sig|signal)_?(name|label)s?"
+_HEADER = r"(?:header|hdr|heasig)\."
 _FEWEST = 32  # samples: anything shorter describes the signals
 
 
 def read(path: Path, options: Input) -> Recording:
-    variables = dict(_flat("", _load(path)))
+    return from_variables(_load(path), options)
+
+
+def from_variables(top: dict[str, Any], options: Input) -> Recording:
+    variables = dict(_flat("", top))
     if np.size(variables.get("datastart", 0)) > 1:
         raise RecordError("LabChart has strung its channels into one vector. Export it as text.")
     arrays = {name: value for name, value in variables.items() if _holds_samples(value)}
+    # A header's gains are no samples, however many channels there are.
+    arrays = {n: a for n, a in arrays.items() if not re.fullmatch(f"{_HEADER}(gain|adczero)", n)}
     chosen = _choose(arrays, options.variable)
     parent = chosen[0][: chosen[0].rfind(".") + 1]
 
-    def about(pattern: str) -> list[Any]:
-        """Variables in the signals' own struct, or else at the top."""
-        for prefix in (re.escape(parent), ""):
+    def about(pattern: str, *prefixes: str) -> list[Any]:
+        """Variables in the signals' own struct, or else at the top, or else in a header."""
+        for prefix in prefixes or (re.escape(parent), "", _HEADER):
             names = [n for n in variables if re.fullmatch(f"{prefix}({pattern})", n, re.I)]
             if found := [variables[name] for name in names if name not in arrays]:
                 return found
@@ -40,7 +48,7 @@ def read(path: Path, options: Input) -> Recording:
 
     columns = [column for name in chosen for column in _columns(name, arrays[name])]
     if len(chosen) == 1:
-        for names in map(_texts, about(_NAMES)):
+        for names in map(_texts, about(_NAMES) + about("desc", _HEADER)):
             if len(names) == len(columns):
                 for column, label in zip(columns, names, strict=True):
                     column.name, column.units = split_label(label)
@@ -48,12 +56,18 @@ def read(path: Path, options: Input) -> Recording:
         if len(units) == 1 or (len(units) == len(columns) and len(chosen) == 1):
             for column, unit in zip(columns, units * len(columns), strict=False):
                 column.units = column.units or unit
+    # A header in WFDB's manner, as ecg-kit writes it, gives its units for the scaled values.
+    for pattern, undo in (("adczero", np.subtract), ("gain", np.divide)):
+        for each in about(pattern, _HEADER):
+            for column, value in zip(columns, _for_each(each, len(columns)), strict=True):
+                if value:
+                    undo(column.values, value, out=column.values)
     for name, array in arrays.items():
         beside = name not in chosen and name.removeprefix(parent).isidentifier()
         wanted = _kind(name) in ("time", "marker") or name.removeprefix(parent) == options.marker
         if beside and wanted and array.size == columns[0].values.size:
             columns += _columns(name, array)
-    rates = [rate for value in about(_RATE) for rate in _numbers(value)]
+    rates = [rate for value in about(_RATE) or about("freq", _HEADER) for rate in _numbers(value)]
     # BIOPAC gives the interval between samples.
     for interval, texts in zip(about("isi"), map(_texts, about("isi_units")), strict=False):
         if unit_s := seconds("".join(texts)):
@@ -64,12 +78,8 @@ def read(path: Path, options: Input) -> Recording:
 
 
 def _load(path: Path) -> dict[str, Any]:
+    check_matlab(path)
     with path.open("rb") as file:
-        if file.read(10) == b"MATLAB 7.3":
-            raise RecordError(
-                "it is in MATLAB's version 7.3 format, which is not read. In MATLAB, save it "
-                "again with save(..., '-v7')."
-            )
         try:
             with warnings.catch_warnings(action="ignore"):
                 if sum(math.prod(shape) for _, shape, _ in whosmat(file)) <= MAX_VALUES:
@@ -131,6 +141,13 @@ def _columns(variable: str, array: np.ndarray) -> list[Column]:
 def _texts(value: Any) -> list[str]:
     items = list(value) if isinstance(value, list | np.ndarray) and np.ndim(value) else [value]
     return [item.strip() for item in items] if all(isinstance(i, str) for i in items) else []
+
+
+def _for_each(value: Any, count: int) -> np.ndarray:
+    try:
+        return np.broadcast_to(np.asarray(value, float), count)
+    except (ValueError, TypeError):
+        raise RecordError(f"its header's gain or adczero does not fit {count} signals.") from None
 
 
 def _numbers(value: Any) -> list[float]:

@@ -45,6 +45,10 @@ class Recording:
     attrs: dict[str, Any] = field(default_factory=dict)  # these pass to the dataset
 
 
+def in_memory(name: str, units: str, fs_hz: float, values: np.ndarray) -> Channel:
+    return Channel(name, units, fs_hz, values.size, lambda a, b: values[a:b].astype(float))
+
+
 def joined(pieces: list[tuple[int, int, Reader]]) -> Reader:
     """A reader over (first sample, length, reader) pieces, with NaN between them."""
 

@@ -11,9 +11,9 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.errors import RecordError
+from beatstack.records.readers.guards import MAX_EXPANSION
 
 MAX_TEXT_BYTES = 8 << 30
-MAX_EXPANSION = 100  # signals shrink less than twentyfold under gzip
 PIECE = 1 << 20
 _ANY_EXPANSION_BYTES = 1 << 25
 _MARKS = (

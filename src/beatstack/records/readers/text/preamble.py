@@ -2,8 +2,10 @@
 
 import json
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name
@@ -69,7 +71,7 @@ def read_preamble(lines: list[str], dialect: Dialect, width: int) -> Stated:
     if any(line.startswith("Interval=") for line in lines):
         _labchart(lines, dialect, width, stated)
     elif lines and "OpenSignals" in lines[0]:
-        _opensignals(lines, stated)
+        _opensignals(lines, width, stated)
     elif at := [n for n, line in enumerate(lines) if re.fullmatch(r"\d+ channels?\W*", line)]:
         _biopac(lines[at[0] :], dialect, width, stated)
     if not stated.device:
@@ -108,10 +110,12 @@ def read_column_units(lines: list[str], stated: Stated) -> None:
                 stated.units[at] = unit
 
 
-def read_sidecar(path: Path, stated: Stated) -> None:
-    """BIDS keeps the header of a physiological recording in a JSON file."""
+def read_sidecars(paths: Sequence[Path], stated: Stated) -> None:
+    """BIDS keeps the header of a physiological recording in JSON files, of which the last wins."""
+    about: dict[str, Any] = {}
     try:
-        about = json.loads(path.read_bytes())
+        for path in paths:
+            about |= json.loads(path.read_bytes())
         names = [str(name) for name in about["Columns"]]
         stated.units = [str(about.get(name, {}).get("Units", "")) for name in names]
         stated.rates_hz = [float(about["SamplingFrequency"])]
@@ -166,12 +170,16 @@ def _labchart(lines: list[str], dialect: Dialect, width: int, stated: Stated) ->
     stated.device = "LabChart"
 
 
-def _opensignals(lines: list[str], stated: Stated) -> None:
+def _opensignals(lines: list[str], width: int, stated: Stated) -> None:
     try:
         text = next(line for line in lines if "{" in line)
         devices = json.loads(text[text.index("{") : text.rindex("}") + 1]).values()
         for device in sorted(devices, key=lambda device: device.get("position", 0)):
-            columns, sensors = device["column"], device["sensor"]
+            sensors = device["sensor"]
+            # Early versions name only the sensors' columns, after a counter and any digital ones.
+            n_digital = width - 1 - len(sensors) if len(devices) == 1 else 0
+            digital = [f"DI {number}" for number in range(1, n_digital + 1)]
+            columns = device.get("column") or ["nSeq", *digital, *device["label"]]
             n_others = len(columns) - len(sensors)  # the sensors are the last columns
             for at, column in enumerate(map(str, columns)):
                 sensor = str(sensors[at - n_others]) if at >= n_others else ""

@@ -5,22 +5,22 @@ above the table, and `table` its numbers.
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from pathlib import Path
 
 import numpy as np
 
 from beatstack.errors import RecordError
-from beatstack.records.discover import sidecar
 from beatstack.records.options import Input
 from beatstack.records.readers.columns import Column, from_columns
+from beatstack.records.readers.companions import sidecars
 from beatstack.records.readers.events import PERSONAL, without_free_text
 from beatstack.records.readers.recording import Recording
 from beatstack.records.readers.text.decoding import PIECE, pieces, read_start
 from beatstack.records.readers.text.dialect import find_dialect
 from beatstack.records.readers.text.layout import find_layout
-from beatstack.records.readers.text.preamble import read_sidecar
+from beatstack.records.readers.text.preamble import read_sidecars
 from beatstack.records.readers.text.table import Table
 from beatstack.records.readers.units import standard
 
@@ -31,13 +31,20 @@ _SHOWN = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "|", " ": "space", "
 def read(path: Path, options: Input) -> Recording:
     start, codec = read_start(path, PIECE, options.encoding)
     with closing(pieces(path, codec)) as text:
-        tables = [table for table in _blocks(text, options) if table.n_rows]
+        return from_text(start, text, options, codec, sidecars(path))
+
+
+def from_text(
+    start: str, text: Iterator[str], options: Input, codec: str | None, about: Sequence[Path] = ()
+) -> Recording:
+    """`text` comes in pieces of whole lines, and `start` is its beginning."""
+    tables = [table for table in _blocks(text, options) if table.n_rows]
     if not tables:
         raise RecordError("it holds no row of numbers.")
     layout = tables[0].layout
     stated, dialect = layout.stated, layout.dialect
-    if (about := sidecar(path)) and about.is_file():
-        read_sidecar(about, stated)
+    if about:
+        read_sidecars(about, stated)
     recording = Recording(f"{stated.device} text".strip(), event_source="comments")
     recording.notes.append(
         f"Read as {codec or 'cp1252'}, with delimiter {_SHOWN.get(dialect.delimiter, 'none')} and "
@@ -48,6 +55,7 @@ def read(path: Path, options: Input) -> Recording:
     words = " ".join(above[-2:] + [code for column in columns for code in column.codes])
     if not codec and re.search(r"[^\x00-\x7fµ°]{2}|\ufffd", words):
         recording.warnings.append("Its code page is taken as cp1252. If not, set input.encoding.")
+    recording.warnings += _shifted_headings(columns)
     firsts = np.cumsum([0] + [table.n_rows for table in tables])[:-1].tolist()
     blocks = [(row, table.layout.stated.clock_s) for row, table in zip(firsts, tables, strict=True)]
     remarks = [
@@ -66,6 +74,18 @@ def read(path: Path, options: Input) -> Recording:
     if footer := sum(table.n_footer for table in tables):
         recording.warnings.append(f"{footer} lines of text below the table are skipped.")
     return recording
+
+
+def _shifted_headings(columns: list[Column]) -> list[str]:
+    """Values without a heading, and a later heading and unit without values."""
+    empty = [not column.codes and np.isnan(column.values).all() for column in columns]
+    for at, column in enumerate(columns[1:-1], 1):
+        if not column.name and not empty[at] and empty[-1] and columns[-1].units:
+            return [
+                f"Column {at + 1} has values and no heading, and {columns[-1].name} a heading and "
+                "no values. If the headings are shifted, the channels bear the wrong names."
+            ]
+    return []
 
 
 def _blocks(pieces: Iterator[str], options: Input) -> Iterator[Table]:

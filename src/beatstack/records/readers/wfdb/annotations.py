@@ -9,9 +9,24 @@ from pathlib import Path
 
 import numpy as np
 
+from beatstack.records.options import Input
+from beatstack.records.readers.recording import Recording
+
 # The mnemonic of each code, with a space where WFDB defines none.
 _LABELS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 _NOTE, _SKIP, _AUX = 22, 59, 63
+
+
+def add_annotations(recording: Recording, record: Path, frame_hz: float, options: Input) -> None:
+    """Take the events from `<record>.<input.annotations>`, if there is such a file."""
+    if not options.annotations:
+        return
+    file = record.with_name(f"{record.name}.{options.annotations}")
+    if file.is_file():
+        recording.events = read_annotations(file, frame_hz, recording.warnings)
+        recording.event_source = "wfdb"
+    elif options.annotations != Input().annotations:
+        recording.warnings.append(f"{file.name}, named by input.annotations, is missing.")
 
 
 def read_annotations(path: Path, frame_hz: float, warnings: list[str]) -> list[tuple[float, str]]:

@@ -6,6 +6,7 @@ time: it fails on the stored values of format 61, and on headers that `header.py
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import lru_cache, partial
 from pathlib import Path
 
@@ -15,8 +16,8 @@ from beatstack.errors import RecordError
 from beatstack.records.options import Input
 from beatstack.records.readers.recording import Channel, Reader, Recording, joined, settle_rate
 from beatstack.records.readers.units import standard
-from beatstack.records.readers.wfdb.annotations import read_annotations
-from beatstack.records.readers.wfdb.header import NO_FILE, Header, read_header
+from beatstack.records.readers.wfdb.annotations import add_annotations
+from beatstack.records.readers.wfdb.header import NO_FILE, Header, Signal, read_header
 
 # Format: bits of a value, bytes and samples of the smallest whole group. FLAC has no such group.
 _PACKED = {8: (8, 1, 1), 16: (16, 2, 1), 24: (24, 3, 1), 32: (32, 4, 1), 61: (16, 2, 1)}
@@ -27,40 +28,68 @@ _FLAC_BITS = {508: 8, 516: 16, 524: 24}
 
 def read(path: Path, options: Input) -> Recording:
     header = read_header(path)
-    recording = Recording("WFDB", event_source="wfdb")
+    recording = Recording("WFDB")
     frame_hz = settle_rate(header.frame_hz, options, recording.warnings)
     build = _segmented if header.segments else _plain
     recording.channels = build(header, frame_hz, recording.warnings)
-    if options.annotations:
-        file = path.with_name(f"{path.stem}.{options.annotations}")
-        if file.is_file():
-            recording.events = read_annotations(file, frame_hz, recording.warnings)
-        elif options.annotations != Input().annotations:
-            recording.warnings.append(f"{file.name}, named by input.annotations, is missing.")
+    add_annotations(recording, path.with_suffix(""), frame_hz, options)
     return recording
 
 
 def _plain(header: Header, frame_hz: float, warnings: list[str]) -> list[Channel]:
-    files = dict.fromkeys(signal.file for signal in header.signals if signal.file != NO_FILE)
-    held = {file: _frames_held(header, file) for file in files}
+    """A file that is missing or truncated fails the record only if one of its signals is read."""
+    held, faults = {}, {}
+    for file in dict.fromkeys(signal.file for signal in header.signals if signal.file != NO_FILE):
+        try:
+            held[file] = _frames_held(header, file)
+        except RecordError as error:
+            faults[file] = str(error)
     n_frames = header.n_frames or min(held.values(), default=0)
     for file, count in held.items():
         if count < n_frames:
-            raise RecordError(
+            faults[file] = (
                 f"{file} is truncated: the header claims {n_frames:,} samples a signal, and the "
                 f"file holds {count:,}. Copy it again."
             )
+    if faults and held.keys() <= faults.keys():
+        raise RecordError(next(iter(faults.values())))
     frames = lru_cache(1)(partial(_frames, header))  # a file's signals are read one after another
-    return [
-        Channel(
-            signal.name,
-            signal.units,
-            frame_hz * signal.per_frame,
-            n_frames * signal.per_frame,
-            partial(_read, header, index, n_frames, frames, warnings),
+    channels = []
+    for index, signal in enumerate(header.signals):
+        read = partial(
+            _read, header, index, n_frames, frames, _Checksum(signal, n_frames, warnings)
         )
-        for index, signal in enumerate(header.signals)
-    ]
+        if signal.file in faults:
+            read = partial(_refuse, signal, faults[signal.file])
+        width = signal.per_frame
+        channels.append(
+            Channel(signal.name, signal.units, frame_hz * width, n_frames * width, read)
+        )
+    return channels
+
+
+def _refuse(signal: Signal, fault: str, start: int, stop: int) -> np.ndarray:
+    raise RecordError(f"{fault} Or leave out {signal.name} with input.channels.")
+
+
+@dataclass
+class _Checksum:
+    """Adds a signal up as its parts are read, and warns once all of it has given a wrong sum."""
+
+    signal: Signal
+    n_frames: int
+    warnings: list[str]
+    done: int = 0
+    total: int = 0
+
+    def add(self, first: int, frames: np.ndarray) -> None:
+        if not self.signal.checksum or not first <= self.done < first + len(frames):
+            return
+        self.total += int(frames[self.done - first :].sum(dtype=np.int64))
+        self.done = first + len(frames)
+        if self.done == self.n_frames and (self.total - self.signal.checksum) % 65536:
+            name, file = self.signal.name, self.signal.file
+            self.warnings.append(f"{name} fails its checksum: {file} may be damaged.")
 
 
 def _segmented(header: Header, frame_hz: float, warnings: list[str]) -> list[Channel]:
@@ -133,7 +162,7 @@ def _read(
     index: int,
     n_frames: int,
     frames: Callable[[str, int, int], np.ndarray],
-    warnings: list[str],
+    checksum: _Checksum,
     start: int,
     stop: int,
 ) -> np.ndarray:
@@ -145,10 +174,9 @@ def _read(
     if signal.file == NO_FILE or first >= last:
         return values
     column = sum(s.per_frame for s in header.signals[:index] if s.file == signal.file)
-    digital = frames(signal.file, first, last)[:, column : column + width].ravel()
-    if last - first == n_frames and signal.checksum and (digital.sum() - signal.checksum) % 65536:
-        warnings.append(f"{signal.name} fails its checksum: {signal.file} may be damaged.")
-    digital = digital[start % width :][: stop - start]
+    stored = frames(signal.file, first, last)[:, column : column + width]
+    checksum.add(first, stored)
+    digital = stored.ravel()[start % width :][: stop - start]
     held = values[: digital.size]
     np.subtract(digital, float(signal.baseline), out=held)
     held /= signal.gain or 1.0

@@ -1,0 +1,96 @@
+"""DICOM waveforms (PS3.3, C.10.9), through pydicom."""
+
+import re
+import zlib
+from pathlib import Path
+from typing import Any
+
+import pydicom
+from pydicom.filereader import read_file_meta_info
+from pydicom.uid import DeflatedExplicitVRLittleEndian
+
+from beatstack.errors import RecordError
+from beatstack.records.options import Input
+from beatstack.records.readers.clinical.strip import STANDARD, figure, millivolts, strip
+from beatstack.records.readers.guards import check_deflated, check_size
+from beatstack.records.readers.recording import Recording, in_memory, settle_rate
+from beatstack.records.readers.units import standard
+
+_ECG = "1.2.840.10008.5.1.4.1.1.9.1."
+# SCP-ECG's numbers of the standard leads, which the MDC codes share.
+_LEADS = dict(zip((1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), STANDARD, strict=True))
+_FIGURES = {
+    "rate_per_min": r"(ventricular )?(heart )?rate",
+    "pr_ms": r"p-?r (interval|time period)",
+    "qrs_ms": r"qrs (duration|time period)",
+    "qt_ms": r"qt (interval|duration|time period)",
+    "qtc_ms": r"qtc( interval| duration)?",
+}
+_META_START = 144  # the preamble, and the element that gives the length of the rest
+
+
+def read(path: Path, options: Input) -> Recording:
+    check_size(0, path.stat().st_size // 2)
+    meta = read_file_meta_info(path)
+    if meta.TransferSyntaxUID == DeflatedExplicitVRLittleEndian:
+        body = _META_START + meta.FileMetaInformationGroupLength, path.stat().st_size
+        check_deflated(path, [body], -zlib.MAX_WBITS)
+    if not meta.TransferSyntaxUID.is_little_endian:
+        raise RecordError("it is in DICOM's retired big-endian form. Export it as little-endian.")
+    file = pydicom.dcmread(path)
+    groups = list(file.get("WaveformSequence", []))
+    strips = [group for group in groups if not _is_median(group)]
+    if not strips:
+        return strip("", [], 0, {}, options)
+    group = max(strips, key=lambda g: g.NumberOfWaveformSamples * g.NumberOfWaveformChannels)
+    if group.WaveformSampleInterpretation in ("MB", "AB"):
+        raise RecordError("it holds sound, not a biosignal.")
+    rows = file.waveform_array(groups.index(group)).T
+    channels = list(zip(group.ChannelDefinitionSequence, rows, strict=True))
+    fs_hz = float(group.SamplingFrequency)
+    in_volts = all(standard(_units(channel))[0] == "mV" for channel, _ in channels)
+    if in_volts and meta.MediaStorageSOPClassUID.startswith(_ECG):
+        leads = [(_name(c), row * millivolts(1, _units(c))) for c, row in channels]
+        recording = strip("DICOM", leads, fs_hz, _figures(file), options)
+    else:
+        recording = Recording("DICOM")
+        settle_rate(fs_hz, options, recording.warnings)
+        recording.channels = [in_memory(_name(c), _units(c), fs_hz, row) for c, row in channels]
+    if len(strips) > 1:
+        recording.warnings.append(f"Of its {len(strips)} sets of leads, only the largest is read.")
+    return recording
+
+
+def _is_median(group: Any) -> bool:
+    label = str(group.get("MultiplexGroupLabel", ""))
+    short = group.NumberOfWaveformSamples < 2 * float(group.SamplingFrequency)
+    derived = group.get("WaveformOriginality") == "DERIVED"
+    return bool(re.search(r"(?i)median|representative|average", label)) or (derived and short)
+
+
+def _name(channel: Any) -> str:
+    source = channel.ChannelSourceSequence[0]
+    code = re.fullmatch(r"(?:5\.6\.3-9-|2:)(\d+)", str(source.get("CodeValue")))
+    return _LEADS.get(int(code[1]) if code else 0) or str(source.get("CodeMeaning", ""))
+
+
+def _units(channel: Any) -> str:
+    units = channel.get("ChannelSensitivityUnitsSequence")
+    return str(units[0].CodeValue) if units and "ChannelSensitivity" in channel else ""
+
+
+def _figures(file: Any) -> dict[str, float]:
+    """The first of each that is for all leads. Vendors' codes differ, so their meaning decides."""
+    figures: dict[str, float] = {}
+    for note in file.get("WaveformAnnotationSequence", []):
+        concept, units = (
+            note.get("ConceptNameCodeSequence"),
+            note.get("MeasurementUnitsCodeSequence"),
+        )
+        if not concept or not units or note.get("ReferencedWaveformChannels", [1, 0])[1]:
+            continue
+        meaning = str(concept[0].get("CodeMeaning", "")).lower().removesuffix(" global").rstrip(",")
+        for name, pattern in _FIGURES.items():
+            if re.fullmatch(pattern, meaning):
+                figures.setdefault(name, figure(note.get("NumericValue"), units[0].CodeValue))
+    return figures

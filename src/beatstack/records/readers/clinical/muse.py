@@ -1,0 +1,52 @@
+"""GE MUSE's XML export of a resting ECG: 16-bit samples in Base64, a block for each lead."""
+
+import base64
+import zlib
+from pathlib import Path
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from beatstack.errors import RecordError
+from beatstack.records.options import Input
+from beatstack.records.readers.clinical.strip import figure, millivolts, read_xml, strip
+from beatstack.records.readers.recording import Recording
+
+_FIGURES = {
+    "rate_per_min": "VentricularRate",
+    "pr_ms": "PRInterval",
+    "qrs_ms": "QRSDuration",
+    "qt_ms": "QTInterval",
+    "qtc_ms": "QTCorrected",
+}
+
+
+def read(path: Path, options: Input) -> Recording:
+    root = read_xml(path)
+    waveforms = {w.findtext("WaveformType", "").strip().lower(): w for w in root.iter("Waveform")}
+    rhythm = waveforms.get("rhythm", Element("none"))
+    exponent = float(rhythm.findtext("SampleExponent") or 0)
+    fs_hz = float(rhythm.findtext("SampleBase") or 0) * 10**exponent
+    # The measurements that a reader has edited come first, and the device's own after them.
+    own = root.find("OriginalRestingECGMeasurements") is not None
+    group = "OriginalRestingECGMeasurements" if own else "RestingECGMeasurements"
+    device = {name: figure(root.findtext(f"{group}/{tag}")) for name, tag in _FIGURES.items()}
+    warnings: list[str] = []
+    leads = [_lead(lead, warnings) for lead in rhythm.iter("LeadData")]
+    recording = strip("GE MUSE XML", leads, fs_hz, device, options)
+    recording.warnings += warnings
+    return recording
+
+
+def _lead(lead: Element, warnings: list[str]) -> tuple[str, np.ndarray]:
+    name = lead.findtext("LeadID", "").strip()
+    raw = base64.b64decode(lead.findtext("WaveFormData", ""))
+    stored = np.frombuffer(raw, "<i2")
+    if stored.size != int(lead.findtext("LeadSampleCountTotal") or stored.size):
+        raise RecordError(f"lead {name} does not hold the samples that it claims. Export it again.")
+    if any(float(lead.findtext(tag) or 0) for tag in ("LeadTimeOffset", "LeadOffsetFirstSample")):
+        raise RecordError("its leads were not recorded at once. Export the whole strip of each.")
+    if int(lead.findtext("LeadDataCRC32") or 0) not in (0, zlib.crc32(raw)):
+        warnings.append(f"{name} fails its checksum: the file may be damaged.")
+    step = lead.findtext("LeadAmplitudeUnitsPerBit", "").replace(",", ".")
+    return name, stored * millivolts(step, lead.findtext("LeadAmplitudeUnits", ""))

@@ -1,0 +1,1 @@
+"""The formats of laboratories: acquisition systems, EEG toolboxes, workbooks and arrays."""

@@ -1,0 +1,112 @@
+"""Lab Streaming Layer's XDF, through pyxdf, which brings the streams onto one clock."""
+
+from collections import Counter
+from pathlib import Path
+from typing import Any, BinaryIO
+from xml.etree import ElementTree
+
+import numpy as np
+import pyxdf
+
+from beatstack.errors import RecordError
+from beatstack.records.channels import kind_of_name
+from beatstack.records.options import Input
+from beatstack.records.readers.events import without_free_text
+from beatstack.records.readers.guards import check_size
+from beatstack.records.readers.recording import Recording, in_memory, settle_rate, spread
+
+_FILE_HEADER, _STREAM_HEADER, _SAMPLES, _FOOTER = 1, 2, 3, 6
+_DAMAGED = "it is truncated or corrupt. Copy it again."
+
+
+def read(path: Path, options: Input) -> Recording:
+    claimed = _claimed(path)
+    streams, _ = pyxdf.load_xdf(path)
+    if any(len(s["time_stamps"]) != claimed[s["info"]["stream_id"]] for s in streams):
+        raise RecordError(_DAMAGED)  # pyxdf passes over what it cannot read
+    streams = [stream for stream in streams if len(stream["time_stamps"])]
+    signals = [stream for stream in streams if _is_signal(stream)]
+    recording = Recording("XDF", event_source="xdf")
+    origin = min((stream["time_stamps"][0] for stream in signals), default=0)
+    for stream in signals:
+        _add_channels(recording, stream, origin, options)
+    events = [
+        (float(time - origin), cells[0] if isinstance(cells[0], str) else f"{cells[0]:.10g}")
+        for stream in streams
+        if not _is_signal(stream) and len(stream["time_series"][0]) == 1
+        for time, cells in zip(stream["time_stamps"], stream["time_series"], strict=True)
+    ]
+    recording.events = without_free_text(events)
+    return recording
+
+
+def _is_signal(stream: dict[str, Any]) -> bool:
+    regular = float(stream["info"]["nominal_srate"][0]) > 0 and len(stream["time_stamps"]) > 1
+    return regular and stream["info"]["channel_format"][0] != "string"
+
+
+def _add_channels(
+    recording: Recording, stream: dict[str, Any], origin: float, options: Input
+) -> None:
+    info, times = stream["info"], stream["time_stamps"]
+    # An amplifier's clock runs apart from the markers', by enough to matter within minutes.
+    fs_hz, measured_hz = float(info["nominal_srate"][0]), float(info["effective_srate"])
+    if measured_hz and abs(measured_hz / fs_hz - 1) * times.size > 0.5:
+        fs_hz = measured_hz
+    settle_rate(fs_hz, options, recording.warnings)
+    rows = np.array([first for first, _ in info["segments"]])
+    places = np.round((times[rows] - origin) * fs_hz).astype(np.int64)
+    if places[0] < 0 or (np.diff(places) < np.diff(rows) / 2).any():
+        raise RecordError("its time stamps run backwards. Export it again.")
+    if rows.size > 1:
+        recording.warnings.append(f"A stream holds {rows.size} stretches, with gaps between them.")
+    stream_type = _first(info, "type") or "signal"
+    described = _first(_first(info, "desc"), "channels")
+    about = described["channel"] if described else []
+    for at, values in enumerate(stream["time_series"].T):
+        own = about[at] if at < len(about) else None
+        name = _first(own, "label") or f"{stream_type} {at + 1}"
+        channel = in_memory(name, _first(own, "unit") or "", fs_hz, values)
+        channel.kind = kind_of_name(name) or kind_of_name(_first(own, "type") or stream_type)
+        channel.read = spread(channel.read, rows, places, times.size)
+        channel.n_samples = int(places[-1] + times.size - rows[-1])
+        recording.channels.append(channel)
+
+
+def _first(node: Any, tag: str) -> Any:
+    return node[tag][0] if isinstance(node, dict) and node.get(tag) else None
+
+
+def _claimed(path: Path) -> Counter[int]:
+    """Each stream's samples by the chunks' own counts, checked before room is made for them."""
+    size, widths = path.stat().st_size, {}
+    counts: Counter[int] = Counter()
+    with path.open("rb") as file:
+        if file.read(4) != b"XDF:":
+            raise RecordError("it does not begin as XDF does. If it is packed, unpack it first.")
+        while file.tell() < size:
+            length = _number(file)
+            end = file.tell() + length
+            if length < 2 or end > size:
+                raise RecordError(_DAMAGED)
+            tag = int.from_bytes(file.read(2), "little")
+            stream = 0 if tag == _FILE_HEADER else int.from_bytes(file.read(4), "little")
+            if tag in (_FILE_HEADER, _STREAM_HEADER, _FOOTER):
+                text = file.read(max(end - file.tell(), 0)).decode(errors="replace")
+                if "<!ENTITY" in text.replace("\x00", ""):
+                    raise RecordError("it defines XML entities, which no recording needs.")
+                if tag == _STREAM_HEADER:
+                    widths[stream] = int(ElementTree.fromstring(text).findtext("channel_count", ""))
+            elif tag == _SAMPLES:
+                count = _number(file)
+                if count * widths[stream] > length:
+                    raise RecordError(_DAMAGED)
+                counts[stream] += count
+            file.seek(end)
+    check_size(sum(widths.values()), sum(counts[stream] * widths[stream] for stream in widths))
+    return counts
+
+
+def _number(file: BinaryIO) -> int:
+    """A byte gives the length of the number that follows."""
+    return int.from_bytes(file.read(int.from_bytes(file.read(1))), "little")
