@@ -246,3 +246,10 @@ def test_codes_for_lost_samples_give_a_warning_until_they_are_listed(load, ecg, 
 def test_a_setting_that_cannot_be_followed_is_refused(load, setting, said):
     with pytest.raises(ValueError, match=said):
         load("1\n2\n", **setting)
+
+
+def test_a_faulty_first_row_of_opensignals_text_is_not_dropped(load):
+    about = '{"a": {"sensor": ["ECG"], "label": ["CH1"], "sampling rate": 1000}}'
+    top = f"# OpenSignals Text File Format\n# {about}\n# EndOfHeader\n"
+    rows = "".join(f"{n}\t{n % 7}\n" for n in range(1, 300))
+    assert load(f"{top}\t5\n{rows}", "r.txt")["signal"].values[0, :2].tolist() == [5, 1]

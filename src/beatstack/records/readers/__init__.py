@@ -81,6 +81,11 @@ def format_of(path: Path | str) -> Format:
     return named if named.module and named is not DELIMITED and not found.module else found
 
 
+def libraries_of(path: str) -> list[str]:
+    """Those of LIBRARIES on which the reading of this file depends."""
+    return format_of(path).libraries.split()
+
+
 def read(path: Path, options: Input) -> Any:
     """The reader is imported late, so that a run loads only the libraries that its files need."""
     kind = format_of(path)

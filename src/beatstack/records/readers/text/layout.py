@@ -54,6 +54,8 @@ def find_layout(lines: list[str], dialect: Dialect) -> Layout:
             first = min(faulty, default=above[-1] + 1)
     elif stated.device == "BIOPAC" and lines[first].startswith(dialect.delimiter):
         first += 1  # the number of samples of each channel
+    elif stated.device == "OpenSignals":  # all below its comments is the table, faulty or not
+        first = rows[0]
     width = max(len(types), len(stated.names))
     types += [WORD] * (width - len(types))
     stated.names += [""] * (width - len(stated.names))
