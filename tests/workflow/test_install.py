@@ -9,7 +9,7 @@ from running import CHECKOUT, beatstack, summary
 
 
 @pytest.mark.slow
-def test_a_built_wheel_runs_in_any_folder(study, tmp_path):
+def test_a_built_wheel_runs_in_any_folder_and_as_a_module(study, tmp_path):
     uv = shutil.which("uv", path=CHECKOUT / ".tools/bin") or shutil.which("uv")
     assert uv, "run `make setup` first"
     venv, elsewhere = tmp_path / "venv", tmp_path / "else where"
@@ -34,3 +34,14 @@ def test_a_built_wheel_runs_in_any_folder(study, tmp_path):
         xr.load_dataset(f / "scores/a.nc") for f in (elsewhere / "results", study / "out")
     )
     xr.testing.assert_identical(ours, theirs)
+
+    (elsewhere / "Snakefile").write_text(
+        "from beatstack import SNAKEFILE\n"
+        "module ecg:\n"
+        "    snakefile: SNAKEFILE\n"
+        f"    config: {{'inputs': ['{study}/in/b.hea'], 'output': 'own'}}\n"
+        "use rule * from ecg\n"
+    )
+    words = ["-m", "snakemake", "own/averaged/b.nc", "--cores", 1]
+    beatstack(*words, command=venv / "bin/python", cwd=elsewhere)
+    assert xr.load_dataset(elsewhere / "own/averaged/b.nc").attrs["record"] == "b"

@@ -41,7 +41,7 @@ def test_two_batches_through_a_real_slurm_give_the_bytes_of_a_local_run(study, t
     ours, local = contents(tmp_path / "out"), contents(study / "out")
     assert ours.keys() == local.keys()
     assert {name for name in ours if ours[name] != local[name]} == set(NAME_THE_INPUTS)
-    # Nine stages for each batch, the summary and the report. The downloads stay on the submit host.
+    # Ten stages for each batch, the summary and the report. The downloads stay on the submit host.
     states = Counter(re.findall(r"JobState=(\w+)", (tmp_path / "jobs.txt").read_text()))
     assert states == {"COMPLETED": 10 * 2 + 2}
 
