@@ -5,7 +5,7 @@ BIN := .venv/bin
 .PHONY: setup demo test test-slow test-slurm lint envs
 
 setup: $(UV)
-	$(UV) sync --locked --quiet --python $(PYTHON)
+	$(UV) sync --locked --quiet --python $(PYTHON) --extra formats
 
 $(UV):
 	$(PYTHON) -m venv .tools
@@ -36,6 +36,6 @@ lint: setup
 
 # Run this after changing uv.lock.
 envs: $(UV)
-	$(UV) export --locked --quiet --no-dev --extra slurm --no-emit-project --no-hashes --no-annotate --no-header --output-file envs/requirements.txt
+	$(UV) export --locked --quiet --no-dev --extra slurm --extra formats --no-emit-project --no-hashes --no-annotate --no-header --output-file envs/requirements.txt
 	sed -i '/^      - /d' envs/environment.yaml
 	sed 's/^/      - /' envs/requirements.txt >>envs/environment.yaml

@@ -6,6 +6,7 @@ format_version: 1
 # Files, folders (searched to any depth) or physionet:DB/VERSION[/RECORD]. None: the demo.
 inputs: []
 sample_sheet: null # a CSV or TSV with a row for each record
+path_column: null # where the sheet is a database's own table: the column that names the recordings
 output: results # counts from the current folder
 waveform: ecg # ecg, evoked or respiration
 species: human # or dog, rabbit, rat, mouse: scales the windows, bands and limits of an ECG
@@ -25,7 +26,7 @@ input:
   reference: [] # noise references, by name; [] recognises EMG, and `none` uses none
   units: null # V, mV or uV, for files that state none
   time_range_s: null # read only [start, stop)
-  variable: null # the MATLAB variable that holds the signals
+  variable: null # the MATLAB variable or the worksheet that holds the signals
   annotations: atr # extension of the WFDB annotation file, or `none`
   marker: null # the column or channel that holds event codes
   # For text files, where the reader asks:

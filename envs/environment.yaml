@@ -13,6 +13,7 @@ dependencies:
       - annotated-types==0.8.0
       - argparse-dataclass==2.0.0
       - attrs==26.1.0
+      - bioread==2025.5.2
       - certifi==2026.10.19.post1
       - cffi==2.1.1
       - cftime==1.6.6.1
@@ -24,6 +25,9 @@ dependencies:
       - contourpy==1.3.3 ; python_full_version < '3.12'
       - contourpy==1.4.0 ; python_full_version >= '3.12'
       - cycler==0.12.1
+      - decorator==5.3.2
+      - defusedxml==0.7.1
+      - docopt==0.6.2
       - docutils==0.22.4
       - dpath==2.2.0
       - fastjsonschema==2.22.3
@@ -33,19 +37,23 @@ dependencies:
       - gitdb==4.0.12
       - gitpython==3.2.1
       - greenlet==3.5.6 ; platform_machine == 'AMD64' or platform_machine == 'WIN32' or platform_machine == 'aarch64' or platform_machine == 'amd64' or platform_machine == 'ppc64le' or platform_machine == 'win32' or platform_machine == 'x86_64'
+      - h5py==3.16.0
       - humanfriendly==10.1
       - idna==3.22
       - immutables==0.21
+      - iniconfig==2.3.1
       - jinja2==3.1.6
       - jsonschema==4.26.0
       - jsonschema-specifications==2025.9.1
       - jupyter-core==5.9.1
       - kiwisolver==1.5.1
+      - lazy-loader==0.6
       - llvmlite==0.50.0
       - markdown-it-py==4.4.0
       - markupsafe==3.0.4
       - matplotlib==3.11.2
       - mdurl==0.1.2
+      - mne==1.13.2
       - multidict==7.2.1
       - narwhals==2.31.0
       - nbformat==5.11.1
@@ -58,16 +66,23 @@ dependencies:
       - pillow==13.0.0
       - platformdirs==4.15.1
       - plotly==7.2.0
+      - pluggy==1.7.0
+      - pooch==1.9.0
       - propcache==0.5.4
       - psutil==7.2.2
       - pulp==3.3.2
       - pycparser==3.12 ; implementation_name != 'PyPy'
       - pydantic==2.14.4
       - pydantic-core==2.50.5
+      - pydicom==3.0.2
       - pygments==2.21.0
+      - pymatreader==1.3.2
       - pyparsing==3.3.4
       - pyreadline3==3.5.6 ; sys_platform == 'win32'
+      - pytest==9.2.0
+      - python-calamine==0.11.0
       - python-dateutil==4.0.0
+      - pyxdf==1.17.5
       - pyyaml==6.0.5
       - referencing==0.37.0
       - requests==2.34.2
@@ -75,6 +90,7 @@ dependencies:
       - rpds-py==2026.9.1
       - scipy==1.17.1 ; python_full_version < '3.12'
       - scipy==1.18.1 ; python_full_version >= '3.12'
+      - sierraecg==0.4.0
       - sleepecg==0.6.0
       - smart-open==7.7.1
       - smmap==5.0.3
@@ -103,5 +119,6 @@ dependencies:
       - wrapt==2.5.2
       - xarray==2026.9.0 ; python_full_version < '3.12'
       - xarray==2026.12.0 ; python_full_version >= '3.12'
+      - xmltodict==1.1.1
       - yarl==1.25.1
       - yte==1.9.4

@@ -20,6 +20,7 @@ def signals(settings: Input, recording: str, waveform: Waveform) -> xr.Dataset:
         "fs_hz": fs_hz,
         "duration_s": dataset.sizes["time"] / fs_hz,
         "n_leads": int((dataset["role"].values == "lead").sum()),
+        **dataset.attrs.pop("device", {}),
     }
     dataset.attrs["figures"] = figures
     return dataset

@@ -104,7 +104,8 @@ def test_the_pinned_requirements_are_those_of_the_lock_file():
     for package in locked:
         by_name.setdefault(package["name"], []).append(package)
     project = by_name["beatstack"][0]
-    waiting, needed = project["dependencies"] + project["optional-dependencies"]["slurm"], set()
+    extras = project["optional-dependencies"]
+    waiting, needed = project["dependencies"] + extras["slurm"] + extras["formats"], set()
     while waiting:
         wanted = waiting.pop()
         for package in by_name[wanted["name"]]:

@@ -28,6 +28,11 @@ BY_RECORD = {
     "qrs_ms": ("ms", "QRS duration"),
     "qt_ms": ("ms", "QT interval"),
     "qtc_ms": ("ms", "QT corrected by Fridericia's formula"),
+    "device_rate_per_min": ("1/min", "heart rate, as the electrocardiograph measured it"),
+    "device_pr_ms": ("ms", "PR interval, as the electrocardiograph measured it"),
+    "device_qrs_ms": ("ms", "QRS duration, as the electrocardiograph measured it"),
+    "device_qt_ms": ("ms", "QT interval, as the electrocardiograph measured it"),
+    "device_qtc_ms": ("ms", "corrected QT, by the electrocardiograph's own formula"),
 }
 
 BY_METHOD = {

@@ -13,10 +13,13 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from beatstack.pipeline.stages import script, workflow_files
+from beatstack.records.readers import LIBRARIES
 
 _SOURCE = Path(__file__).resolve().parents[3]
 # Settings act through their values alone, and those are in the fingerprint already.
 _NOT_FOLLOWED = {"beatstack", "beatstack.pipeline.settings"}
+# A format's libraries count only for its records, so that installing them reruns no others.
+_UNVERSIONED = sys.stdlib_module_names | LIBRARIES
 _DISTRIBUTIONS = {"yaml": "PyYAML"}
 # A module that imports one of these loads files by name, so all that it could load count.
 _LOADERS = {"importlib.import_module": "**/*.py", "jinja2": "templates/*"}
@@ -39,6 +42,12 @@ def stage_code(stage: str, gives_datasets: bool) -> Code:
     if stage == "provenance":  # it copies these; an edit to a script reruns it anyway
         files += [path for path in workflow_files() if path.suffix != ".py"]
     return code_of(*files)
+
+
+def with_libraries(code: Code, libraries: list[str]) -> Code:
+    """Add the libraries that one record's format needs."""
+    versions = {name: version for name in libraries if (version := _version(name))}
+    return {"code_sha256": code["code_sha256"], "packages": code["packages"] | versions}
 
 
 def code_of(*files: Path) -> Code:
@@ -64,7 +73,7 @@ def code_of(*files: Path) -> Code:
             top = module.partition(".")[0]
             if top == "beatstack":
                 waiting += _files_of(module)
-            elif top not in sys.stdlib_module_names and (version := _version(top)):
+            elif top not in _UNVERSIONED and (version := _version(top)):
                 packages[top] = version
     return {
         "code_sha256": digest(sorted(hashes.values())),

@@ -4,10 +4,12 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
+from beatstack.pipeline.cache.fingerprint import with_libraries
 from beatstack.pipeline.cache.ledger import WHOLE, Entry, Files, Ledger, entries_of, hashes
 from beatstack.pipeline.cache.recipes import Ingredient, Recipe
 from beatstack.pipeline.plan import Plan
 from beatstack.pipeline.plan.sources import Source
+from beatstack.records.readers import libraries_of
 
 
 @dataclass
@@ -25,6 +27,8 @@ class Row:
 
 def row_of(source: Source, entries: dict[str, Entry]) -> Row:
     row = Row(source, "excluded", source.excluded) if source.excluded else Row(source)
+    if source.warning:
+        row.warnings.append(source.warning)
     for stage, entry in entries.items():
         if entry.status == "failed" and row.status == "ok":
             row.status, row.reason = "failed", f"{stage}: {entry.reason}"
@@ -85,6 +89,7 @@ class Results:
         if not stage.needs:
             files = self.entries(name)[source.name].sources if files is None else files
             recipe.recording, recipe.source_sha256 = source.path, hashes(files)
+            recipe.code = with_libraries(recipe.code, libraries_of(source.path))
             recipe.waveform, recipe.species = settings.waveform, source.species or settings.species
         return recipe
 

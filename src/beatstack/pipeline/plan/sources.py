@@ -28,6 +28,7 @@ class Source:
     columns: dict[str, str] = field(default_factory=dict)  # from the sample sheet
     excluded: str = ""
     species: str = ""  # where the sample sheet gives one
+    warning: str = ""  # about its row in the sample sheet
 
     @property
     def remote(self) -> bool:
@@ -93,7 +94,7 @@ def expand(origin: str, settings: Settings, passed_over: list[tuple[str, str]]) 
         records = found.records
     if not records:
         why = "".join(f"\n  {path}: {reason}" for path, reason in passed_over[-5:])
-        raise UsageError(f"{origin} holds no recording in WFDB, EDF, MATLAB, NetCDF or text.{why}")
+        raise UsageError(f"{origin} holds no recording in a format that beatstack reads.{why}")
     return [Source(name, str(path), origin, name) for name, path in records]
 
 
@@ -114,13 +115,18 @@ def _name_apart(sources: list[Source]) -> list[Source]:
 
 def _apply_sheet(sheet: Path, found: list[Source], settings: Settings) -> list[Source]:
     by_name = {source.name: source for source in found}
-    rows = [_from_row(row, sheet, by_name, settings) for row in read_sheet(sheet)]
+    if settings.path_column:  # a database's table may leave out the folders of a name
+        by_name = {name.rpartition("/")[2]: source for name, source in by_name.items()} | by_name
+    table = read_sheet(sheet, settings.path_column)
+    rows = [_from_row(row, sheet, by_name, settings) for row in table]
     listed = {source.path for source in rows}
     return rows + [source for source in found if source.path not in listed]
 
 
 def _from_row(row: Row, sheet: Path, by_name: dict[str, Source], settings: Settings) -> Source:
-    if row.path.startswith("physionet:"):
+    if row.listed_as in by_name:
+        source = by_name[row.listed_as]
+    elif row.path.startswith("physionet:"):
         source, *others = expand(row.path, settings, [])
         if others:
             raise UsageError(f"{sheet}: {row.path} is more than one record. Give each a row.")
@@ -148,4 +154,5 @@ def _from_row(row: Row, sheet: Path, by_name: dict[str, Source], settings: Setti
         columns=row.columns,
         excluded=row.exclude,
         species=row.species,
+        warning=row.warning,
     )

@@ -190,6 +190,7 @@ class Settings(_Section):
     format_version: Annotated[int, Field(ge=1, le=1)] = 1
     inputs: Texts = []
     sample_sheet: str | None = None
+    path_column: str | None = None
     output: str = "results"
     waveform: Literal["ecg", "evoked", "respiration"] = "ecg"
     species: Annotated[str, AfterValidator(str.lower), _one_of(SPECIES)] = "human"
@@ -221,6 +222,8 @@ class Settings(_Section):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.path_column and not self.sample_sheet:
+            raise ValueError("path_column has no effect without sample_sheet")
         low, high = self.filter.highpass_hz, self.filter.lowpass_hz
         if low and high and low >= high:
             raise ValueError(f"filter.highpass_hz ({low:g}) must be below lowpass_hz ({high:g})")
