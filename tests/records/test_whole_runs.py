@@ -9,8 +9,9 @@ from records import writers
 from running import CHECKOUT, beatstack, summary, write_ecg
 
 from beatstack.records import store
-from beatstack.records.readers import LIBRARIES
+from beatstack.records.readers import FORMATS
 
+LIBRARIES = {library for kind in FORMATS for library in kind.libraries.split()}
 pytestmark = pytest.mark.slow
 needs_extra = pytest.mark.skipif(not find_spec("mne"), reason="needs the extra: run `make setup`")
 

@@ -13,13 +13,12 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from beatstack.pipeline.stages import script, workflow_files
-from beatstack.records.readers import LIBRARIES
 
 _SOURCE = Path(__file__).resolve().parents[3]
 # Settings act through their values alone, and those are in the fingerprint already.
 _NOT_FOLLOWED = {"beatstack", "beatstack.pipeline.settings"}
 # A format's libraries count only for its records, so that installing them reruns no others.
-_UNVERSIONED = sys.stdlib_module_names | LIBRARIES
+_BY_RECORD = {"beatstack.records.readers.clinical", "beatstack.records.readers.laboratory"}
 _DISTRIBUTIONS = {"yaml": "PyYAML"}
 # A module that imports one of these loads files by name, so all that it could load count.
 _LOADERS = {"importlib.import_module": "**/*.py", "jinja2": "templates/*"}
@@ -73,7 +72,9 @@ def code_of(*files: Path) -> Code:
             top = module.partition(".")[0]
             if top == "beatstack":
                 waiting += _files_of(module)
-            elif top not in _UNVERSIONED and (version := _version(top)):
+            elif _package_of(file) in _BY_RECORD:
+                continue
+            elif top not in sys.stdlib_module_names and (version := _version(top)):
                 packages[top] = version
     return {
         "code_sha256": digest(sorted(hashes.values())),

@@ -59,7 +59,6 @@ DELIMITED = Format("text", "text.reader", basic=True)
 TEXT = {".txt", ".csv", ".tsv", ".tab", ".asc", ".ascii", ".lvm", ".prn"}
 MAYBE_TEXT = {".dat", ".ecg"}
 SUFFIXES = {suffix: kind for kind in FORMATS for suffix in kind.suffixes.split()}
-LIBRARIES = {library for kind in FORMATS for library in kind.libraries.split()}
 _START_BYTES = 1 << 13
 
 
@@ -82,7 +81,7 @@ def format_of(path: Path | str) -> Format:
 
 
 def libraries_of(path: str) -> list[str]:
-    """Those of LIBRARIES on which the reading of this file depends."""
+    """The libraries of the extra on which the reading of this file depends."""
     return format_of(path).libraries.split()
 
 
