@@ -28,7 +28,7 @@ def about_rate(rate: float, species: Species) -> list[str]:
         return [off_rate(rate, species)]
     if rate < _RARE * slowest:
         return [
-            f"a rhythm of {rate:.0f} a minute is rare in a {species.name}: check input.sampling_rate"
+            f"a rate of {rate:.0f} a minute is rare in a {species.name}: check input.sampling_rate"
         ]
     return []
 
