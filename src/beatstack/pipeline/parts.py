@@ -9,7 +9,7 @@ import xarray as xr
 from beatstack.errors import RecordError
 from beatstack.methods.alignment.stage import GUIDE
 from beatstack.methods.beats import matching
-from beatstack.methods.beats.selection import REASONS
+from beatstack.methods.beats.selection import REASONS, select_beats
 from beatstack.methods.measures import series
 from beatstack.methods.species import species_of
 from beatstack.pipeline.datasets import (
@@ -18,6 +18,7 @@ from beatstack.pipeline.datasets import (
     origin_s,
     positions,
     samples,
+    seconds,
 )
 from beatstack.pipeline.settings import Average, length_s
 
@@ -84,6 +85,18 @@ def parts_of(
         sound_in_lead = np.isin(beats["reason_in_lead"].values[members], _SOUND)
         return Part(by, name, members, own, sound_in_lead, other_shape=True)
 
+    def trials(name: str, chosen: np.ndarray) -> Part:
+        """Noise is judged within a label: beside the others, a large response looks like noise."""
+        noisy = beats["reason"].values == REASONS.index("noisy")
+        members = np.flatnonzero(chosen & (noisy | np.isfinite(places)))
+        own = np.where(noisy, positions(times, leads, fs_hz), places)[members]
+        span_s, core_s = (seconds(aligned.attrs[key]) for key in ("window_ms", "core_ms"))
+        again = select_beats(leads.values, fs_hz, own, span_s=span_s, core_s=core_s, by_shape=False)
+        reasons = beats["reason_in_lead"].values[members]
+        in_lead = np.isin(reasons, (0, REASONS.index("noisy"))) & (again.lead_reason == 0)
+        kept = in_lead.any(axis=1)
+        return Part("label", name, members[kept], own[kept], in_lead[kept])
+
     first_s = origin_s(leads)
     last_s = first_s + leads.shape[1] / fs_hz
     yield between(WHOLE, WHOLE, (first_s, last_s))
@@ -93,8 +106,10 @@ def parts_of(
                 yield between(by, name, span_s)
         elif by == "label":
             labels = _labels(times, filtered)
-            for name in sorted(set(labels) - {""}):
-                yield alike(by, name, labels == name)
+            names = sorted(set(labels) - {""})
+            apart = len(names) > 1 and aligned.attrs["waveform"] == "evoked"
+            for name in names:
+                yield trials(name, labels == name) if apart else alike(by, name, labels == name)
         elif by == "class":
             classes = beats["shape_class"].values
             for number in np.unique(classes[classes >= 0]):

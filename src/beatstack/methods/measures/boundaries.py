@@ -6,7 +6,7 @@ level: a share of the wave's own speed, above the slowest that the neighbouring 
 noise's power is taken out of the speed, and sets the level only where it would hide it. So noise
 scatters a boundary, and hardly moves it.
 
-Times are a human's milliseconds. The constants were chosen on LUDB's odd-numbered records.
+Times are a human's milliseconds. The constants were chosen on LUDB.
 """
 
 from dataclasses import dataclass
@@ -19,20 +19,27 @@ from beatstack.methods.measures.figure import Figure, Missing
 
 NAMES = ("p_onset", "p_end", "qrs_onset", "qrs_end", "t_onset", "t_end")
 
+Span = tuple[float, float]
+
 _GRID = 2.0  # whatever the sampling rate
-_NOISY_LEAD = 14  # a lead whose range is under so many times its noise counts for less
+_NOISY_LEAD = 25  # a lead whose range is under so many times its noise counts for less
 
 # Smoothing, as a Gaussian's SD. More bears more noise, and widens a wave.
-_QRS_SLOPE, _QRS_BEND, _P_SLOPE, _P_BEND, _T_SLOPE, _T_BEND = 6.0, 9.0, 8.0, 25.0, 12.0, 25.0
-_SURELY_QRS = 0.25  # of its top speed: more loses a slurred end, less takes in a tall T
-_QRS_ONSET, _QRS_END = 0.0012, 0.0015  # ranges a ms; less takes in the PR and ST slopes
-_P_ONSET, _P_END, _T_ONSET, _T_END = 0.25, 0.45, 0.2, 0.14  # of the wave's own speed
-_ALONG = 0.35  # how far T's end heeds direction: more stops at a U wave, less follows a late lobe
-_SPIKE = 0.04  # ranges; natural notches reach 0.013, and pacing stimuli start at 0.1
-_AFTER_SPIKE = 20.0  # the paced QRS starts, once the stimulus has died away
+_QRS_SLOPE, _QRS_BEND = 6.0, 9.0
+_P_SLOPE, _P_BEND = 8.0, 25.0
+_T_SLOPE, _T_BEND, _T_BROAD = 12.0, 18.0, 40.0
+_SURELY_QRS = 0.22  # of its top speed: more loses a slurred end, less takes in a tall T
+_QRS_ONSET, _QRS_END = 0.0014, 0.0013  # ranges a ms; less takes in the PR and ST slopes
+_P_ONSET, _P_END, _T_ONSET, _T_END = 0.27, 0.45, 0.2, 0.2  # of the wave's own speed
+_ALONG = 0.6  # how far T's end heeds direction: more stops at a U wave, less follows a late lobe
+_LONGEST_LIMB = 300.0
+_LOBE = 0.3  # of the limb before it; less takes the decay of a U wave for T
+_SPIKE = 0.06  # ranges; a filter rings by up to 0.03 before a QRS, and stimuli start at 0.1
+_AFTER_SPIKE = 11.0  # the paced QRS starts, once the stimulus has died away
 
 _CLEAR = 5.0  # times its noise, which the best of fibrillation's bumps seldom reaches
 _SMALLEST = 0.003  # ranges; a smaller bump is a wave of the baseline, however many beats show it
+_BRIEFEST_P = 50.0  # a lone spike, once smoothed, lasts about 40
 _RESTLESS = 0.6  # of P's speed, just before it: flutter has no rest between its waves
 
 
@@ -47,7 +54,7 @@ class _Beat:
         self.waves, self.lag = waves / scale[:, None], lag
 
     def seen(
-        self, order: int, sigma: float, span: tuple[float, float], within: tuple[float, float]
+        self, order: int, sigma: float, span: Span, within: Span
     ) -> tuple[np.ndarray, np.ndarray]:
         """Times in `span`, and the slopes (order 1) or bends (2) there, (replicate, lead, time).
 
@@ -135,45 +142,55 @@ class Rhythm:
 def delineate(waves: np.ndarray, lag: np.ndarray, rhythm: Rhythm) -> dict[str, Figure]:
     """Each of NAMES, in ms. `waves` is finite (replicate, lead, lag), with the QRS at lag 0."""
     beat = _Beat(waves, lag)
-    onset, end = _qrs(beat, rhythm)
+    onset, end, paced = _qrs(beat, rhythm)
     t_onset, t_end, t_over = _t_wave(beat, rhythm, onset[0], end[0])
-    p_onset, p_end = _p_wave(beat, rhythm, t_over - rhythm.usual, onset[0])
+    p_onset: Figure
+    p_end: Figure
+    p_onset = p_end = Missing.PACED  # PR would be a pacemaker's setting, and no conduction time
+    if not paced:
+        p_onset, p_end = _p_wave(beat, rhythm, t_over - rhythm.usual, onset[0])
     return dict(zip(NAMES, (p_onset, p_end, onset, end, t_onset, t_end), strict=True))
 
 
-def _qrs(beat: _Beat, rhythm: Rhythm) -> tuple[np.ndarray, np.ndarray]:
+def _qrs(beat: _Beat, rhythm: Rhythm) -> tuple[np.ndarray, np.ndarray, bool]:
+    """The onset and the end, and whether it is paced. A stimulus is no part of the QRS."""
     span = -np.clip(0.45 * rhythm.before, 80, 240), np.clip(0.5 * rhythm.after, 80, 240)
     times, slopes = beat.seen(1, _QRS_SLOPE, span, (-np.inf, np.inf))
     bends = beat.seen(2, _QRS_BEND, span, (-np.inf, np.inf))[1]
     speed = np.linalg.norm(slopes[0], axis=0)
     top = int(np.argmax(speed * (np.abs(times) < 80)))
     # P and T may be as steep as the ends of a QRS, but they do not bend as sharply.
-    activity, noise = _norm(np.concatenate([slopes / 2, bends / _QRS_BEND], axis=1))
+    activity, noise = _norm(np.concatenate([slopes / 3, bends / _QRS_BEND], axis=1))
 
     def edge(side: slice, level: float, reach: float, gap: float) -> np.ndarray:
         rough = _edge(times[side], speed[None, side], _SURELY_QRS * speed[[top]], 12)[0]
         beyond = np.abs(times[side] - times[top]) - abs(rough - times[top])
         rest = activity[:, side][:, (beyond > -2 * _GRID) & (beyond < reach)].min(axis=1)
-        return _edge(times[side], activity[:, side], np.maximum(level + rest, 3 * noise), gap)
+        # A neighbouring wave may follow with no lull, so what lies far out counts for less.
+        faded = activity[:, side] / (1 + (np.maximum(beyond, 0) / reach) ** 4)
+        return _edge(times[side], faded, np.maximum(level + 0.7 * rest, 6 * noise), gap)
 
-    onset = edge(slice(top, None, -1), _QRS_ONSET, 40, 5)
-    end = edge(slice(top, None), _QRS_END, 70, 8)
-    return _paced(beat, onset, times[top]), end
+    onset = edge(slice(top, None, -1), _QRS_ONSET, 42, 5)
+    end = edge(slice(top, None), _QRS_END, 90, 8)
+    stimulus = _stimulus(beat, onset[0], times[top])
+    if stimulus is None:
+        return onset, end, False
+    return onset - onset[0] + stimulus + _AFTER_SPIKE, end, True
 
 
-def _paced(beat: _Beat, onset: np.ndarray, steepest: float) -> np.ndarray:
-    """The onset that a pacing stimulus gives, or else `onset`. A stimulus is no part of the QRS."""
+def _stimulus(beat: _Beat, onset: float, steepest: float) -> float | None:
+    """The time of a spike at the start of the QRS, too brief for a heart to have made."""
     step = beat.lag[1] - beat.lag[0]
-    inside = (beat.lag > onset[0] - 70) & (beat.lag < steepest - _AFTER_SPIKE)
+    inside = (beat.lag > onset - 85) & (beat.lag < min(onset + 50, steepest + 20))
     size = 2 * int(6 / step) + 1
     spiky = beat.waves[0][:, inside]
     plain = median_filter(spiky, (1, size), mode="nearest")
     padded = np.pad(plain, ((0, 0), (size, size)), mode="edge")
     change = np.linalg.norm(padded[:, 2 * size :] - padded[:, : -2 * size], axis=0)
-    sharpness = np.linalg.norm(spiky - plain, axis=0) - change
-    if sharpness.max() < _SPIKE:
-        return onset
-    return onset - onset[0] + beat.lag[inside][sharpness.argmax()] + _AFTER_SPIKE
+    brief = np.linalg.norm(spiky - plain, axis=0)
+    sharpness = brief - change
+    clear = sharpness.max() > max(_SPIKE, _CLEAR * brief.mean())
+    return beat.lag[inside][sharpness.argmax()] if clear else None
 
 
 def _t_wave(
@@ -183,21 +200,36 @@ def _t_wave(
     within = qrs_end + 10, min(qrs_onset + rhythm.after - 40, beat.lag[-1])
     if within[1] - within[0] < 80:
         return Missing.NO_T_END, Missing.NO_T_END, within[1]
+    # A weak preference, which tells T from U and the next P.
     root = np.sqrt(min(rhythm.usual, 1500) / 1000)
-    usual = qrs_onset + 320 * root  # a weak preference, which tells T from U and the next P
-    times, bends = beat.seen(2, _T_BEND, (within[0] + 25, within[1] - 30), within)
+    usual = qrs_onset + 320 * root + max(qrs_end - qrs_onset - 120, 0)
+    span = within[0] + 25, within[1] - 30
+    times, bends = beat.seen(2, _T_BEND, span, within)
     size, noise = _norm(bends)
-    top = np.argmax(size[0] * _near(times, usual, 110 * root))
+    # The fine view finds a small last lobe, and the broad one passes over atrial waves.
+    broad = np.linalg.norm(beat.seen(2, _T_BROAD, span, within)[1][0], axis=0)
+    top = np.argmax(size[0] * np.sqrt(broad) * _near(times, usual, 110 * root))
     if size[0, top] < max(_CLEAR / 2 * noise[0], _SMALLEST):
         return Missing.NO_T, Missing.NO_T, usual + 80
     apex = times[top]
-    times, slopes = beat.seen(1, _T_SLOPE, (within[0], min(apex + 240, within[1])), within)
-    falling = _near(times, apex + 40, 70) * (times >= apex)
+    onset, end = _t_limbs(beat, apex, within)
+    if end[0] < within[1] - 80 and _another_lobe(beat, qrs_onset, apex, end[0]):
+        apex = end[0]
+        end = _t_limbs(beat, apex, within)[1]
+    endless = end[0] > min(apex + _LONGEST_LIMB, within[1]) - 12
+    return onset, Missing.NO_T_END if endless else end, end[0]
 
+
+def _t_limbs(beat: _Beat, apex: float, within: Span) -> tuple[np.ndarray, np.ndarray]:
+    """Where the limb before `apex` starts, and where the one after it ends."""
+    times, slopes = beat.seen(
+        1, _T_SLOPE, (within[0], min(apex + _LONGEST_LIMB, within[1])), within
+    )
+    falling = _near(times, apex + 75, 38) * (times >= apex)
     # The last lead to settle ends the wave, so a low T counts nearly as much as a tall one.
-    own = np.abs(slopes[0] * falling).max(axis=1)
+    own = np.abs(slopes * falling).max(axis=2)
     noises = np.sqrt(np.mean((slopes - slopes[0]) ** 2, axis=(0, 2)))
-    slopes /= np.maximum(np.hypot(own, 0.14 * own.max()), 5 * noises)[:, None]
+    slopes /= np.maximum(np.hypot(own, 0.14 * own[0].max()), 5 * noises)[..., None]
     speed, noise = _norm(slopes)
 
     rise = int(np.argmax(speed[0] * _near(times, apex - 40, 70) * (times <= apex)))
@@ -206,12 +238,21 @@ def _t_wave(
     onset = _edge(times[rise::-1], speed[:, rise::-1], level, 5)
 
     fall = int(np.argmax(speed[0] * falling))
-    direction = slopes[0, :, fall : fall + 15].mean(axis=1)
-    along = direction @ slopes / np.linalg.norm(direction)
+    direction = slopes[..., fall : fall + 15].mean(axis=2)
+    along = np.einsum("rc,rcn->rn", direction, slopes) / np.linalg.norm(direction, axis=1)[:, None]
     speed = (_ALONG * along + (1 - _ALONG) * speed)[:, fall:]
     level = _T_END * speed[:, 0] + 0.7 * np.abs(speed[:, :60]).min(axis=1)
-    end = _edge(times[fall:], speed, np.maximum(level, 2 * noise), 15, cap=1)
-    return onset, Missing.NO_T_END if end[0] > times[-1] - 10 else end, end[0]
+    return onset, _edge(times[fall:], speed, np.maximum(level, 2 * noise), 8, cap=1)
+
+
+def _another_lobe(beat: _Beat, qrs_onset: float, apex: float, end: float) -> bool:
+    """Whether T only turns at `end`, and then comes back towards the baseline in earnest."""
+    baseline, top, turn, later = (
+        beat.waves[0][:, np.abs(beat.lag - at) <= 10].mean(axis=1)
+        for at in (qrs_onset - 10, apex, end, end + 80)
+    )
+    at_top, at_turn, after = np.linalg.norm([top, turn, later] - baseline, axis=1)
+    return bool(at_turn > at_top / 2 and at_turn - after > _LOBE * np.linalg.norm(turn - top))
 
 
 def _p_wave(
@@ -223,7 +264,7 @@ def _p_wave(
     top = np.argmax(size[0] * _near(times, qrs_onset - 110, 130))
     apex = times[top]
     # Where the rhythm is irregular enough for fibrillation, single beats must show the wave too.
-    in_one_beat = np.clip(50 * (rhythm.irregularity - 0.02), 0, 3) * np.sqrt(rhythm.beats)
+    in_one_beat = np.clip(50 * (rhythm.irregularity - 0.02), 0, 2.7) * np.sqrt(rhythm.beats)
     if size[0, top] < max(max(_CLEAR, in_one_beat) * noise[0], _SMALLEST):
         return Missing.NO_P, Missing.NO_P
 
@@ -234,10 +275,11 @@ def _p_wave(
     top = np.searchsorted(times, apex)
     earlier = slice(top, top - 71 if top > 70 else None, -1)
     level = _P_ONSET * own + 0.5 * speed[:, earlier].min(axis=1)
-    onset = _edge(times[earlier], speed[:, earlier], np.maximum(level, 1.5 * noise), 15, cap=0.5)
+    onset = _edge(times[earlier], speed[:, earlier], np.maximum(level, 1.8 * noise), 8, cap=0.5)
     end = _edge(times[top:], speed[:, top:], np.maximum(_P_END * own, 1.5 * noise), 30, cap=0.5)
     ahead = speed[0, (times < onset[0]) & (times > onset[0] - 120)]
-    if len(ahead) * _GRID > 60 and np.median(ahead) > _RESTLESS * own[0]:
+    restless = len(ahead) * _GRID > 60 and np.median(ahead) > _RESTLESS * own[0]
+    if restless or end[0] - onset[0] < _BRIEFEST_P:
         return Missing.NO_P, Missing.NO_P
     if onset[0] < times[0] + 12:
         return Missing.NO_P_ONSET, Missing.NO_P_ONSET

@@ -24,7 +24,9 @@ BY_LEAD = {"swing": ("", "from the lowest to the highest point of the breath")}
 
 _FLOW = re.compile(r"flow|\b[mc]?l ?(/|per) ?(s|min)|\bs?lp[ms]\b", re.IGNORECASE)
 _SMOOTHING = 0.01  # of the cycle, for a slope; more would lengthen a sudden inspiration
-_INWARD = 0.15  # of the peak flow: above the drift of a pause
+# Of the peak flow. Less takes in the smear of breaths that start early (ventMAP), and more cuts
+# off the slow end of a belt's rise.
+_FLOW_LEVEL, _SLOPE_LEVEL = 0.25, 0.15
 
 
 def is_flow(name: str, units: str) -> bool:
@@ -43,8 +45,9 @@ def measure(waves: np.ndarray, lag_ms: np.ndarray, after_ms: np.ndarray, flow: b
         inward = gaussian_filter1d(inward, sigma, order=1, mode="nearest")
     top = int(np.argmax(np.where(np.abs(lag_ms) < cycle[0] / 3, inward[0], -np.inf)))
     shares = inward / np.abs(inward[:, top, None])
-    onset = _stops(lag_ms[top::-1], shares[:, top::-1])
-    end = _stops(lag_ms[top:], shares[:, top:])
+    level = _FLOW_LEVEL if flow else _SLOPE_LEVEL
+    onset = _stops(lag_ms[top::-1], shares[:, top::-1], level)
+    end = _stops(lag_ms[top:], shares[:, top:], level)
     whole: dict[str, Figure] = {
         "inspiration_ms": end - onset,
         "expiration_ms": cycle - (end - onset),
@@ -59,13 +62,13 @@ def measure(waves: np.ndarray, lag_ms: np.ndarray, after_ms: np.ndarray, flow: b
     return Measured(whole | {"cycle_ms": cycle}, {"swing": np.ptp(waves[..., breath], axis=2)})
 
 
-def _stops(times: np.ndarray, shares: np.ndarray) -> np.ndarray:
-    """Where a line through the flow's passing of two levels reaches zero; NaN if it never falls."""
+def _stops(times: np.ndarray, shares: np.ndarray, level: float) -> np.ndarray:
+    """Where a line through the flow at `level` and at twice that reaches zero, or else NaN."""
     found = np.full(len(shares), np.nan)
     for row, share in enumerate(shares):
-        stop = np.argmax(share < _INWARD)
+        stop = np.argmax(share < level)
         if stop:
             falling = np.maximum.accumulate(share[stop::-1])
-            low, high = np.interp((_INWARD, 2 * _INWARD), falling, times[stop::-1])
+            low, high = np.interp((level, 2 * level), falling, times[stop::-1])
             found[row] = 2 * low - high
     return found
