@@ -10,6 +10,7 @@ NAMES = (
     "detection",
     "alignment",
     "late_potentials",
+    "intervals",
     "denoising",
     "real_emg",
     "ensemble",
