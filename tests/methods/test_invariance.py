@@ -73,6 +73,7 @@ TOLERANCES = {
     "qtc_ms": Within(8, but=("lead",)),
 }
 ABOUT_THE_INPUT = {"fs_hz", "duration_s", "n_leads", "lowpass_hz"}
+ABOUT_THE_INPUT |= {name for name in BY_RECORD if name.startswith("device_")}
 
 PTB = {"input.channels": "ii,vx,vy,vz,v3", "filter.notch_hz": 50}
 MIT = {"input.time_range_s": "0,120", "filter.notch_hz": 60}
