@@ -291,3 +291,5 @@ def test_a_matlab_header_gives_rate_names_and_scale(ecg, tmp_path, load):
     dataset = load(as_matlab(tmp_path, {"signal": stored, "header": header}))
     assert (dataset.attrs["fs_hz"], list(dataset["channel"].values)) == (250, ["II"])
     np.testing.assert_allclose(dataset["signal"][0], ecg, atol=1e-6)
+    amplifier = load(as_matlab(tmp_path, {"ecg": ecg, "fs": 500, "header": {"gain": 1000}}))
+    np.testing.assert_allclose(amplifier["signal"][0], ecg, atol=1e-6)

@@ -26,9 +26,9 @@ def through_library(name: str) -> Iterator[None]:
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (RecordError, MemoryError, PermissionError):
+    except (RecordError, MemoryError, PermissionError, KeyboardInterrupt, SystemExit):
         raise
-    except Exception as error:  # noqa: BLE001 - each library raises a dozen kinds
+    except BaseException as error:  # noqa: BLE001 - calamine's panics are no Exception
         raise RecordError(
             f"it is truncated, corrupt or no {name} recording ({type(error).__name__}). Copy or "
             "export it again."

@@ -3,7 +3,7 @@
 import math
 import re
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,7 @@ from beatstack.records.readers.units import seconds, split_label
 
 _RATE = r"f_?s(_?hz)?|s_?rate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?)(_?hz)?"
 _NAMES = r"labels?|leads?|channels?|(ch|chan|channel|lead|sig|signal)_?(name|label)s?"
-_HEADER = r"(?:header|hdr|heasig)\."
+_HEADER = r"(?:header|hdr|heasig)\.freq"
 _FEWEST = 32  # samples: anything shorter describes the signals
 
 
@@ -33,14 +33,16 @@ def from_variables(top: dict[str, Any], options: Input) -> Recording:
     if np.size(variables.get("datastart", 0)) > 1:
         raise RecordError("LabChart has strung its channels into one vector. Export it as text.")
     arrays = {name: value for name, value in variables.items() if _holds_samples(value)}
-    # A header's gains are no samples, however many channels there are.
-    arrays = {n: a for n, a in arrays.items() if not re.fullmatch(f"{_HEADER}(gain|adczero)", n)}
+    # A struct with `freq` is a header in WFDB's manner, as ecg-kit writes it.
+    headers = [re.escape(name[:-4]) for name in variables if re.fullmatch(_HEADER, name)]
+    arrays = {n: a for n, a in arrays.items() if not any(re.match(h, n) for h in headers)}
     chosen = _choose(arrays, options.variable)
     parent = chosen[0][: chosen[0].rfind(".") + 1]
+    nearest_first = (re.escape(parent), "", *headers)
 
-    def about(pattern: str, *prefixes: str) -> list[Any]:
+    def about(pattern: str, prefixes: Sequence[str] = nearest_first) -> list[Any]:
         """Variables in the signals' own struct, or else at the top, or else in a header."""
-        for prefix in prefixes or (re.escape(parent), "", _HEADER):
+        for prefix in prefixes:
             names = [n for n in variables if re.fullmatch(f"{prefix}({pattern})", n, re.I)]
             if found := [variables[name] for name in names if name not in arrays]:
                 return found
@@ -48,7 +50,7 @@ def from_variables(top: dict[str, Any], options: Input) -> Recording:
 
     columns = [column for name in chosen for column in _columns(name, arrays[name])]
     if len(chosen) == 1:
-        for names in map(_texts, about(_NAMES) + about("desc", _HEADER)):
+        for names in map(_texts, about(_NAMES) + about("desc", headers)):
             if len(names) == len(columns):
                 for column, label in zip(columns, names, strict=True):
                     column.name, column.units = split_label(label)
@@ -56,9 +58,9 @@ def from_variables(top: dict[str, Any], options: Input) -> Recording:
         if len(units) == 1 or (len(units) == len(columns) and len(chosen) == 1):
             for column, unit in zip(columns, units * len(columns), strict=False):
                 column.units = column.units or unit
-    # A header in WFDB's manner, as ecg-kit writes it, gives its units for the scaled values.
+    # A header's units are those of the scaled values.
     for pattern, undo in (("adczero", np.subtract), ("gain", np.divide)):
-        for each in about(pattern, _HEADER):
+        for each in about(pattern, headers):
             for column, value in zip(columns, _for_each(each, len(columns)), strict=True):
                 if value:
                     undo(column.values, value, out=column.values)
@@ -67,7 +69,7 @@ def from_variables(top: dict[str, Any], options: Input) -> Recording:
         wanted = _kind(name) in ("time", "marker") or name.removeprefix(parent) == options.marker
         if beside and wanted and array.size == columns[0].values.size:
             columns += _columns(name, array)
-    rates = [rate for value in about(_RATE) or about("freq", _HEADER) for rate in _numbers(value)]
+    rates = [rate for value in about(_RATE) or about("freq", headers) for rate in _numbers(value)]
     # BIOPAC gives the interval between samples.
     for interval, texts in zip(about("isi"), map(_texts, about("isi_units")), strict=False):
         if unit_s := seconds("".join(texts)):

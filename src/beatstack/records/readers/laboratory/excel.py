@@ -40,9 +40,13 @@ def read(path: Path, options: Input) -> Recording:
         )
     if not filled:
         raise RecordError("its worksheets are empty.")
-    lines = ["\t".join(map(_text, row)) + "\n" for row in sheets[filled[0]].to_python(False)]
+    rows = sheets[filled[0]].to_python(False)
+    lines = ["\t".join(map(_text, row)) + "\n" for row in rows]
     pieces = ["".join(lines[at : at + _ROWS_A_PIECE]) for at in range(0, len(lines), _ROWS_A_PIECE)]
-    as_written = options.model_copy(update={"delimiter": "\t"})
+    # Numbers that were pasted as text keep their own decimal mark.
+    numeric = any(isinstance(cell, float) and cell % 1 for row in rows[-_LONG:] for cell in row)
+    marks = {"delimiter": "\t", "decimal": "." if numeric else options.decimal}
+    as_written = options.model_copy(update=marks)
     recording = from_text(pieces[0], iter(pieces), as_written, "utf-8")
     recording.format = "Excel"
     recording.notes[0] = f"Read from worksheet {book.sheet_names.index(filled[0]) + 1}."
