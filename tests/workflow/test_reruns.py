@@ -151,8 +151,9 @@ def test_dropped_signals_are_made_again_only_when_a_later_stage_needs_them(study
     slim = ("--set", "keep_signals=false")
     assert rerun(study / "in", out, *slim) == set()
     assert not list(out.glob("signals/*")) + list(out.glob("filtered/*"))
-    assert rerun(study / "in", out, *slim, "average.kind=median") == files(RECORDS, ["averaged"])
+    later = ["averaged", "measures"]
+    assert rerun(study / "in", out, *slim, "average.kind=median") == files(RECORDS, later)
     assert "(dropped)" in beatstack("lineage", out / "averaged/a.nc").stdout
     beatstack("verify", out, "--recompute", "--sample", 1)
-    assert rerun(study / "in", out) == files(RECORDS, [*STAGE_FOLDERS[:2], "averaged"])
+    assert rerun(study / "in", out) == files(RECORDS, [*STAGE_FOLDERS[:2], *later])
     assert contents(out) == contents(study / "out")
