@@ -46,10 +46,29 @@ rule summary:
         BEATSTACK.run(output, threads, resources)
 
 
+rule gather:
+    """Put every record's average on one grid, and its measures in one tidy table."""
+    input:
+        [expand(stamp, batch=BEATSTACK.batches) for stamp in FINISHED],
+    output:
+        touch(BEATSTACK.stamp("gather", "all")),
+        BEATSTACK.path("waveforms.nc"),
+        BEATSTACK.path("measures.csv"),
+    log:
+        BEATSTACK.log("gather", "all"),
+    conda:
+        "../envs/environment.yaml"
+    resources:
+        **BEATSTACK.resources,
+    run:
+        BEATSTACK.run(output, threads, resources)
+
+
 rule report:
     """Write the report's index, and the pages of some records."""
     input:
         rules.summary.output,
+        rules.gather.output,
     output:
         touch(BEATSTACK.stamp("report", "all")),
         BEATSTACK.path("report/index.html"),

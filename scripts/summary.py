@@ -20,7 +20,7 @@ TEXT = {
     "status": "ok, failed or excluded",
     "reason": "why the record failed or is excluded",
     "data_origin": "recorded or simulated",
-    "species": "the species that the time constants and bands were scaled to",
+    "species": "as the sample sheet has it, or else as set",
     "analysed_signal": "filtered or denoised: what detection and all after it read",
     "primary_method": "the alignment that the later stages used",
     "scored_lead": "the lead that the S index is of",
@@ -37,6 +37,7 @@ def summary() -> list[Path]:
     # A sheet's column never takes the place of a result.
     taken = {*TEXT, *numbers, *BY_METHOD, "method", "alignment"}
     own = dict.fromkeys(name for row in rows for name in row.source.columns if name != "record")
+    own.pop("species", None)  # it keeps its name, and its cells as they were written
     sheet = {f"sheet_{name}" if name in taken else name: name for name in own}
     cells = [_cells(row, sheet) for row in rows]
     first, last = list(TEXT)[:3], list(TEXT)[3:]
@@ -78,6 +79,7 @@ def _cells(row: Row, sheet: dict[str, str]) -> dict[str, Any]:
         "skipped": " | ".join(f"{stage}: {why}" for stage, why in row.skipped.items()),
         **{name: row.source.columns.get(original, "") for name, original in sheet.items()},
         **row.figures,
+        "species": row.source.columns.get("species") or row.figures.get("species", ""),
     }
 
 

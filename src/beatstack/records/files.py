@@ -2,7 +2,6 @@
 
 import csv
 import hashlib
-import io
 import math
 import os
 import re
@@ -59,12 +58,15 @@ def file_sha256(path: Path) -> str:
 
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> Path:
-    """Write a table that is safe to open in a spreadsheet."""
-    text = io.StringIO()
-    writer = csv.writer(text)
-    writer.writerow(map(_cell, columns))
-    writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
-    return write_text(path, text.getvalue())
+    """Write a table that is safe to open in a spreadsheet, a row at a time."""
+    with (
+        replacing(path) as partial,
+        partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
+    ):
+        writer = csv.writer(file)
+        writer.writerow(map(_cell, columns))
+        writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+    return path
 
 
 def _cell(value: Any) -> Any:

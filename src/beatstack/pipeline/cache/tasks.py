@@ -62,7 +62,8 @@ def due_jobs(plan: Plan) -> Due:
     results = Results(plan)
     for stage in plan.whole:
         stamped = Ledger(plan.folder, stage, WHOLE).stamp.exists()
-        if due or not stamped or not _all_stand(results, stage):
+        follows = any(stage in plan.after(name) for name in {name for name, _ in due})
+        if follows or not stamped or not _all_stand(results, stage):
             due[stage, WHOLE] = {""}
     return due
 

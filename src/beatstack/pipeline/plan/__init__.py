@@ -79,6 +79,8 @@ class Plan:
         """The settings and the code that decide what a stage of the whole run gives."""
         settings = resolved(self.settings)
         del settings["studies"]
+        if stage == "gather":  # it opens every record's results, and a setting acts through those
+            settings = {}
         return {"settings": settings, **self.code[stage]}
 
     def dropped(self, stage: str) -> bool:
