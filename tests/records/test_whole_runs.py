@@ -79,7 +79,8 @@ def test_the_wheel_asks_for_the_extra_and_reads_with_it(ecg, tmp_path):
     beatstack("build", "--wheel", "-o", tmp_path, CHECKOUT, command=uv)
     beatstack("venv", "-p", sys.executable, venv, command=uv)
     (wheel,) = tmp_path.glob("*.whl")
-    install = "pip", "install", "-p", venv, "-c", CHECKOUT / "envs/requirements.txt"
+    pins = CHECKOUT / "envs/requirements.txt"
+    install = "pip", "install", "--no-compile-bytecode", "-p", venv, "-c", pins
     code = (
         "import sys; from beatstack.cli import main\n"
         "for path in sys.argv[1:]: sys.argv[1:] = 'inspect', path; main()"
