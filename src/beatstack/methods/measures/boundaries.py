@@ -214,7 +214,9 @@ def _t_wave(
     apex = times[top]
     onset, end = _t_limbs(beat, apex, within)
     if end[0] < within[1] - 80 and _another_lobe(beat, qrs_onset, apex, end[0]):
+        # So late a lobe is T's only if it is over before the next P could be.
         apex = end[0]
+        within = within[0], max(min(within[1], qrs_onset + rhythm.after - 160), apex + 20)
         end = _t_limbs(beat, apex, within)[1]
     endless = end[0] > min(apex + _LONGEST_LIMB, within[1]) - 12
     return onset, Missing.NO_T_END if endless else end, end[0]
@@ -252,7 +254,11 @@ def _another_lobe(beat: _Beat, qrs_onset: float, apex: float, end: float) -> boo
         for at in (qrs_onset - 10, apex, end, end + 80)
     )
     at_top, at_turn, after = np.linalg.norm([top, turn, later] - baseline, axis=1)
-    return bool(at_turn > at_top / 2 and at_turn - after > _LOBE * np.linalg.norm(turn - top))
+    limb = np.linalg.norm(turn - top)
+    summit = (
+        at_turn - at_top > 0.8 * limb and at_turn > after
+    )  # the limb led away from the baseline
+    return bool(summit or (at_turn > at_top / 2 and at_turn - after > _LOBE * limb))
 
 
 def _p_wave(
