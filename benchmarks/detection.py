@@ -2,88 +2,132 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import neurokit2
 import numpy as np
 import sleepecg
-import wfdb
 
-from beatstack import detect_qrs
 from beatstack.methods.beats.matching import Score, is_beat, match, score
 from beatstack.methods.beats.qrs import detect
 from beatstack.methods.beats.selection import select_beats
 from beatstack.methods.filters import band_limit
 from beatstack.methods.stretches import clipped
+from benchmarks import labelled
+from benchmarks.labelled import Record
 from benchmarks.measuring import at_least, at_most
 
-DETECTORS: dict[str, Callable[[np.ndarray, int], np.ndarray]] = {
-    "beatstack, all leads": detect_qrs,
-    "beatstack, first lead": lambda leads, fs: detect_qrs(leads[0], fs),
-    "beatstack, second lead": lambda leads, fs: detect_qrs(leads[1], fs),
+Detector = Callable[[np.ndarray, float], np.ndarray]
+Scores = dict[str, list[Score]]
+
+ALL, FIRST, SECOND = (f"beatstack, {n}" for n in ("all leads", "first lead", "second lead"))
+ONE_LEAD: dict[str, Detector] = {
+    FIRST: lambda leads, fs: detect(leads[0], fs).positions,
     "NeuroKit2, first lead": lambda leads, fs: _neurokit(leads[0], fs),
     "sleepecg, first lead": lambda leads, fs: sleepecg.detect_heartbeats(leads[0], fs),
 }
-
-
-@dataclass(frozen=True)
-class Record:
-    leads: np.ndarray
-    fs_hz: int
-    times_s: np.ndarray
-    symbols: list[str]
+TWO_LEADS: dict[str, Detector] = {
+    ALL: lambda leads, fs: detect(leads, fs).positions,
+    SECOND: lambda leads, fs: detect(leads[1], fs).positions,
+    **ONE_LEAD,
+}
 
 
 def main(data: Path) -> bool:
-    mitdb = [_read(path) for path in sorted(data.glob("mitdb/*.atr"))]
-    plain = _compare(f"MIT-BIH, {len(mitdb)} records", mitdb)
-    stressed = [_read(path) for path in sorted(data.glob("nstdb/11*.atr"))]
-    noisy = _compare(f"Noise stress test, {len(stressed)} records", stressed)
-    ludb = [_read(path) for path in sorted(data.glob("ludb/*.ii"))]
-    # The first and last beats have no label, so only a miss is an error.
-    missed = sum(_score(detect_qrs, record).missed for record in ludb)
+    mitdb = labelled.from_wfdb(data, "mitdb/*.atr")
+    met = [*_as_recorded(data, mitdb), *_in_noise(data, mitdb), *_animals(data)]
+    _compare("QT database, used for no tuning", labelled.from_wfdb(data, "qtdb/*.atr"), TWO_LEADS)
     ventricular, kept = _purity(mitdb)
+    met.append(at_most("Ventricular beats among those averaged, %", ventricular, 0.5))
+    met.append(at_least("Normal beats kept, %", kept, 90))
+    return all(met)
+
+
+def _as_recorded(data: Path, mitdb: list[Record]) -> list[bool]:
+    plain = _compare("MIT-BIH", mitdb, TWO_LEADS)
+    stress = _compare("Noise stress test", labelled.from_wfdb(data, "nstdb/11*.atr"), TWO_LEADS)
+    wearable = _compare("CPSC 2019", labelled.from_cpsc(data), ONE_LEAD)
+    ludb = labelled.from_wfdb(data, "ludb/*.ii")
+    # The first and last beats have no label, so only a miss is an error.
+    resting = _total([_score(TWO_LEADS[ALL], record) for record in ludb])
     print()
-    met = [
-        at_least("MIT-BIH, both leads: F1, %", plain["beatstack, all leads"], 99.9),
-        at_least("MIT-BIH, first lead: F1, %", plain["beatstack, first lead"], 99.7),
-        at_least("Noise stress test: F1, %", noisy["beatstack, all leads"], 95.5),
-        at_most(f"LUDB: missed of {sum(r.symbols.count('N') for r in ludb)} beats", missed, 0),
-        at_most("Ventricular beats among those averaged, %", ventricular, 0.5),
-        at_least("Normal beats kept, %", kept, 90),
+    return [
+        at_least("MIT-BIH, both leads: F1, %", _f1(plain[ALL]), 99.95),
+        at_least("MIT-BIH, first lead: F1, %", _f1(plain[FIRST]), 99.9),
+        at_least("MIT-BIH, second lead: F1, %", _f1(plain[SECOND]), 99.22),
+        at_least("Noise stress test, both leads: F1, %", _f1(stress[ALL]), 97.29),
+        at_least("Noise stress test, first lead: F1, %", _f1(stress[FIRST]), 93.77),
+        at_least("Noise stress test, second lead: F1, %", _f1(stress[SECOND]), 96.9),
+        at_least("CPSC 2019: F1, %", _f1(wearable[FIRST]), 95.5),
+        at_most(f"LUDB: missed of {resting.found + resting.missed} beats", resting.missed, 0),
     ]
-    return all(met) and bool(ludb)
 
 
-def _read(labels: Path) -> Record:
-    name = str(labels.with_suffix(""))
-    record, marks = wfdb.rdrecord(name), wfdb.rdann(name, labels.suffix[1:])
-    return Record(record.p_signal.T.copy(), record.fs, marks.sample / record.fs, marks.symbol)
+def _in_noise(data: Path, mitdb: list[Record]) -> list[bool]:
+    mixed = {}
+    for snr_db in (6, 0, -6, -12):
+        records = labelled.in_muscle_noise(data, mitdb, snr_db)
+        mixed[snr_db] = _compare(f"Muscle noise at {snr_db} dB", records, ONE_LEAD)[FIRST]
+    ours = {name: TWO_LEADS[name] for name in (ALL, FIRST)}
+    bursts = _compare("Bursts in the second lead", labelled.with_bursts(data, mitdb), ours)
+    both, good = (sum(s.missed + s.false for s in bursts[name]) for name in ours)
+    print()
+    return [
+        at_least("Muscle noise at 0 dB: F1, %", _f1(mixed[0]), 97.5),
+        at_least("Muscle noise at 0 dB: worst record", min(100 * s.f1 for s in mixed[0]), 80),
+        at_most("Bursts in one of two leads: errors", both, good),
+    ]
 
 
-def _neurokit(lead: np.ndarray, fs_hz: int) -> np.ndarray:
+def _animals(data: Path) -> list[bool]:
+    met = []
+    for species in ("mouse", "dog"):
+        records = labelled.in_human_time(data, species)
+        f1 = _f1(_compare(f"PhysioZoo {species}", records, ONE_LEAD)[FIRST])
+        met.append(at_least(f"The {species}: F1, %", f1, 99))
+    return met
+
+
+def _neurokit(lead: np.ndarray, fs_hz: float) -> np.ndarray:
     cleaned = neurokit2.ecg_clean(lead, sampling_rate=fs_hz)
-    return neurokit2.ecg_peaks(cleaned, sampling_rate=fs_hz)[1]["ECG_R_Peaks"]
+    return np.asarray(neurokit2.ecg_peaks(cleaned, sampling_rate=fs_hz)[1]["ECG_R_Peaks"])
 
 
-def _score(detector: Callable[[np.ndarray, int], np.ndarray], record: Record) -> Score:
+def _score(detector: Detector, record: Record) -> Score:
     found_s = detector(record.leads, record.fs_hz) / record.fs_hz
-    return score(found_s, record.times_s, record.symbols)
+    if record.margin_s:
+        stop_s = record.leads.shape[1] / record.fs_hz - record.margin_s
+        found_s, times_s = (
+            times[(times >= record.margin_s) & (times <= stop_s)]
+            for times in (found_s, record.times_s)
+        )
+        record = replace(record, times_s=times_s)
+    return score(found_s, record.times_s, record.symbols, record.window_s)
 
 
-def _compare(title: str, records: list[Record]) -> dict[str, float]:
-    print(f"\n{title:32}{'F1, %':>8}{'missed':>8}{'false':>8}{'CPU s a record':>16}")
-    f1 = {}
-    for name, detector in DETECTORS.items():
+def _total(scores: Sequence[Score]) -> Score:
+    return sum(scores, Score())
+
+
+def _f1(scores: Sequence[Score]) -> float:
+    return 100 * _total(scores).f1
+
+
+def _compare(title: str, records: list[Record], detectors: dict[str, Detector]) -> Scores:
+    title = f"{title} ({len(records)})"
+    print(f"\n{title:38}{'F1, %':>8}{'worst':>8}{'missed':>8}{'false':>8}{'CPU s each':>12}")
+    scores = {}
+    for name, detector in detectors.items():
         detector(records[0].leads[:, :10_000], records[0].fs_hz)  # loads and compiles
         started = time.process_time()
-        total = sum((_score(detector, record) for record in records), Score())
+        scores[name] = [_score(detector, record) for record in records]
         cpu_s = (time.process_time() - started) / len(records)
-        f1[name] = 100 * total.f1
-        print(f"{name:32}{f1[name]:8.2f}{total.missed:8}{total.false:8}{cpu_s:16.2f}", flush=True)
-    return f1
+        total, worst = _total(scores[name]), min(s.f1 for s in scores[name])
+        figures = f"{100 * total.f1:8.2f}{100 * worst:8.1f}{total.missed:8}{total.false:8}"
+        print(f"{name:38}{figures}{cpu_s:12.3f}", flush=True)
+    return scores
 
 
 def _purity(records: list[Record]) -> tuple[float, float]:
@@ -91,6 +135,7 @@ def _purity(records: list[Record]) -> tuple[float, float]:
     labelled: Counter[str] = Counter()
     kept: Counter[str] = Counter()
     for record in records:
+        assert record.symbols
         beats, fs_hz = is_beat(record.symbols), record.fs_hz
         symbols = np.array(record.symbols)[beats]
         if Counter(symbols).most_common(1)[0][0] != "N":
