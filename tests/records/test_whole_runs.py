@@ -54,6 +54,7 @@ def test_a_databases_table_keeps_its_own_species_column(tmp_path):
     beatstack("run", "db", *words, cwd=tmp_path)
     pig, person = summary(tmp_path / "results").values()
     assert [row["status"] for row in (pig, person)] == ["ok", "ok"]
+    assert [row["species"] for row in (pig, person)] == ["pig", "Homo sapiens"]
     assert "species, pig, is none of" in pig["warnings"]
     assert "species" not in person["warnings"]
 
