@@ -15,8 +15,8 @@ from beatstack.pipeline.datasets import (
     origin_s,
     samples,
 )
-from beatstack.pipeline.levels import levelled
-from beatstack.pipeline.parts import Part, parts_of, window
+from beatstack.pipeline.datasets.levels import levelled
+from beatstack.pipeline.datasets.parts import Part, parts_of, window
 from beatstack.pipeline.settings import Average
 from beatstack.records.store import labelled
 

@@ -13,7 +13,7 @@ from beatstack.methods.measures.figure import Measured, Missing
 from beatstack.methods.measures.resampling import FEWEST, replicates
 from beatstack.methods.species import species_of
 from beatstack.pipeline.datasets import channel_coords, leads_of, origin_s, positions
-from beatstack.pipeline.measures import Labels, Result, coords_of, variables_of
+from beatstack.pipeline.datasets.measures import Labels, Result, coords_of, variables_of
 from beatstack.pipeline.settings import Measures
 from beatstack.records.store import labelled
 

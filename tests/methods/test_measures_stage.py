@@ -6,7 +6,7 @@ import pytest
 from chain import Chain, function_of, signals_of
 
 from beatstack.errors import RecordError, UsageError
-from beatstack.pipeline.measures import COLUMNS, rows
+from beatstack.pipeline.datasets.measures import COLUMNS, rows
 from beatstack.pipeline.settings.config import load_settings, resolved
 from beatstack.records import store
 
