@@ -16,8 +16,8 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from beatstack.pipeline import measures
 from beatstack.pipeline.cache.results import Results, row_of
+from beatstack.pipeline.datasets import measures
 from beatstack.pipeline.plan import Plan, load_plan
 from beatstack.pipeline.plan.sources import Source
 from beatstack.pipeline.pooling import Lead, Pool, on_grid
