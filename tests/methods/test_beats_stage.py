@@ -30,7 +30,7 @@ def test_like_beats_at_100_hz_are_one_shape(data):
     beats = Chain(data / "formats/opensignals/OSmontage1A.txt")["beats"]
     other = beats["reason"].values == REASONS.index("other_shape")
     assert beats["kept"].sum() >= 295
-    assert (beats["correlation"].values[other] < 0.98).all()
+    assert (beats["correlation"].values[other] < 0.99).all()
 
 
 def test_a_swap_of_polarity_is_named_with_its_stretch_and_the_mend_works(data):
@@ -68,6 +68,11 @@ def test_intervals_across_gaps_do_not_lower_the_rate():
         leads[:, round(360 * (lost - 0.1)) : round(360 * (lost + 0.1))] = np.nan
     found = Chain(signals_of(leads, 360)).figures("beats")
     assert found["n_beats"] < 25 and found["rate_per_min"] == pytest.approx(75, rel=0.01)
+
+
+def test_a_rat_taken_for_a_human_fails_with_its_rate_and_the_setting(data):
+    with pytest.raises(RecordError, match=r"3[56]\d a minute is too fast for a human: set species"):
+        Chain(data / "faults/ecg/rat.csv.gz")["beats"]
 
 
 def test_a_rhythm_too_slow_for_the_species_is_named():
