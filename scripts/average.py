@@ -153,3 +153,11 @@ def _median(values: np.ndarray) -> float:
     """The median over live leads."""
     live = values[values > 0]
     return float(np.median(live)) if live.size else np.nan
+
+
+def trimmed(averaged: xr.Dataset) -> xr.Dataset:
+    """What `detail: lean` stores: the waveforms that the stage `gather` takes."""
+    shared = np.flatnonzero([p.startswith(("phase=", "label=")) for p in averaged["part"].values])
+    if not shared.size:
+        return averaged[["average", "n_in_lead"]]
+    return averaged[["average", "n_in_lead", "part_average", "n_in_part"]].isel(part=shared)

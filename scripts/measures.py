@@ -38,6 +38,11 @@ class Record:
     def lag_ms(self) -> np.ndarray:
         return 1000 * self.averaged.variables["part_lag"].values
 
+    @property
+    def weighted(self) -> bool:
+        """Whether noisy beats count for less. In a median they do, though by no weights."""
+        return self.averaged.attrs["kind"] != "mean"
+
     def members(self, part: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """A part's beats: their indices, their places in samples, and the leads that use each."""
         own = self.averaged.variables
@@ -53,8 +58,7 @@ class Record:
         _, places, usable = self.members(part)
         average = self.averaged.variables["part_average"].values[part]
         start = round(self.lag_ms[0] / 1000 * self.fs_hz)
-        weighted = self.averaged.attrs["kind"] != "mean"
-        return replicates(average, self.leads.values, places, start, usable, weighted)
+        return replicates(average, self.leads.values, places, start, usable, self.weighted)
 
     def intervals_ms(self, part: int) -> tuple[np.ndarray, np.ndarray]:
         """Before and after each of a part's beats; NaN at an end, or across a missed beat."""
@@ -180,7 +184,7 @@ def _intervals_by_beat(
         if np.isfinite(onset + end):
             around = np.array([onset, end]) + scale * np.array(series.AROUND_MS[wave])
             reach = scale * series.REACH_MS[wave]
-            late = series.delays(coarse, places / step, around / ms, reach / ms, method)
+            late = series.delays(coarse, places / step, around / ms, reach / ms, method, record.weighted)
             values[beats] = _of_whole_record(results, f"{interval}_ms") + sign * ms * late
         variables[f"{interval}_series"] = labelled(
             "beat", values, "ms", f"{interval.upper()} interval of each beat"

@@ -278,8 +278,10 @@ def _p_wave(
     times, slopes = beat.seen(1, _P_SLOPE, (within[0], min(apex + 140, within[1] - 6)), within)
     speed, noise = _norm(slopes)
     own = np.sqrt(np.mean(speed[:, np.abs(times - apex) < 45] ** 2, axis=1))
-    top = np.searchsorted(times, apex)
-    earlier = slice(top, top - 71 if top > 70 else None, -1)
+    # One lead stands still at P's apex, so each search starts from a limb.
+    rise = np.argmax(speed[0] * ((times <= apex) & (times > apex - 40)))
+    top = np.argmax(speed[0] * ((times >= apex) & (times < apex + 40)))
+    earlier = np.flatnonzero((times <= times[rise]) & (times >= apex - 140))[::-1]
     level = _P_ONSET * own + 0.5 * speed[:, earlier].min(axis=1)
     onset = _edge(times[earlier], speed[:, earlier], np.maximum(level, 1.8 * noise), 8, cap=0.5)
     end = _edge(times[top:], speed[:, top:], np.maximum(_P_END * own, 1.5 * noise), 30, cap=0.5)

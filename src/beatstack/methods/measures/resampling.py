@@ -41,7 +41,7 @@ def replicates(
         beats = cut(signal, places[rows], start, start + average.shape[1]) - average
         used = usable[rows] & np.isfinite(beats[:, :, 0])
         beats[~used] = 0
-        weights = _weights(beats, used) if weighted else used.astype(np.float32)
+        weights = weights_of(beats, used) if weighted else used.astype(np.float32)
         shares = weights.T[:, None, :] * (runs[rows] == np.arange(RUNS)[:, None])
         sums += shares @ beats.transpose(1, 0, 2)
         totals += shares.sum(axis=2, keepdims=True)
@@ -54,7 +54,7 @@ def replicates(
     return np.add(average, shifts, order="C")
 
 
-def _weights(residuals: np.ndarray, used: np.ndarray) -> np.ndarray:
+def weights_of(residuals: np.ndarray, used: np.ndarray) -> np.ndarray:
     """Inverse to each beat's fast noise, and at most four times the usual, as in `averaging`."""
     steps = np.diff(residuals)
     power = np.vecdot(steps, steps)

@@ -10,6 +10,7 @@ from beatstack.errors import RecordError
 from beatstack.methods.alignment.problem import EnsembleTooLarge
 from beatstack.methods.alignment.stage import cut_beats
 from beatstack.methods.ensemble import MARGIN
+from beatstack.methods.measures.resampling import weights_of
 
 FEWEST = 3
 # For a human's P and T.
@@ -24,10 +25,12 @@ def delays(
     wave: tuple[float, float] | np.ndarray,
     max_shift: float,
     method: str,
+    weighted: bool = False,
 ) -> np.ndarray:
     """How late the `wave` is at each of `places`, about the mean; NaN where it cannot be timed.
 
-    All is in samples of `signal`, and `wave` is (start, stop) from a place.
+    All is in samples of `signal`, and `wave` is (start, stop) from a place. The mean is
+    `weighted` as an average is, or else the series would not pass through the average's figure.
     """
     start, stop = round(wave[0]), round(wave[1])
     max_shift = min(max_shift, (stop - start) / 2)
@@ -41,5 +44,13 @@ def delays(
         found, far = beats.delays(method)
     except (RecordError, EnsembleTooLarge):  # too few beats free of gaps, or too many for `method`
         return result
-    result[beats.whole] = np.where(far, np.nan, found)
-    return result - np.nanmean(result) if np.isfinite(result).any() else result
+    timed = np.isfinite(found) & ~far
+    if not timed.any():
+        return result
+    weights = np.ones(len(found))
+    if weighted:
+        residuals = beats.values - beats.values.mean(axis=0)
+        # Differences leave out the waves' own slow changes.
+        weights = weights_of(np.diff(residuals), np.ones(residuals.shape[:2], bool)).mean(axis=1)
+    result[beats.whole] = np.where(timed, found, np.nan)
+    return result - np.average(found[timed], weights=weights[timed])
