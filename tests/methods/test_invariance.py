@@ -84,6 +84,7 @@ RECORDS = {
     "mitdb/100.hea": MIT,
     "ptbdb/s0022lre.hea": PTB,
     "ptbdb/s0292lre.hea": PTB,
+    "mitdb/109.hea": MIT,
     "mitdb/119.hea": MIT,
     "mitdb/208.hea": MIT,
     "qtdb/sel51.hea": MIT,
