@@ -30,7 +30,7 @@ _SHIFT_S = 0.02
 _STRETCH_S, _STRETCH_CYCLES = 1.0, 16  # whichever is longer, so that chance decides little
 _CLEAR = 5.0  # an average's power over its squared standard error, where it starts to count
 _MOSTLY_HEART = 0.5  # of a reference's scatter; it is trusted fully up to half of this
-_LEEWAY = 0.6  # standard errors by which an average may move: it holds noise that should go
+_LEEWAY = 0.5  # standard errors by which an average may move: it holds noise that should go
 _STEP_PER_HZ, _LARGEST_STEP = 0.01, 0.05  # beyond these, the weights follow the lead itself
 _LOWERED = (
     0.12  # of the scatter, which an unrelated reference stays under; kept fully at twice this
