@@ -26,7 +26,7 @@ LOW_S = 0.1  # the kept beats of an ECG score this only far below 0 dB
 def scores(
     settings: Scores,
     aligned: xr.Dataset,
-    adaptive: xr.Dataset,
+    adaptive: xr.Dataset | None,
     filtered: xr.Dataset,
     denoised: xr.Dataset | None,
 ) -> xr.Dataset:
@@ -66,8 +66,10 @@ def scores(
         after = cut(denoised.variables["signal"].values[lead], places, start, stop)[:, 0]
         results["denoised"] = sindex.scorer(after, template(after))(after)
         noise["denoised"] = beat_noise(after, places, start, usable)
-    lags = slice(start - outer[0], stop - outer[0])
-    results |= {name: score(beats) for name, beats in _estimates(adaptive, lead, lags, len(times))}
+    if adaptive is not None:
+        lags = slice(start - outer[0], stop - outer[0])
+        for name, beats in _estimates(adaptive, lead, lags, len(times)):
+            results[name] = score(beats)
 
     inside = {phase: _within(times, span) for phase, span in phases.items()}
     warnings = [f"the phase {phase} holds no beat" for phase in inside if not inside[phase].any()]

@@ -47,11 +47,12 @@ def test_s_falls_with_effort_and_rises_with_cleaning(study):
     assert (after > before)[1:].all()
 
 
+@pytest.mark.slow
 def test_the_same_holds_for_real_ecg_in_real_muscle_noise(data, monkeypatch):
     monkeypatch.setattr(mixtures, "DURATION_S", 60)
     noise = Trace(wfdb.rdrecord(data / "nstdb/ma").p_signal[:, 0], 360.0, "ma")
     traces = map(mixtures.prepared, (waveforms.real_ecg(), noise))
-    table = celka_tables.measure(2, np.random.default_rng(1), *traces)
+    table = celka_tables.measure(4, np.random.default_rng(1), *traces)
     rows = explain(celka_tables.comparisons(table, "real"), CELKA)
     assert {row.agrees for row in rows if row.published is None} == {True, None}
     assert unexpected(rows) == []
