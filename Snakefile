@@ -2,6 +2,7 @@
 #
 # Read from the top, the files in rules/ are the chain. A job takes a batch of records through one
 # stage: it calls scripts/<stage>.py on each whose result is outdated, and leaves a stamp.
+# A batch's first job does the later stages too, record by record, so that no file need be opened.
 
 from snakemake.utils import min_version
 

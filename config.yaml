@@ -11,8 +11,9 @@ output: results # counts from the current folder
 waveform: ecg # ecg, evoked or respiration
 species: human # or dog, rabbit, rat, mouse: scales the windows, bands and limits of an ECG
 analysis_signal: filtered # or denoised: what detection and all after it read
+detail: full # lean runs the primary method alone, and keeps only what the tables and waveforms.nc need
 keep_signals: true # false deletes signals/, filtered/ and denoised/ once they have served
-batches: null # jobs for each stage; null gives one for up to 1,000 records
+batches: null # shares of the records, each a job; null gives one for up to 1,000 records
 
 download:
   base_url: https://physionet.org/files

@@ -2,6 +2,7 @@
 #
 # A stage's script is given its section of the settings, and then its inputs' datasets in their
 # order here. Its params say where its results go, and whether `keep_signals: false` drops them.
+# `lean` says what `detail: lean` keeps of them; by default they pass on in memory alone.
 
 
 rule download:

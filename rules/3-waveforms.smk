@@ -18,6 +18,7 @@ rule average:
         **BEATSTACK.resources,
     params:
         folder="averaged",
+        lean="trim",
     run:
         BEATSTACK.run(output, threads, resources)
 
@@ -39,6 +40,7 @@ rule measures:
         **BEATSTACK.resources,
     params:
         folder="measures",
+        lean="keep",
     run:
         BEATSTACK.run(output, threads, resources)
 
@@ -78,6 +80,7 @@ rule late_potentials:
         **BEATSTACK.resources,
     params:
         folder="late_potentials",
+        lean="keep",
     run:
         BEATSTACK.run(output, threads, resources)
 

@@ -159,5 +159,7 @@ def trimmed(averaged: xr.Dataset) -> xr.Dataset:
     """What `detail: lean` stores: the waveforms that the stage `gather` takes."""
     shared = np.flatnonzero([p.startswith(("phase=", "label=")) for p in averaged["part"].values])
     if not shared.size:
-        return averaged[["average", "n_in_lead"]]
-    return averaged[["average", "n_in_lead", "part_average", "n_in_part"]].isel(part=shared)
+        return averaged[["average", "n_in_lead", "residual_noise"]]
+    return averaged[["average", "n_in_lead", "residual_noise", "part_average", "n_in_part"]].isel(
+        part=shared
+    )

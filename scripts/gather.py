@@ -27,6 +27,8 @@ from beatstack.records.store import labelled
 
 WAVEFORMS, TABLE = Path("waveforms.nc"), Path("measures.csv")
 SHARED = ("phase=", "label=")  # parts that mean the same in every record
+# `detail: lean` stores no parts where none is shared.
+NO_PARTS = dict.fromkeys(("part", "part_lag", "part_average", "n_in_part"), np.empty(0))
 TAKEN = {
     *("record", "channel", "channel_units", "lag", "part"),
     *("average", "part_average", "n_in_lead", "n_in_part"),
@@ -85,6 +87,7 @@ def _finished(plan: Plan) -> dict[str, str]:
 def _averages(path: Path, pool: Pool) -> Averages:
     data = store.read(path)
     own = {name: variable.values for name, variable in data.variables.items()}
+    own = NO_PARTS | own
     primary = list(own["method"]).index(data.attrs["primary_method"])
     shared = [row for row, part in enumerate(own["part"]) if part.startswith(SHARED)]
     pool.add_lags(own["lag"], data.attrs["fs_hz"], data.attrs["species"])

@@ -184,7 +184,9 @@ def _intervals_by_beat(
         if np.isfinite(onset + end):
             around = np.array([onset, end]) + scale * np.array(series.AROUND_MS[wave])
             reach = scale * series.REACH_MS[wave]
-            late = series.delays(coarse, places / step, around / ms, reach / ms, method, record.weighted)
+            late = series.delays(
+                coarse, places / step, around / ms, reach / ms, method, record.weighted
+            )
             values[beats] = _of_whole_record(results, f"{interval}_ms") + sign * ms * late
         variables[f"{interval}_series"] = labelled(
             "beat", values, "ms", f"{interval.upper()} interval of each beat"

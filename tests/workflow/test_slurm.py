@@ -41,9 +41,9 @@ def test_two_batches_through_a_real_slurm_give_the_bytes_of_a_local_run(study, t
     ours, local = contents(tmp_path / "out"), contents(study / "out")
     assert ours.keys() == local.keys()
     assert {name for name in ours if ours[name] != local[name]} == set(NAME_THE_INPUTS)
-    # Ten stages for each batch, and three for the study. The downloads stay on the submit host.
+    # One job takes each batch through its stages; then the two for the tables, and the report.
     states = Counter(re.findall(r"JobState=(\w+)", (tmp_path / "jobs.txt").read_text()))
-    assert states == {"COMPLETED": 10 * 2 + 3}
+    assert states == {"COMPLETED": 2 + 3}
 
 
 if __name__ == "__main__":

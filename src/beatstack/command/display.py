@@ -24,12 +24,16 @@ class _Job:
         self.stage, self.size, self.unit = stage, size, "" if batch == WHOLE else "records"
         self._ledger = Ledger(folder, stage, batch)
         self._at_start = self._seen = stat(self._ledger.path)
-        self._lines = 0
+        self._lines, self._old = 0, self._count() if self._at_start else 0
+
+    def _count(self) -> int:
+        """A job adds a line for each record, and drops the old lines when it ends."""
+        return self._ledger.path.read_bytes().count(b"\n")
 
     def done(self) -> int:
         now = stat(self._ledger.path)
         if now != self._seen:
-            self._seen, self._lines = now, self._ledger.path.read_bytes().count(b"\n")
+            self._seen, self._lines = now, max(self._lines, self._count() - self._old)
         if now != self._at_start and self._ledger.stamp.exists():
             return self.size
         return min(self._lines, self.size - 1)

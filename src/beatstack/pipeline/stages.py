@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Literal
 
 _PACKAGE = Path(__file__).resolve().parents[1]
 _CHECKOUT = _PACKAGE.parents[1]
@@ -9,6 +10,10 @@ _CHECKOUT = _PACKAGE.parents[1]
 _IN_CHECKOUT = _PACKAGE.parent.name == "src" and (_CHECKOUT / "Snakefile").is_file()
 WORKFLOW = _CHECKOUT if _IN_CHECKOUT else _PACKAGE / "workflow"
 SNAKEFILE = str(WORKFLOW / "Snakefile")
+
+# What `detail: lean` does with a stage's result: store it, store what its script's `trimmed` leaves
+# of it, pass it on in memory alone, or never compute it.
+Fate = Literal["keep", "trim", "drop", "skip"]
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,7 @@ class Stage:
     section: str  # the only settings that it is given
     needs: list[str]  # the stages whose datasets it is given, in this order
     bulky: bool = False  # a full-length signal, which `keep_signals: false` drops
+    lean: Fate = "drop"
 
     def result(self, record: str) -> str:
         return f"{self.folder}/{record}.nc"

@@ -1,6 +1,7 @@
 """The workflow of a study, as its rules see it: the `BEATSTACK` of the Snakefile."""
 
 from collections.abc import Callable
+from inspect import unwrap
 from typing import Any
 
 from snakemake.io import ancient
@@ -29,6 +30,11 @@ def open_study(workflow: Any, config: dict[str, Any]) -> "Study":
         elif first.settings != study.settings:
             raise UsageError(f"Two modules would write to {study.folder}. Give each an `output`.")
         return first
+
+
+def _resources_of(rule: Any) -> dict[str, Any]:
+    """As they were written, before they are worked out for a job."""
+    return {name: unwrap(resource._value) for name, resource in rule.resources.items()}
 
 
 class Study(Session):
@@ -82,7 +88,8 @@ class Study(Session):
             if "folder" in params:
                 given = [need for need in needs[name] if need in stages]
                 section, bulky = params.get("settings", name), params.get("bulky", False)
-                stages[name] = Stage(name, params["folder"], section, given, bulky)
+                lean = params.get("lean", "drop")
+                stages[name] = Stage(name, params["folder"], section, given, bulky, lean)
         self.folders = {stage.folder: name for name, stage in stages.items()}
         if self.workflow.is_main_process:
             self.plan.needs, self.plan.stages = {name: needs[name] for name in found}, stages
@@ -100,7 +107,8 @@ class Study(Session):
             if record not in self.plan.active:
                 raise UsageError(f"{record} is no record of this run, so it has no {stage} result.")
             if self.plan.dropped(stage):
-                raise UsageError(f"{wildcards.folder}/ is not kept. Set keep_signals=true.")
+                mend = "detail=full" if self.plan.lean else "keep_signals=true"
+                raise UsageError(f"{wildcards.folder}/ is not kept. Set {mend}.")
         result = self.plan.stages[stage].result(record)
         if not (self.folder / result).exists():  # or what was built on it would pass for current
             self.workflow.dag.forcefiles.add(self._prefixed(self.path(result)))
@@ -144,9 +152,24 @@ class Study(Session):
             if entry and (stage, WHOLE) in self._due:
                 remove(self.folder, entry.files)
         aside.sort_out(plan)
+        self._merge(jobs)
         plan.save()
         jobs.sort(key=lambda job: list(plan.needs).index(job[0]))
         return {job: 1 if job[1] == WHOLE else len(plan.records(*job)) for job in jobs}
+
+    def _merge(self, jobs: list[Job]) -> None:
+        """Let a batch's first job do the work of those that follow, which then need not queue.
+
+        Snakemake's groups would start a Snakemake, and read the plan, for each stage of each batch.
+        """
+        plan = self.plan
+        rules = {self._stage_of(job.rule.name): job.rule for job in self.workflow.dag.jobs}
+        asked: dict[str, dict[str, object]] = {}
+        for stage, batch in jobs:
+            asked.setdefault(batch, {})[stage] = _resources_of(rules[stage])
+        plan.carriers = {batch: plan.carried(stages) for batch, stages in asked.items()}
+        working = {stage for stage, batch in jobs if stage not in plan.carriers[batch]}
+        self.workflow.localrules(*{rules[stage].name for stage, _ in jobs if stage not in working})
 
     def end(self, succeeded: bool) -> None:
         results = Results(self.plan)

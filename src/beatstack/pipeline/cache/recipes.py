@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.pipeline.cache.fingerprint import Code, digest
-from beatstack.pipeline.stages import Stage
+from beatstack.pipeline.stages import Fate, Stage
 from beatstack.records.files import portable
 
 
@@ -16,7 +16,7 @@ class Ingredient:
 
     path: str
     sha256: str
-    recipe: "Recipe | None" = None  # to make it again, where it may have been dropped
+    recipe: "Recipe | None" = None  # to make it again, where its file may lack or be trimmed
 
 
 @dataclass
@@ -26,11 +26,16 @@ class Recipe:
     settings: Any  # the stage's section
     code: Code
     ingredients: list[Ingredient | None] = field(default_factory=list)  # None: stage skipped
+    lean: bool = False
     # The first stage reads a recording instead.
     recording: str = ""
     waveform: str = ""
     species: str = ""
     source_sha256: dict[str, str] = field(default_factory=dict)
+
+    @property
+    def fate(self) -> Fate:
+        return self.stage.lean if self.lean else "keep"
 
     @cached_property
     def provenance(self) -> dict[str, Any]:
@@ -45,6 +50,8 @@ class Recipe:
             "settings": settings,
             **self.code,
         }
+        if self.lean:
+            facts["detail"] = "lean"
         if self.recording:
             settings |= {"waveform": self.waveform, "species": self.species}
             facts["recording"] = portable(Path(self.recording).name)

@@ -1,7 +1,6 @@
 """What a results folder holds, as its ledgers tell it. No result is opened."""
 
 from dataclasses import dataclass, field
-from functools import cache
 from typing import Any
 
 from beatstack.pipeline.cache.fingerprint import with_libraries
@@ -52,7 +51,13 @@ class Results:
 
     def __init__(self, plan: Plan, batch: str = WHOLE) -> None:
         self.plan, self.batch = plan, batch
-        self.entries = cache(self._read)
+        self.read: dict[str, dict[str, Entry]] = {}  # by stage
+        self._recipes: dict[str, dict[str, Recipe]] = {}  # by record and stage, as last made
+
+    def entries(self, stage: str) -> dict[str, Entry]:
+        if stage not in self.read:
+            self.read[stage] = self._read(stage)
+        return self.read[stage]
 
     def _read(self, stage: str) -> dict[str, Entry]:
         if self.batch == WHOLE:
@@ -84,18 +89,25 @@ class Results:
         """`files` are the recording's as they are now; by default, as they were last read."""
         stage, settings = self.plan.stages[name], self.plan.settings
         section = source.section(settings, stage.section)
-        recipe = Recipe(stage, source.name, section, self.plan.code[name])
+        recipe = Recipe(stage, source.name, section, self.plan.code[name], lean=self.plan.lean)
         recipe.ingredients = [self.ingredient(need, source) for need in stage.needs]
         if not stage.needs:
             files = self.entries(name)[source.name].sources if files is None else files
             recipe.recording, recipe.source_sha256 = source.path, hashes(files)
             recipe.code = with_libraries(recipe.code, libraries_of(source.path))
             recipe.waveform, recipe.species = settings.waveform, source.species or settings.species
+        self._recipes.setdefault(source.name, {})[name] = recipe
         return recipe
+
+    def forget(self, source: Source) -> None:
+        """Free the recipes of a record that is done with."""
+        self._recipes.pop(source.name, None)
 
     def ingredient(self, stage: str, source: Source) -> Ingredient | None:
         """None if the stage gave this record no file."""
         for path, known in self.entries(stage)[source.name].files.items():
-            recipe = self.recipe(stage, source) if self.plan.dropped(stage) else None
+            if self.plan.stored_whole(stage):
+                return Ingredient(path, known[0])
+            recipe = self._recipes.get(source.name, {}).get(stage) or self.recipe(stage, source)
             return Ingredient(path, known[0], recipe)
         return None

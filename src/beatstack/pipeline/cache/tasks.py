@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.pipeline.cache.fingerprint import digest
-from beatstack.pipeline.cache.ledger import WHOLE, Entry, Files, Ledger, describe
+from beatstack.pipeline.cache.ledger import WHOLE, Entry, Files, Ledger, describe, stat
 from beatstack.pipeline.cache.results import Results
 from beatstack.pipeline.plan import Plan
 from beatstack.pipeline.plan.sources import Source, cache_folder
@@ -39,7 +39,7 @@ class Task:
         if entry.status == "failed" and entry.recording != self.recording:
             return False  # the reason names the old path
         entry.sources = self.sources
-        if self.dropped and not any((folder / path).exists() for path in entry.files):
+        if self.dropped and not any(stat(f"{folder}/{path}") for path in entry.files):
             return True
         return entry.unchanged(folder, hashing=hashing)
 
@@ -49,15 +49,10 @@ def due_jobs(plan: Plan) -> Due:
     due: Due = {}
     for batch in plan.batches:
         results = Results(plan, batch)
-        for stage in (name for name in plan.needs if name not in plan.whole):
-            sources, entries = plan.records(stage, batch), results.entries(stage)
-            records = set().union(*(due.get((need, batch), ()) for need in plan.needs[stage]))
-            for source in (source for source in sources if source.name not in records):
-                task = task_of(results, stage, source, hashing=False)
-                if not task.stands(entries.get(source.name), plan.folder, hashing=False):
-                    records.add(source.name)
+        for stage, records in _outdated(results).items():
             stamped = Ledger(plan.folder, stage, batch).stamp.exists()
-            if records or len(entries) != len(sources) or not stamped:
+            listed = len(results.entries(stage)) == len(plan.records(stage, batch))
+            if records or not listed or not stamped:
                 due[stage, batch] = records
     results = Results(plan)
     for stage in plan.whole:
@@ -66,6 +61,24 @@ def due_jobs(plan: Plan) -> Due:
         if follows or not stamped or not _all_stand(results, stage):
             due[stage, WHOLE] = {""}
     return due
+
+
+def _outdated(results: Results) -> dict[str, set[str]]:
+    """By stage, the records of a batch whose results may change."""
+    plan = results.plan
+    found: dict[str, set[str]] = {stage: set() for stage in plan.needs if stage not in plan.whole}
+    for source in plan.batches[results.batch]:
+        for stage, records in found.items():
+            if stage == "download" and not source.remote:
+                continue
+            if any(source.name in found[need] for need in plan.needs[stage]):
+                records.add(source.name)
+                continue
+            task = task_of(results, stage, source, hashing=False)
+            if not task.stands(results.entries(stage).get(source.name), plan.folder, hashing=False):
+                records.add(source.name)
+        results.forget(source)
+    return found
 
 
 def _all_stand(results: Results, stage: str) -> bool:

@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from beatstack.methods.alignment.stage import FLAGS
 from beatstack.methods.baseline import pr_segment, restored
 from beatstack.methods.species import species_of
 from beatstack.pipeline.datasets import positions, samples
@@ -20,7 +21,9 @@ def levelled(
     start, stop = samples(aligned.attrs["window_ms"], fs_hz)
     if waveform == "evoked":
         return leads.values, (start, min(stop, 0)) if start < 0 else None
-    timed = np.isfinite(aligned["delay"].values).any(axis=0)
+    # Not by the delays, or one method's average would depend on which others ran.
+    untimed = [FLAGS.index("not kept"), FLAGS.index("gap")]
+    timed = ~np.isin(aligned["flag"].values, untimed).any(axis=0)
     knots, zero = np.unique(positions(aligned["time"].values[timed], leads, fs_hz)), None
     if waveform == "ecg":
         zero = pr_segment(leads.values, species_of(aligned.attrs).human_hz(fs_hz), knots)

@@ -6,6 +6,7 @@ Making a plan changes nothing, so that a dry run can make one.
 import json
 import math
 import zlib
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -35,6 +36,8 @@ class Plan:
     whole: list[str] = field(default_factory=list)  # those that look at every record at once
     code: dict[str, Code] = field(default_factory=dict)
     forced: list[str] = field(default_factory=list)  # stages and results under -F, -R or -f
+    # By batch: the stages whose work is done in the job of an earlier one, and which that is.
+    carriers: dict[str, dict[str, str]] = field(default_factory=dict)
     retries: int = 0
     run: dict[str, Any] = field(default_factory=dict)  # when, where and by which command
 
@@ -83,8 +86,36 @@ class Plan:
             settings = {}
         return {"settings": settings, **self.code[stage]}
 
+    @property
+    def lean(self) -> bool:
+        return self.settings.detail == "lean"
+
     def dropped(self, stage: str) -> bool:
-        return not self.settings.keep_signals and stage in self.stages and self.stages[stage].bulky
+        """Whether a finished run has no files of this stage."""
+        if stage not in self.stages:
+            return False
+        if self.lean:
+            return self.stages[stage].lean in ("drop", "skip")
+        return self.stages[stage].bulky and not self.settings.keep_signals
+
+    def stored_whole(self, stage: str) -> bool:
+        return self.stages[stage].lean == "keep" if self.lean else not self.dropped(stage)
+
+    def carried(self, asked: Mapping[str, object]) -> dict[str, str]:
+        """Which of a batch's stages the job of an earlier one does, and which that is.
+
+        `asked` gives the resources of each stage that is to run. A job carries a stage that asks
+        for the same, if whatever else that stage needs is finished before the job starts.
+        """
+        job_of: dict[str, str] = {}
+        for stage in (name for name in self.stages if name in asked):
+            earlier = {job_of[need] for need in self.needs[stage] if need in job_of}
+            job_of[stage] = stage
+            for job in earlier:
+                is_last = all(job in self.after(other) for other in earlier - {job})
+                if is_last and asked[job] == asked[stage]:
+                    job_of[stage] = job
+        return {stage: job for stage, job in job_of.items() if job != stage}
 
     def save(self) -> None:
         saved = {item.name: getattr(self, item.name) for item in fields(self)}

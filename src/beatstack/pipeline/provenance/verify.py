@@ -17,7 +17,7 @@ from beatstack.pipeline.cache.tasks import MAKE
 from beatstack.pipeline.plan import load_plan
 from beatstack.pipeline.plan.sources import Source
 from beatstack.pipeline.provenance import crate
-from beatstack.pipeline.runner import workers
+from beatstack.pipeline.runner.workers import Worker
 from beatstack.records.discover import RESULTS
 from beatstack.records.files import file_sha256
 
@@ -75,9 +75,9 @@ def _recompute(results: Results, source: Source, listed: dict[str, str]) -> Iter
         stored = results.entries(name)[source.name]
         if stored.status == "blocked":
             continue
-        with tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch, Worker() as worker:
             args = results.recipe(name, source), f"{scratch}/again.nc"
-            again = workers.call(MAKE, args, Path.cwd(), Path(os.devnull))
+            again = worker.call(MAKE, args, Path.cwd(), Path(os.devnull))
         expected = [listed.get(path, sha256) for path, sha256 in hashes(stored.files).items()]
         if list(hashes(again.files).values()) != expected:
             moved = stage_code(name, True) != results.plan.code[name]

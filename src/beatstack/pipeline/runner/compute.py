@@ -12,13 +12,14 @@ from typing import Any
 import xarray as xr
 
 from beatstack.errors import BeatstackError, NotApplicable, RecordError, TransientError
-from beatstack.pipeline.cache.ledger import Entry, describe
+from beatstack.pipeline.cache.ledger import Entry, Files, describe, hashes
 from beatstack.pipeline.cache.recipes import Ingredient, Recipe
+from beatstack.pipeline.runner.memory import Memory, as_stored, content_sha256
 from beatstack.pipeline.stages import script
 from beatstack.records import store
-from beatstack.records.files import file_sha256
 
 _INHERITED = ("fs_hz", "waveform", "species", "data_origin")
+_memory = Memory()
 
 
 @cache
@@ -40,6 +41,10 @@ def run_script(stage: str, name: str, *args: Any) -> Entry:
 
 def make(recipe: Recipe, target: str) -> Entry:
     """Write the result to `target`. A fault of the record's comes back in the entry."""
+    _memory.turn_to(recipe.record)
+    Path(target).unlink(missing_ok=True)  # a killed job may have left one that no ledger lists
+    if recipe.fate == "skip":
+        return Entry(recipe.record, "skipped", reason="detail is lean")
     function = getattr(_script(recipe.stage.name), recipe.stage.name)
     try:
         dataset = _run(function, recipe)
@@ -55,29 +60,41 @@ def make(recipe: Recipe, target: str) -> Entry:
         reason = f"unexpected {type(error).__name__}: {error} (the stage's log has the traceback)"
         retry = isinstance(error, MemoryError | OSError)
         return Entry(recipe.record, "failed", reason=reason, retry=retry)
-    store.write(dataset, Path(target))
-    return Entry(
-        recipe.record,
-        "ok",
-        files=describe([target]),
-        figures=dataset.attrs["figures"],
-        warnings=dataset.attrs["warnings"],
-    )
+    figures, warnings = dataset.attrs["figures"], dataset.attrs["warnings"]
+    files = _keep(dataset, recipe, target)
+    return Entry(recipe.record, "ok", files=files, figures=figures, warnings=warnings)
+
+
+def _keep(dataset: xr.Dataset, recipe: Recipe, target: str) -> Files:
+    """Store as much as is asked for, and hold the whole for the stages that follow."""
+    whole = as_stored(dataset)
+    if recipe.fate == "drop":
+        files: Files = {target: [content_sha256(whole), 0, 0, 0]}
+    else:
+        trim = recipe.fate == "trim"
+        store.write(_script(recipe.stage.name).trimmed(whole) if trim else dataset, Path(target))
+        files = describe([target])
+    _memory.hold(files[target][0], whole, on_disk=recipe.fate == "keep")
+    return files
 
 
 def obtain(ingredient: Ingredient) -> xr.Dataset:
-    """Load an earlier result, making it again if it was dropped to save space."""
-    if ingredient.recipe is None or Path(ingredient.path).exists():
-        return store.read(Path(ingredient.path))
+    """An earlier result, whole: from memory, from its file, or else made again."""
+    if (held := _memory.get(ingredient.sha256)) is not None:
+        return held
+    recipe, path = ingredient.recipe, Path(ingredient.path)
+    if recipe is None or (recipe.fate == "keep" and path.exists()):
+        return store.read(path)
     with tempfile.TemporaryDirectory() as scratch:
         path = Path(scratch, "again.nc")
-        entry = make(ingredient.recipe, str(path))
-        if entry.status != "ok" or file_sha256(path) != ingredient.sha256:
+        entry = make(recipe, str(path))
+        if list(hashes(entry.files).values()) != [ingredient.sha256]:
             raise TransientError(
                 f"the dropped {ingredient.path} could not be made again as it was "
                 f"({entry.reason or 'other bytes'}); run again with `-- -R signals`"
             )
-        return store.read(path)
+        held = _memory.get(ingredient.sha256)
+        return store.read(path) if held is None else held
 
 
 def _run(function: Callable[..., xr.Dataset], recipe: Recipe) -> xr.Dataset:

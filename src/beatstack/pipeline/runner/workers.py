@@ -14,7 +14,7 @@ from dataclasses import dataclass
 from functools import cache
 from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 from beatstack.errors import INTERRUPTED, BeatstackError
 
@@ -35,12 +35,12 @@ class WorkerDied(Exception):
 
 
 @dataclass
-class _Worker:
+class _Process:
     pid: int
     line: Connection
 
 
-_idle: list[_Worker] = []
+_idle: list[_Process] = []
 _asking = threading.Lock()
 inherited: list[int] = []  # file descriptors that workers hold open: the results folder's lock
 
@@ -84,25 +84,38 @@ def warm_up() -> None:
     _nursery()
 
 
-def call(function: str, args: tuple[Any, ...], folder: Path, log: Path) -> Any:
-    """Run `module:function` in a worker, in `folder`. What it prints is added to `log`."""
-    worker = _take()
-    try:
-        worker.line.send((function, args, folder, log))
-        result, error = worker.line.recv()
-    except (EOFError, OSError):
-        with _asking:
-            code = _nursery().ask(worker.pid, [])
-        if -code in (signal.SIGINT, signal.SIGTERM):
-            raise BeatstackError(INTERRUPTED) from None
-        raise WorkerDied(signal.Signals(-code).name if code < 0 else f"status {code}") from None
-    _idle.append(worker)
-    if error:
-        raise BeatstackError(error)
-    return result
+class Worker:
+    """One process, held for a record's calls. It is taken when first needed, or after a death."""
+
+    def __init__(self) -> None:
+        self._process: _Process | None = None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._process:
+            _idle.append(self._process)
+
+    def call(self, function: str, args: tuple[Any, ...], folder: Path, log: Path) -> Any:
+        """Run `module:function` in `folder`. What it prints is added to `log`."""
+        process, self._process = self._process or _take(), None
+        try:
+            process.line.send((function, args, folder, log))
+            result, error = process.line.recv()
+        except (EOFError, OSError):
+            with _asking:
+                code = _nursery().ask(process.pid, [])
+            if -code in (signal.SIGINT, signal.SIGTERM):
+                raise BeatstackError(INTERRUPTED) from None
+            raise WorkerDied(signal.Signals(-code).name if code < 0 else f"status {code}") from None
+        self._process = process
+        if error:
+            raise BeatstackError(error)
+        return result
 
 
-def _take() -> _Worker:
+def _take() -> _Process:
     with _asking:
         while _idle:
             worker = _idle.pop()
@@ -111,4 +124,4 @@ def _take() -> _Worker:
         ours, theirs = socket.socketpair()
         with theirs:
             pid = _nursery().ask(0, [theirs.fileno(), *inherited])
-        return _Worker(pid, Connection(ours.detach()))
+        return _Process(pid, Connection(ours.detach()))

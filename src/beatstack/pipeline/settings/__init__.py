@@ -195,6 +195,7 @@ class Settings(_Section):
     waveform: Literal["ecg", "evoked", "respiration"] = "ecg"
     species: Annotated[str, AfterValidator(str.lower), _one_of(SPECIES)] = "human"
     analysis_signal: Literal["filtered", "denoised"] = "filtered"
+    detail: Literal["full", "lean"] = "full"
     keep_signals: bool = True
     batches: Maybe[Annotated[int, Field(ge=1, le=1000)]] = None
     download: Download = Download()
@@ -256,4 +257,12 @@ class Settings(_Section):
                 raise ValueError(
                     f"{key} {list(inner)} must lie inside beats.window_ms {[start, stop]}"
                 )
+        return self
+
+    @model_validator(mode="after")
+    def _ask_less(self) -> Self:
+        if self.detail == "lean":
+            alone = {"methods": [self.align.primary]}
+            self.__dict__["align"] = self.align.model_copy(update=alone)
+            self.__dict__["measures"] = self.measures.model_copy(update={"series": False})
         return self
