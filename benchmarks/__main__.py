@@ -15,6 +15,7 @@ NAMES = (
     "real_emg",
     "ensemble",
     "eigen",
+    "short_records",
     "speed",
     "scale",
 )
@@ -24,7 +25,7 @@ parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(NAMES)
 parser.add_argument(
     "--data", type=Path, required=True, help="the data that docs/benchmarks.md lists"
 )
-parser.add_argument("--records", type=int, default=10_000, help="in `scale` (default: 10000)")
+parser.add_argument("--records", type=int, default=20_000, help="in `scale` (default: 20000)")
 args = parser.parse_args()
 if unknown := set(args.names) - set(NAMES):
     parser.error(f"there is no benchmark {min(unknown)}")

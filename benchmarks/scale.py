@@ -1,4 +1,4 @@
-"""Many short records, and one long one. At full size: 20 GB of scratch space, and 20 minutes."""
+"""Many short records with `detail: lean`, and one long one. At full size: 4 GB of scratch space."""
 
 import shutil
 import tempfile
@@ -8,21 +8,9 @@ from pathlib import Path
 import numpy as np
 import wfdb
 
-from benchmarks.measuring import Cost, at_most, cost, disk_mb
+from benchmarks.measuring import Cost, at_most, copies_of_ludb, cost, disk_mb, folder_kb
 
-SLIM = ("--set", "keep_signals=false")
-
-
-def short_records(data: Path, folder: Path, count: int) -> Path:
-    """Copies of LUDB's ten-second, twelve-lead records, under names of their own."""
-    headers = sorted((data / "ludb").rglob("*.hea"))
-    folder.mkdir()
-    for header in headers:
-        shutil.copy(header.with_suffix(".dat"), folder)
-    for number in range(count):
-        _, rest = headers[number % len(headers)].read_text().split(" ", 1)
-        (folder / f"r{number}.hea").write_text(f"r{number} {rest}")
-    return folder
+LEAN = ("--cores", 1, "--set", "detail=lean")
 
 
 def holter(data: Path, folder: Path, hours: int) -> Cost:
@@ -36,34 +24,40 @@ def holter(data: Path, folder: Path, hours: int) -> Cost:
     return cost("run", folder / "long.hea", "-o", folder / f"{hours}h", "--cores", 1)
 
 
+def long_record(data: Path, folder: Path) -> list[bool]:
+    quarter, half, day = (holter(data, folder, hours) for hours in (6, 12, 24))
+    print(f"6, 12, 24 h: {quarter.cpu_s:.1f}, {half.cpu_s:.1f}, {day.cpu_s:.1f} CPU s")
+    print(f"disk for 24 h: {disk_mb(folder / '24h'):.0f} MB")
+    return [
+        at_most("24-hour Holter, peak memory, GB", day.peak_gb, 3),
+        at_most("CPU for 24 h over that for 6 h", day.cpu_s / quarter.cpu_s, 4),
+    ]
+
+
+def many_records(data: Path, folder: Path, records: int) -> list[bool]:
+    tenth = records // 10
+    few, many = (copies_of_ludb(data, folder / f"in{n}", n) for n in (tenth, records))
+    words = ["run", many, "-o", folder / "many", *LEAN]
+    # A shared machine's speed drifts by more than the effect sought, so the two sizes run side
+    # by side: the small one again and again, until the large one is done.
+    with ThreadPoolExecutor(1) as pool:
+        running, small_s = pool.submit(cost, *words), []
+        while not running.done():
+            shutil.rmtree(folder / "few", ignore_errors=True)
+            small_s.append(cost("run", few, "-o", folder / "few", *LEAN).cpu_s)
+    large, again = running.result(), cost(*words)
+    of_few, of_many = float(np.mean(small_s)) / tenth, large.cpu_s / records
+    print(f"runs of {tenth:,}: {', '.join(f'{seconds:.0f}' for seconds in small_s)} CPU s")
+    print(f"CPU ms each: {1000 * of_few:.0f} of {tenth:,}, {1000 * of_many:.0f} of {records:,}")
+    print(f"disk for each: {folder_kb(folder / 'many') / records:.0f} kB")
+    print(f"largest process: {large.peak_gb:.2f} GB; the rerun: {again.cpu_s:.1f} CPU s")
+    return [
+        at_most(f"CPU for each of {records:,} over each of {tenth:,}", of_many / of_few, 1),
+        at_most("main process, peak memory, GB", max(large.main_gb, again.main_gb), 1),
+        at_most(f"rerun of {records:,} with nothing to do, s wall", again.wall_s, 30),
+    ]
+
+
 def main(data: Path, records: int) -> bool:
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(scratch)
-        quarter, half, day = (holter(data, folder, hours) for hours in (6, 12, 24))
-        print(f"6, 12, 24 h: {quarter.cpu_s:.1f}, {half.cpu_s:.1f}, {day.cpu_s:.1f} CPU s")
-        print(f"disk for 24 h: {disk_mb(folder / '24h'):.0f} MB")
-        met = [
-            at_most("24-hour Holter, peak memory, GB", day.peak_gb, 3),
-            at_most("CPU for 24 h over that for 6 h", day.cpu_s / quarter.cpu_s, 4),
-        ]
-        tenth = records // 10
-        few, many = (short_records(data, folder / f"in{n}", n) for n in (tenth, records))
-        words = ["run", many, "-o", folder / "many", *SLIM]
-        # A shared machine's speed drifts by more than the effect sought, so the two sizes run side
-        # by side: the small one again and again, until the large one is done.
-        with ThreadPoolExecutor(1) as pool:
-            large, small_s = pool.submit(cost, *words), []
-            while not large.done():
-                shutil.rmtree(folder / "few", ignore_errors=True)
-                small_s.append(cost("run", few, "-o", folder / "few", "--cores", 1, *SLIM).cpu_s)
-        of_few, of_many = float(np.mean(small_s)) / tenth, large.result().cpu_s / records
-        print(f"runs of {tenth:,}: {', '.join(f'{seconds:.0f}' for seconds in small_s)} CPU s")
-        each_kb = 1000 * disk_mb(folder / "few") / tenth
-        print(f"disk for each short record, without signals: {each_kb:.0f} kB")
-        met += [
-            at_most(f"CPU s for each of {tenth:,} short records", of_few, 0.25),
-            at_most(f"CPU s for each of {records:,}", of_many, 0.25),
-            at_most("the second over the first", of_many / of_few, 1),
-            at_most(f"rerun of {records:,} with nothing to do, s wall", cost(*words).wall_s, 30),
-        ]
-    return all(met)
+        return all(long_record(data, Path(scratch)) + many_records(data, Path(scratch), records))

@@ -1,0 +1,49 @@
+"""What a further ten-second, twelve-lead record costs, beside NeuroKit2 on one of its leads."""
+
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import neurokit2
+import numpy as np
+import wfdb
+
+from benchmarks.measuring import at_most, copies_of_ludb, cost, folder_kb
+
+FURTHER = 2  # copies of LUDB that the larger run adds; both runs write as many report pages
+
+
+def peer_cpu_s(leads: list[np.ndarray]) -> float:
+    started = time.process_time()
+    with warnings.catch_warnings(action="ignore"):
+        for lead in leads:
+            neurokit2.ecg_process(lead, sampling_rate=500)
+    return (time.process_time() - started) / len(leads)
+
+
+def main(data: Path) -> bool:
+    names = [str(header.with_suffix("")) for header in sorted((data / "ludb").rglob("*.hea"))]
+    leads = [wfdb.rdrecord(name, channel_names=["ii"]).p_signal[:, 0] for name in names]
+    sizes = len(names), (1 + FURTHER) * len(names)
+    peer_cpu_s(leads[:1])  # its imports do not count
+    met = []
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        inputs = [copies_of_ludb(data, folder / f"in{size}", size) for size in sizes]
+        cost("run", f"{names[0]}.hea", "-o", folder / "warming", "--cores", 1)
+        for detail, share in (("full", 1), ("lean", 0.4)):
+            cpu_s, disk_kb, peer_s = [], [], []
+            for turn, records in enumerate(inputs):  # in turns, since a machine's speed drifts
+                out = folder / f"{detail}{turn}"
+                words = "run", records, "-o", out, "--cores", 1, "--set", f"detail={detail}"
+                cpu_s.append(cost(*words).cpu_s)
+                disk_kb.append(folder_kb(out))
+                peer_s.append(peer_cpu_s(leads[turn::2]))
+            each_s, each_kb = (np.ptp(pair) / np.ptp(sizes) for pair in (cpu_s, disk_kb))
+            print(f"{detail}: {cpu_s[0]:.1f} and {cpu_s[1]:.1f} CPU s for {sizes} records")
+            print(f"a further record: {1000 * each_s:.0f} CPU ms, {each_kb:.0f} kB")
+            print(f"NeuroKit2 {neurokit2.__version__}: {1000 * np.mean(peer_s):.0f} CPU ms")
+            met.append(at_most(f"{detail}: CPU over the peer's", each_s / np.mean(peer_s), share))
+        met.append(at_most("lean: disk for a further record, kB", each_kb, 120))
+    return all(met)
