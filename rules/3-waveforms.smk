@@ -61,6 +61,7 @@ rule adaptive:
         **BEATSTACK.resources,
     params:
         folder="adaptive",
+        lean="skip",
     run:
         BEATSTACK.run(output, threads, resources)
 
