@@ -1,14 +1,22 @@
 """The report in a real browser, with no network."""
 
+import base64
+import json
+import re
 import shutil
+import weakref
 
 import numpy as np
 import pytest
 import wfdb
+import xarray as xr
 from playwright.sync_api import sync_playwright
 from running import beatstack, summary
+from scipy import stats
 
 from beatstack.methods import simulate
+from beatstack.records import store
+from beatstack.report.view import View
 
 HTML = '<img src=x onerror=alert(1)><b> "é{x}" #1?'
 LEAD = "<script>alert(2)</script>"
@@ -84,19 +92,70 @@ def test_the_table_sorts_and_filters_and_a_record_opens_with_its_plots(results, 
     assert names.all_text_contents() == ["left"]
     page.fill("input[type=search]", "")
 
-    page.get_by_role("link", name=HTML).click()
-    assert drawn(page) == 12
+    page.locator(".searchable").get_by_role("link", name=HTML).click()
+    assert drawn(page) == 15
     assert page.text_content("h1") == HTML and not page.locator("main img, h1 b").count()
     assert LEAD in page.locator(".ytitle", has_text="alert").first.text_content()
-    page.locator("select").first.select_option("vz")
+    assert page.locator(".annotation-text", has_text=LEAD).count() == 2  # panels of two charts
+    page.locator("select").first.select_option(index=2)
     page.locator(".plot").first.hover()
     with page.expect_download() as saved:
         page.locator(".modebar-btn").first.click()
     assert saved.value.path().read_text().startswith("<svg")
 
     page.goto((results / "report/records/plain/a.html").as_uri())
-    assert drawn(page) == 9
+    assert drawn(page) == 11
     assert "Skipped: " in page.locator("section", has_text="Denoising").text_content()
+
+
+def charts(path):
+    found = re.findall(r'<script type="application/json">(.*?)</script>', path.read_text("utf-8"))
+    return {chart.get("title"): chart for chart in map(json.loads, found)}
+
+
+def unpacked(array):
+    return np.frombuffer(base64.b64decode(array["bdata"]), array["dtype"])
+
+
+def test_the_index_opens_with_the_mean_of_the_records_in_students_interval(study):
+    shown = charts(study / "out/report/index.html")
+    assert list(shown)[:2] == ["Averages", "Measures across records"]
+    traces = [trace for trace in shown["Averages"]["views"][1] if trace["panel"] == "V1"]
+    files = sorted(study.glob("out/averaged/*.nc"))
+    own = [xr.load_dataset(f)["average"].sel(alignment="weighted_ml", channel="V1") for f in files]
+    low, high = stats.t.interval(0.95, 2, np.mean(own, axis=0), stats.sem(own))
+    for trace, expected in zip(traces, (low, high, np.mean(own, axis=0)), strict=True):
+        np.testing.assert_allclose(unpacked(trace["y"]), expected, atol=1e-5)
+
+    (qt,) = (t for t in shown["Measures across records"]["views"][0] if t["panel"] == "QT, ms")
+    expected = [float(row["qt_ms"]) for row in summary(study / "out").values()]
+    assert qt["y"][0] == pytest.approx(expected) and qt["median"] == [
+        pytest.approx(np.median(expected))
+    ]
+
+
+def test_a_page_marks_the_measured_boundaries_in_every_lead_and_overlays_the_phases(results):
+    shown = charts(results / f"report/records/{HTML}.html")
+    whole = shown["Average"]["views"][0]
+    waves = {trace["name"]: trace for trace in whole if trace.get("type") == "span"}
+    row = summary(results)[HTML]
+    assert waves["T"]["stop"] - waves["QRS"]["start"] == pytest.approx(float(row["qt_ms"]))
+    assert waves["QRS"]["start"] - waves["P"]["start"] == pytest.approx(float(row["pr_ms"]))
+    assert {trace["panel"] for trace in whole if "panel" in trace} == {LEAD, "vx", "vy", "vz"}
+    assert {trace["name"].split()[0] for trace in shown["Phases"]["views"][0]} == {"rest", "work"}
+
+
+def test_a_page_holds_one_lead_of_each_signal_and_lets_the_rest_go(results):
+    folders, arrays = {"filter": "filtered", "denoise": "denoised"}, []
+
+    def load(stage):
+        dataset = store.read(results / folders[stage] / f"{HTML}.nc")
+        arrays.append(weakref.ref(dataset["signal"].values))
+        return dataset
+
+    view = View(load, set(folders))
+    assert view.trace("denoise").shape == view.signal.shape == (60_000,)
+    assert [array() for array in arrays] == [None, None]
 
 
 @pytest.mark.slow

@@ -15,6 +15,7 @@ from beatstack.report.parts import (
     packed,
     points,
     spread,
+    tint,
 )
 from beatstack.report.view import View
 
@@ -35,7 +36,7 @@ def averages(view: View) -> list[Chart]:
         for method, own, error in zip(methods, average[:, lead], noise[:, lead], strict=True):
             ink, tied = colour(method), {"legendgroup": method}
             edge = tied | {"showlegend": False, "hoverinfo": "skip"}
-            filled = {"fill": "tonexty", "fillcolor": f"rgba({_rgb(ink)},0.15)"}
+            filled = {"fill": "tonexty", "fillcolor": tint(ink, 0.15)}
             bands.append(line(method, lag_ms, own - 2 * error, ink, 0, **edge))
             bands.append(line(method, lag_ms, own + 2 * error, ink, 0, **edge, **filled))
             lines.append(line(method, lag_ms, own, ink, 2 if method == primary else 1.2, **tied))
@@ -68,7 +69,7 @@ def strip(view: View) -> list[Chart | Table]:
         part = view.stretch(start_s, length_s)
         views[name] = _strip(view, start_s, length_s)
         inside = (times >= view.time[part][0]) & (times <= view.time[part][-1])
-        top = np.nanmax(view.leads.values[view.lead, part], initial=0.0)
+        top = np.nanmax(view.signal.values[part], initial=0.0)
         for code in np.unique(reason[inside]):
             at = times[inside & (reason == code)]
             marker = {"symbol": "x" if code else "triangle-down"}
@@ -87,15 +88,15 @@ def strip(view: View) -> list[Chart | Table]:
 def stacks(view: View) -> list[Chart]:
     aligned = view.load("align")
     fs_hz, primary = aligned.attrs["fs_hz"], aligned.attrs["primary_method"]
-    after = aligned_positions(aligned, view.leads)[primary]
+    after = aligned_positions(aligned, view.signal)[primary]
     kept = np.flatnonzero(np.isfinite(after))
     kept = kept[spread(len(kept), 300)]
-    before = positions(aligned["time"].values, view.leads, fs_hz)
+    before = positions(aligned["time"].values, view.signal, fs_hz)
     start, stop = samples(aligned.attrs["core_ms"], fs_hz)
     order = kept[np.argsort((after - before)[kept], kind="stable")]
     images = {}
     for title, places in (("Before alignment", before), (f"After {primary}", after)):
-        beats = np.nan_to_num(cut(view.leads.values[view.lead], places[order], start, stop)[:, 0])
+        beats = np.nan_to_num(cut(view.signal.values, places[order], start, stop)[:, 0])
         beats -= beats.mean(axis=1, keepdims=True)
         images[title] = {"Beats less their mean": beats - beats.mean(axis=0), "Beats": beats}
     # One colour scale for both, or the better alignment would look no better.
@@ -104,7 +105,7 @@ def stacks(view: View) -> list[Chart]:
         for name, image in images["Before alignment"].items()
     }
     axis = {"x0": 1000 * start / fs_hz, "dx": 1000 / fs_hz, "y0": 1, "dy": 1}
-    bar = {"title": {"text": view.leads.attrs["units"]}, "thickness": 12}
+    bar = {"title": {"text": view.units}, "thickness": 12}
     heat = {"type": "heatmap", "colorscale": _BLUE_TO_RED, "colorbar": bar, **axis}
     return [
         Chart(
@@ -138,8 +139,4 @@ def delays(view: View) -> list[Chart]:
 
 def _strip(view: View, start_s: float, length_s: float) -> list[Trace]:
     part = view.stretch(start_s, length_s)
-    return [line("", view.time[part], view.leads.values[view.lead, part], INK, 1, showlegend=False)]
-
-
-def _rgb(ink: str) -> str:
-    return ",".join(map(str, bytes.fromhex(ink[1:])))
+    return [line("", view.time[part], view.signal.values[part], INK, 1, showlegend=False)]

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from beatstack.pipeline.datasets import leads_of
 from beatstack.report.parts import (
     INK,
     LAG,
@@ -60,10 +59,7 @@ def adaptive(view: View) -> list[Chart]:
 
 def denoised(view: View) -> list[Chart]:
     data = view.load("denoise")
-    before, after = (
-        leads_of(view.load("filter")).values[view.lead],
-        data["signal"].values[view.lead],
-    )
+    before, after = view.trace("filter"), view.trace("denoise")
     block = min(round(_STRIP_S * data.attrs["fs_hz"]), len(before))
     removed = np.nan_to_num(before - after, copy=False)[: len(before) // block * block].reshape(
         -1, block
@@ -77,7 +73,7 @@ def denoised(view: View) -> list[Chart]:
             line("after", view.time[part], after[part], INK, 1.2),
         ]
     title = f"Before and after {_DENOISERS[data.attrs['denoiser']]}"
-    charts = [Chart(title, "", "Time, s", view.label, views, wide=len(data.data_vars) == 1)]
+    charts = [Chart(title, "", "Time, s", view.label, views, wide=not data.data_vars)]
     if "own_share" in data:
         charts.append(_own_share(data["moment"].values, data["own_share"].values[view.lead]))
     if "coherence" in data:

@@ -20,10 +20,8 @@ _MOST_GROUPS = 12
 _MOST_POINTS = 2000
 
 
-def verdict(rows: list[Row], settings: Align) -> str:
+def _verdict(rows: list[Row], settings: Align) -> str:
     wins = _wins(rows, settings.methods)
-    if not wins:
-        return ""
     best, count = wins.most_common(1)[0]
     median = _median(_figures(rows, best, "jitter_ms"))
     return (
@@ -32,7 +30,8 @@ def verdict(rows: list[Row], settings: Align) -> str:
     )
 
 
-def alignment(rows: list[Row], methods: Sequence[str]) -> Section:
+def alignment(rows: list[Row], settings: Align) -> Section:
+    methods = settings.methods
     if not rows:
         return Section("Alignment", ["No record finished, so there is nothing to compare."])
     groups = _groups(rows)
@@ -55,6 +54,8 @@ def alignment(rows: list[Row], methods: Sequence[str]) -> Section:
         chart if wins else "No record has enough beats, or clear enough ones, to estimate jitter.",
         Table(["Method", "Best in", *FIGURES.values()], medians, caption, wide=False),
     ]
+    if wins:
+        items.insert(0, _verdict(rows, settings))
     if len(groups) > 1:
         by_group = [
             [method, *(_median(_figures(own, method, "jitter_ms")) for own in groups.values())]

@@ -1,4 +1,4 @@
-"""The index page: whether to trust the run, record by record."""
+"""The index page: what was recovered, whether to trust each record, and the methods compared."""
 
 import math
 from collections import Counter
@@ -8,17 +8,23 @@ from urllib.parse import quote
 
 from beatstack.pipeline.cache.results import Row, attention
 from beatstack.pipeline.plan import Plan
-from beatstack.report import comparison, prose, waveforms
+from beatstack.report import comparison, group_measures, prose, waveforms
 from beatstack.report.parts import Graph, Section, Table, shown
 from beatstack.report.render import write_page
 
 HOME = Path("report/index.html")
-_FILES = ("summary.csv", "methods.csv", "config.resolved.yaml", "ro-crate-metadata.json")
+_FILES = (
+    *("summary.csv", "measures.csv", "waveforms.nc", "methods.csv"),
+    *("config.resolved.yaml", "ro-crate-metadata.json"),
+)
+INTERVALS = {"pr_ms": "PR, ms", "qrs_ms": "QRS, ms", "qt_ms": "QT, ms", "qtc_ms": "QTc, ms"}
+_FEW = 12  # records, whose pages are linked at the top
 _COLUMNS = {
     "group": "Group",
     "data_origin": "Data",
     "n_beats": "Beats",
     "kept": "Kept, %",
+    **INTERVALS,
     "sensitivity": "Sensitivity, %",
     "precision": "Precision, %",
     "jitter_ms": "Jitter, ms",
@@ -39,14 +45,17 @@ def write_index(plan: Plan, rows: list[Row], with_pages: list[str]) -> Path:
     simulated = [row.source.name for row in rows if row.figures.get("data_origin") == "simulated"]
     notices = []
     if failed := counts["failed"]:
-        notices.append(("failed", f"{failed} of {len(rows)} records. They head the table."))
+        where = "They head the table under Records, and are in no average."
+        notices.append(("failed", f"{failed} of {len(rows)} records. {where}"))
     if simulated:
         names = ", ".join(simulated[:5]) + ", ..." * (len(simulated) > 5)
         notices.append(("note", f"These records are simulated, not recorded: {names}."))
+    pages = {name: f"records/{quote(name, errors='replace')}.html" for name in with_pages}
     sections = [
-        Section("Records", [_records(rows, with_pages), *_passed_over(plan)]),
-        waveforms.recovered(done, plan.stages["average"]),
-        comparison.alignment(done, plan.settings.align.methods),
+        waveforms.recovered(done, plan.settings.waveform),
+        group_measures.by_group(done, plan.settings.waveform),
+        Section("Records", [_records(rows, pages), *_passed_over(plan)]),
+        comparison.alignment(done, plan.settings.align),
         comparison.denoising(done),
         Section("Methods", prose.methods(plan, done)),
         Section("Provenance", [Graph(plan.needs), _stages(plan)]),
@@ -58,9 +67,9 @@ def write_index(plan: Plan, rows: list[Row], with_pages: list[str]) -> Path:
         HOME,
         "Results",
         sections,
-        lead=comparison.verdict(done, plan.settings.align),
         facts=facts | {"Excluded": counts["excluded"] or None},
         notices=notices,
+        pages=pages if len(rows) <= _FEW else {},
         files=[f"../{name}" for name in _FILES],
     )
 
@@ -69,7 +78,7 @@ def _status(row: Row) -> str:
     return "flagged" if row.status == "ok" and row.warnings else row.status
 
 
-def _records(rows: list[Row], with_pages: list[str]) -> Table:
+def _records(rows: list[Row], pages: dict[str, str]) -> Table:
     rows = sorted(rows, key=attention)
     values = [_values(row) for row in rows]
     columns = [name for name in _COLUMNS if any(own[name] is not None for own in values)]
@@ -78,9 +87,9 @@ def _records(rows: list[Row], with_pages: list[str]) -> Table:
         for row, own in zip(rows, values, strict=True)
     ]
     caption = "Jitter and noise are those of the primary method. Click a heading to sort."
-    if len(with_pages) < sum(row.status == "ok" for row in rows):
+    if len(pages) < sum(row.status == "ok" for row in rows):
         caption += (
-            f" {len(with_pages)} records have a page. For another, run the same command with "
+            f" {len(pages)} records have a page. For another, run the same command with "
             "--set report.records=NAME; only the report is made again."
         )
     return Table(
@@ -88,7 +97,7 @@ def _records(rows: list[Row], with_pages: list[str]) -> Table:
         cells,
         caption,
         searchable=True,
-        links={name: f"records/{quote(name, errors='replace')}.html" for name in with_pages},
+        links=pages,
     )
 
 
@@ -103,7 +112,15 @@ def _values(row: Row) -> dict[str, Any]:
         found["kept"] = 100 * found["n_kept"] / found["n_beats"]
     if found.get("data_origin") == "recorded":
         del found["data_origin"]
+    found |= {name: whole_ms(found.get(name)) for name in INTERVALS}
     return {name: _rounded(found.get(name)) for name in _COLUMNS}
+
+
+def whole_ms(value: float | None) -> float | None:
+    """An interval as clinicians quote it. A mouse's keeps a decimal."""
+    if value is None or math.isnan(value):
+        return None
+    return round(value) if value >= 50 else round(value, 1)
 
 
 def _rounded(value: Any) -> Any:

@@ -16,7 +16,20 @@ INK, MUTED = "#1b2430", "#a9b2bd"
 # For whatever is no alignment method (Tol's bright scheme, which colour-blind readers tell apart).
 PALETTE = ("#4477AA", "#EE6677", "#228833", "#CCBB44", "#66CCEE", "#AA3377", INK, MUTED)
 
+MOST_LINES = len(PALETTE)
+MOST_PANELS = 32
+_MOST_SAMPLES = 1000  # of a line in a panel
+
 Trace = dict[str, Any]  # as plotly.js takes it; plotly.py's checked objects would cost seconds
+
+
+@dataclass
+class Panels:
+    """Small charts in a grid. Each trace names its own as `panel`, and spans are in them all."""
+
+    columns: int = 0  # 0 fills them downwards, so that twelve leads stand as on paper
+    same_x: bool = True
+    same_y: bool = True
 
 
 @dataclass
@@ -28,6 +41,7 @@ class Chart:
     views: dict[str, list[Trace]]  # more than one gives a menu
     layout: dict[str, Any] = field(default_factory=dict)
     wide: bool = False
+    panels: Panels | None = None
 
 
 @dataclass
@@ -72,6 +86,38 @@ def line(
     style = {"color": ink, "width": width}
     trace = {"name": name, "mode": "lines", "x0": float(x[0]), "dx": step, "line": style}
     return trace | {"y": packed(y)} | more
+
+
+def banded(
+    name: str, x: np.ndarray, y: np.ndarray, margin: np.ndarray, ink: str, panel: str, listed: bool
+) -> list[Trace]:
+    """A line in a panel, in a band of ± `margin`, as far as it is known."""
+    known = np.flatnonzero(np.isfinite(y))
+    own = slice(1)  # a dead lead keeps its panel
+    if known.size:
+        own = slice(known[0], known[-1] + 1, math.ceil(known.size / _MOST_SAMPLES))
+    x, y, margin = x[own], y[own], margin[own]
+    tied = {"panel": panel, "legendgroup": name}
+    middle = line(name, x, y, ink, 1.4, showlegend=listed, **tied)
+    if not np.isfinite(margin).any():
+        return [middle]
+    edge = tied | {"showlegend": False, "hoverinfo": "skip"}
+    filled = {"fill": "tonexty", "fillcolor": tint(ink, 0.18)}
+    return [
+        line(name, x, y - margin, ink, 0, **edge),
+        line(name, x, y + margin, ink, 0, **edge, **filled),
+        middle,
+    ]
+
+
+def span(name: str, start: float, stop: float, ink: str) -> Trace:
+    """A named range of x, shaded in every panel."""
+    inks = {"fill": tint(ink, 0.12), "edge": tint(ink, 0.8)}
+    return {"type": "span", "name": name, "start": float(start), "stop": float(stop), **inks}
+
+
+def tint(ink: str, opacity: float) -> str:
+    return f"rgba({','.join(map(str, bytes.fromhex(ink[1:])))},{opacity})"
 
 
 def points(name: str, x: ArrayLike, y: ArrayLike, ink: str, size: int = 4, **more: Any) -> Trace:

@@ -18,6 +18,12 @@ _AVERAGES = {
     "weighted": "their mean, weighted by inverse noise variance",
     "median": "their median",
 }
+_MEASURES = {
+    "ecg": "The onsets and ends of P, QRS and T were found in each average from all leads "
+    "together, and gave the intervals (QTc by Fridericia's formula) and the amplitudes",
+    "evoked": "Peak latency and mean amplitude were measured in each average",
+    "respiration": "Inspiration, expiration and the swing were measured in each average",
+}
 _ENSEMBLE = (
     "estimating each beat from the beats like it, and keeping of its own residual what stood above "
     "the noise in each octave band"
@@ -75,6 +81,7 @@ def _sentences(settings: Settings, done: list[Row]) -> Iterator[str]:
         f"The delays were applied by band-limited interpolation, and the beats were averaged from "
         f"{_span(beats.window_ms)} as {_AVERAGES[settings.average.kind]}."
     )
+    yield f"{_MEASURES[settings.waveform]}, with 95% intervals from resampling the repetitions."
     yield (
         f"With the delays of {align.primary}, the waveform was tracked by LMS with a step of "
         f"{settings.adaptive.mu:g} (bases: {', '.join(settings.adaptive.bases)}; Jané et al. "

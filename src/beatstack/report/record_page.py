@@ -1,6 +1,6 @@
 """One record's page."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +9,10 @@ import xarray as xr
 from beatstack.pipeline.cache.ledger import Entry
 from beatstack.pipeline.cache.results import Row, row_of
 from beatstack.pipeline.plan.sources import Source
-from beatstack.report import beat_charts, cleaning_charts
+from beatstack.report import beat_charts, cleaning_charts, measure_charts, naming, part_charts
 from beatstack.report.comparison import FIGURES
-from beatstack.report.overview import HOME, page_of
-from beatstack.report.parts import Section, Table
+from beatstack.report.overview import HOME, INTERVALS, page_of, whole_ms
+from beatstack.report.parts import Chart, Section, Table
 from beatstack.report.render import write_page
 from beatstack.report.view import View
 
@@ -22,23 +22,26 @@ def write_record(
 ) -> Path:
     row = row_of(source, entries)
     view = View(load, {stage for stage, entry in entries.items() if entry.status == "ok"})
-    parts: list[tuple[str, str, Callable[[View], list[Any]]]] = [
-        (
-            "Recovered waveform",
-            "average",
-            lambda view: [*beat_charts.averages(view), _methods(row, view)],
-        ),
-        ("Beats", "beats", beat_charts.strip),
-        ("Alignment", "align", lambda view: beat_charts.stacks(view) + beat_charts.delays(view)),
+    parts: list[tuple[str, str, Callable[[View], Sequence[Any]]]] = [
+        ("Recovered waveform", "average", part_charts.every_lead),
+        ("Measures", "measures", lambda view: measure_charts.tables(view, row.figures)),
+        ("Averages compared", "average", part_charts.overlaid),
+        ("Trends", "measures", measure_charts.trends),
+        (naming.REPETITIONS[view.waveform], "beats", beat_charts.strip),
+        ("Alignment", "align", lambda view: _alignment(row, view)),
         ("LMS estimate", "adaptive", cleaning_charts.adaptive),
         ("Denoising", "denoise", cleaning_charts.denoised),
         ("S index", "scores", cleaning_charts.scores),
         ("Late potentials", "late_potentials", cleaning_charts.late_potentials),
     ]
-    sections = [
-        Section(title, draw(view) if stage in view.made else [_why_not(entries[stage])])
-        for title, stage, draw in parts
-    ]
+    sections, explained = [], set()
+    for title, stage, draw in parts:
+        if stage in view.made:
+            if items := draw(view):
+                sections.append(Section(title, items))
+        elif stage in entries and stage not in explained:
+            explained.add(stage)
+            sections.append(Section(title, [_why_not(entries[stage])]))
     if "beats" not in view.made:  # show what the detector saw
         sections.insert(0, Section("Signal", beat_charts.strip(view)))
     notices = [("failed", row.reason)] * (row.status == "failed")
@@ -52,9 +55,16 @@ def write_record(
         HOME,
         source.name,
         sections,
-        facts=_facts(row),
+        facts=_facts(row, view.waveform),
         notices=notices,
     )
+
+
+def _alignment(row: Row, view: View) -> list[Chart | Table]:
+    charts = [*beat_charts.stacks(view), *beat_charts.delays(view)]
+    if "average" not in view.made:
+        return list(charts)
+    return [*beat_charts.averages(view), _methods(row, view), *charts]
 
 
 def _why_not(entry: Entry) -> str:
@@ -63,23 +73,19 @@ def _why_not(entry: Entry) -> str:
     return f"{entry.status.capitalize()}: {entry.reason}"
 
 
-def _facts(row: Row) -> dict[str, Any]:
-    found = row.figures
-    primary = row.by_method.get(found.get("primary_method", ""), {})
+def _facts(row: Row, waveform: str) -> dict[str, Any]:
+    found, repetitions = row.figures, naming.REPETITIONS[waveform]
     return {
         "Group": row.source.columns.get("group"),
         "Length, s": found["duration_s"],
-        "Rate, Hz": found["fs_hz"],
+        "Sampled at, Hz": found["fs_hz"],
         "Leads": found["n_leads"],
-        "Beats": found.get("n_beats"),
-        "Beats a minute": found.get("rate_per_min"),
+        repetitions: found.get("n_beats"),
+        f"{repetitions} a minute": found.get("rate_per_min"),
         "Kept": found.get("n_kept"),
+        **{heading: whole_ms(found.get(name)) for name, heading in INTERVALS.items()},
         "Sensitivity, %": found.get("sensitivity"),
         "Precision, %": found.get("precision"),
-        "Primary method": found.get("primary_method"),
-        "Its jitter, ms": primary.get("jitter_ms"),
-        "S before": found.get("s_before"),
-        "S after": found.get("s_after"),
     }
 
 

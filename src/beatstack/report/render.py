@@ -26,6 +26,7 @@ def write_page(
     facts: Mapping[str, Any] = {},
     notices: Sequence[tuple[str, str]] = (),
     files: Sequence[str] = (),
+    pages: Mapping[str, str] = {},
 ) -> Path:
     """`home` is the index page. A notice is (`failed`, `warning` or `note`; its text)."""
     text = _template().render(
@@ -37,6 +38,7 @@ def write_page(
         notices=notices,
         sections=sections,
         files=files,
+        pages=pages,
     )
     return write_text(path, text)
 
@@ -57,6 +59,6 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"allow_nan": False, "separators": (",", ":")}
-    environment.filters |= {"shown": shown, "kind": lambda item: type(item).__name__}
+    environment.filters |= {"shown": shown, "vars": vars, "kind": lambda item: type(item).__name__}
     environment.globals |= {"methods": METHODS, "place": place}
     return environment.get_template("page.html")

@@ -1,43 +1,68 @@
-"""A record's results, loaded once each, and the lead that its page shows."""
+"""A record's results, and the lead that its page shows.
+
+A day's record gives gigabytes, so of each full-length signal only that lead is kept in memory.
+"""
 
 from collections.abc import Callable
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 
 from beatstack.pipeline.datasets import leads_of
 
+_SIGNALS = ("signals", "filter", "denoise")
+_USED_ONCE = ("adaptive",)  # and as large as a signal
+
 
 class View:
     def __init__(self, load: Callable[[str], xr.Dataset], made: set[str]) -> None:
-        self.load, self.made = cache(load), made
+        self._load, self.made = load, made
+        self._kept: dict[str, xr.Dataset] = {}
+        self._traces: dict[str, np.ndarray] = {}
+        self._source = "filter" if "filter" in made else "signals"
+        if "beats" in made and self.load("beats").attrs["analysis_signal"] == "denoised":
+            self._source = "denoise" if "denoise" in made else "filter"
+
+        dataset = load(self._source)
+        leads, self.waveform = leads_of(dataset), dataset.attrs["waveform"]
+        self.names = [str(name) for name in leads["channel"].values]
+        if "scores" in made:
+            self.lead = self.names.index(self.load("scores").attrs["lead"])
+        else:  # the one with the fewest gaps
+            self.lead = int(np.argmax([np.isfinite(lead).sum() for lead in leads.values]))
+        self.units = str(leads["channel_units"].values[self.lead])
+        self.time = leads.coords.variables["time"].values
+        self._keep(self._source, dataset)
+
+    def load(self, stage: str) -> xr.Dataset:
+        """A stage's result, without any full-length signal: `trace` has that."""
+        if stage in _USED_ONCE:
+            return self._load(stage)
+        if stage not in self._kept:
+            self._keep(stage, self._load(stage))
+        return self._kept[stage]
+
+    def trace(self, stage: str) -> np.ndarray:
+        """The shown lead, as `filter` or `denoise` left it."""
+        self.load(stage)
+        return self._traces[stage]
+
+    def _keep(self, stage: str, dataset: xr.Dataset) -> None:
+        if stage in _SIGNALS:
+            self._traces[stage] = dataset["signal"].values[self.lead].copy()
+            dataset = dataset.drop_dims("time")
+        self._kept[stage] = dataset
 
     @cached_property
-    def leads(self) -> xr.DataArray:
-        """The signal that the analysis read, as far as it got."""
-        if "beats" in self.made and self.load("beats").attrs["analysis_signal"] == "denoised":
-            return leads_of(self.load("denoise"))
-        return leads_of(self.load("filter" if "filter" in self.made else "signals"))
-
-    @cached_property
-    def names(self) -> list[str]:
-        return [str(name) for name in self.leads["channel"].values]
-
-    @cached_property
-    def lead(self) -> int:
-        """The one that was scored, or else the one with the fewest gaps."""
-        if "scores" in self.made:
-            return self.names.index(self.load("scores").attrs["lead"])
-        return int(np.isfinite(self.leads.values).sum(axis=1).argmax())
+    def signal(self) -> xr.DataArray:
+        """The shown lead as the analysis read it, as far as that got."""
+        coords = xr.Coordinates({"time": ("time", self.time)}, indexes={})
+        return xr.DataArray(self.trace(self._source), coords, "time")
 
     @property
     def label(self) -> str:
-        return f"{self.names[self.lead]}, {self.leads.attrs['units']}"
-
-    @cached_property
-    def time(self) -> np.ndarray:
-        return self.leads.coords.variables["time"].values
+        return f"{self.names[self.lead]}, {self.units}"
 
     def stretch(self, start_s: float, length_s: float) -> slice:
         start_s = max(min(start_s, self.time[-1] - length_s), self.time[0])

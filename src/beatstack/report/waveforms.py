@@ -1,30 +1,133 @@
-"""What was recovered, at a glance: the primary method's average of the first few records."""
+"""What was recovered: each group's grand average, from waveforms.nc, read a block at a time."""
 
-from pathlib import Path
+from dataclasses import dataclass
+
+import netCDF4
+import numpy as np
+from scipy.special import stdtrit
 
 from beatstack.pipeline.cache.results import Row
-from beatstack.pipeline.stages import Stage
-from beatstack.records import store
-from beatstack.report.parts import LAG, Chart, Section, Trace, colour, line
+from beatstack.report import naming
+from beatstack.report.groups import groups_of, left_out
+from beatstack.report.parts import (
+    MOST_LINES,
+    MOST_PANELS,
+    Chart,
+    Panels,
+    Section,
+    Trace,
+    banded,
+    colour,
+)
 
-_MOST = 8
+TITLE = "Recovered waveforms"
+_AT_ONCE = 2**21  # samples
+_MOST_PARTS = 6
 
 
-def recovered(rows: list[Row], stage: Stage) -> Section:
-    # Waveforms in different units cannot share an axis.
-    by_units: dict[str, list[Trace]] = {}
-    for index, row in enumerate(rows[:_MOST]):
-        data = store.read(Path(stage.result(row.source.name)))
-        method = list(data["method"].values).index(data.attrs["primary_method"])
-        lead = int((data["residual_noise"].values[method] >= 0).argmax())  # the first live one
-        name = f"{row.source.name}, {data['channel'].values[lead]}"
-        average = data["average"].values[method, lead]
-        trace = line(name, 1000 * data["lag"].values, average, colour("", index))
-        by_units.setdefault(data["average"].attrs["units"], []).append(trace)
-    title = f"Average of the first {_MOST} records" if len(rows) > _MOST else "Average by record"
-    caption = "By the primary method. A record's page has every lead and method."
-    charts = [
-        Chart(title, caption, LAG, units, {"": own}, {"showlegend": True}, len(by_units) == 1)
-        for units, own in by_units.items()
-    ]
-    return Section("Recovered waveforms", charts or ["No record finished."])
+@dataclass
+class Grand:
+    """The mean over some records, (channel, lag). Each record counts once, whatever its beats."""
+
+    mean: np.ndarray
+    margin: np.ndarray  # half of the 95% interval; NaN under three records
+    counts: np.ndarray  # (channel,), records
+
+
+def recovered(rows: list[Row], waveform: str) -> Section:
+    """`rows` are the records that are ok, which are those of waveforms.nc, in its order."""
+    if not rows:
+        return Section(TITLE, ["No record finished."])
+    groups = groups_of(rows)
+    with netCDF4.Dataset("waveforms.nc") as file:
+        file.set_auto_maskandscale(False)
+        lag_ms, names, units = 1000 * file["lag"][:], file["channel"][:], file["channel_units"][:]
+        records = (file["n_in_lead"][:] > 0).sum(axis=0)
+        channels = sorted(np.argsort(-records, kind="stable")[:MOST_PANELS])
+        lines = _lines(file, groups, waveform)
+        if 1 < len(rows) <= MOST_LINES:
+            alone = {row.source.name: [index] for index, row in enumerate(rows)}
+            each = {"Each record": grand_averages(file["average"], alone)}
+            lines = each | lines if len(groups) == 1 else lines | each
+
+    scales = [naming.scaled(own, waveform) for own in units]
+    one_unit = len({units[channel] for channel in channels}) == 1
+    alike = one_unit and len({row.figures["species"] for row in rows}) == 1
+    views: dict[str, list[Trace]] = {}
+    for view, grands in lines.items():
+        views[view] = []
+        for channel in channels:
+            factor, own_units = scales[channel]
+            panel = names[channel] if one_unit else f"{names[channel]}, {own_units}"
+            for index, (name, grand) in enumerate(grands.items()):
+                count, most = grand.counts[channel], grand.counts.max()
+                if not count:
+                    continue
+                mean, margin = factor * grand.mean[channel], factor * grand.margin[channel]
+                name = name if view == "Each record" else f"{name} (n ≤ {most})"
+                name = name if np.ptp(grand.counts[channels]) else name.replace("n ≤", "n =")
+                views[view] += banded(name, lag_ms, mean, margin, colour("", index), panel, True)
+    caption = (
+        "A grand average is the mean of n records' averages. Where a lead is in three or "
+        "more, the band is the mean's 95% interval at each lag (Student's t). "
+        f"waveforms.nc has every record and lead.{left_out(rows, groups)}"
+    )
+    x_label, y_label = naming.lag_name(waveform), scales[channels[0]][1] if one_unit else ""
+    panels = Panels(same_x=alike, same_y=alike)
+    title = "Grand average by group" if len(groups) > 1 else "Averages"
+    return Section(TITLE, [Chart(title, caption, x_label, y_label, views, {}, True, panels)])
+
+
+def _lines(
+    file: netCDF4.Dataset, groups: dict[str, list[int]], waveform: str
+) -> dict[str, dict[str, Grand]]:
+    """For each view of the chart, its lines by name."""
+    whole = {naming.part_name("all"): grand_averages(file["average"], groups)}
+    if "part" not in file.variables:
+        return whole
+    parts, records = file["part"][:], file["n_in_part"][:].any(axis=2).sum(axis=0)
+    commonest = [at for at in np.argsort(-records, kind="stable")[:_MOST_PARTS] if records[at]]
+    by_part = {
+        parts[at]: grand_averages(file["part_average"], groups, at) for at in sorted(commonest)
+    }
+    views = {}
+    for kind, title in naming.KINDS.items():
+        own = {naming.part_name(p): by_part[p] for p in by_part if naming.kind_of(p) == kind}
+        if len(own) > 1 and len(own) * len(groups) <= MOST_LINES:
+            views[title] = {
+                f"{group}, {part}" if len(groups) > 1 else part: own[part][group]
+                for group in groups
+                for part in own
+            }
+        if len(groups) > 1:
+            views |= own
+    # The average of targets and standards together is seldom what was asked for.
+    return views | whole if waveform == "evoked" else whole | views
+
+
+def grand_averages(
+    variable: netCDF4.Variable, groups: dict[str, list[int]], *part: int
+) -> dict[str, Grand]:
+    shape = variable.shape[-2:]
+    group_of = np.full(len(variable), -1)
+    for index, members in enumerate(groups.values()):
+        group_of[members] = index
+    counts, sums, squares = np.zeros((3, len(groups), *shape))
+    step = max(_AT_ONCE // int(np.prod(shape)), 1)
+    for start in range(0, len(variable), step):
+        rows = slice(start, start + step)
+        block = variable[rows, *part].astype(float)
+        for index in range(len(groups)):
+            own = block[group_of[rows] == index]
+            counts[index] += np.isfinite(own).sum(axis=0)
+            sums[index] += np.nansum(own, axis=0)
+            squares[index] += np.nansum(own**2, axis=0)
+    means = sums / np.where(counts > 0, counts, np.nan)
+    # With two records, t is 12.7, and the band would hide every line.
+    freedom = np.where(counts > 2, counts - 1, np.nan)
+    errors = np.sqrt(np.maximum(squares - sums * means, 0) / (freedom * (freedom + 1)))
+    margins = stdtrit(freedom, 0.975) * errors
+    return {
+        name: Grand(means[index], margins[index], counts[index].max(axis=1).astype(int))
+        for index, name in enumerate(groups)
+    }

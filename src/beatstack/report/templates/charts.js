@@ -13,13 +13,18 @@ function draw(figure, chart, view) {
     ...(own?.type === "log" && { tickformat: "~g", minorloglabels: "complete" }),
     ...own,
   });
-  const traces = structuredClone(chart.views[view]);
+  let traces = structuredClone(chart.views[view]);
   for (const trace of traces) {
     if (trace.name) trace.name = plain(trace.name);
     if (trace.text) trace.text = trace.text.map(plain);
-    if (trace.type === "box") trace.y = trace.y.map(plain);
+    if (trace.panel) trace.panel = plain(trace.panel);
+    if (trace.type === "box") {
+      const names = trace.orientation === "h" ? "y" : "x";
+      trace[names] = trace[names].map(plain);
+    }
   }
   const own = structuredClone(chart.layout);
+  if (own.xaxis?.categoryarray) own.xaxis.categoryarray = own.xaxis.categoryarray.map(plain);
   const labels = (own.shapes ?? []).map((band) => ({
     text: plain(band.name), x: band.x0, xanchor: "left", yref: "paper", y: 1, showarrow: false,
   }));
@@ -37,7 +42,9 @@ function draw(figure, chart, view) {
     xaxis: axis(chart.x, own.xaxis),
     yaxis: axis(chart.y, own.yaxis),
   };
-  return Plotly.react(figure.querySelector(".plot"), traces, layout, {
+  const plot = figure.querySelector(".plot");
+  if (chart.panels) traces = arrange(plot, traces, layout, chart.panels);
+  return Plotly.react(plot, traces, layout, {
     responsive: true,
     displaylogo: false,
     modeBarButtons: [["toImage", "zoom2d", "pan2d", "resetScale2d"]],

@@ -1,0 +1,159 @@
+"""A record's measures: tables of each average's figures, and their trends over time."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from beatstack.pipeline import measures
+from beatstack.report import naming
+from beatstack.report.parts import (
+    INK,
+    MUTED,
+    Chart,
+    Panels,
+    Table,
+    Trace,
+    colour,
+    packed,
+    points,
+    shown,
+    span,
+    spread,
+)
+from beatstack.report.view import View
+
+_MOST_PARTS = 16
+_MOST_POINTS = 1500
+_DEVICE = ("pr_ms", "qrs_ms", "qt_ms", "qtc_ms")
+_TRENDS = ("pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "inspiration_ms", "expiration_ms")
+
+
+def tables(view: View, summary: Mapping[str, Any]) -> list[Table]:
+    """The figures of all leads for each part, and then those of each lead."""
+    data = view.load("measures")
+    waveform = data.attrs["waveform"]
+    parts = [row for row, part in enumerate(data["part"].values) if naming.kind_of(part) != "time"]
+    rows = list(measures.rows(data.isel(part=parts[:_MOST_PARTS])))
+    order = list(naming.HEADLINE)
+    whole = [row for row in rows if row["figure"] in order and not row["channel"]]
+    whole.sort(key=lambda row: order.index(row["figure"]))
+    # An ECG has sixty amplitudes a part. An evoked response has no other figures.
+    by_lead = [row for row in rows if row["channel"] and (row["part"] == "all" or not whole)]
+    found = [_table(own, waveform) for own in (whole, by_lead) if own]
+
+    device = {f"{naming.HEADLINE[name]}, ms": summary.get(f"device_{name}") for name in _DEVICE}
+    if whole and any(value is not None for value in device.values()):
+        own = ["The electrocardiograph's own", *map(device.get, found[0].columns[1:])]
+        found[0].rows = [*found[0].rows, own]
+    return found
+
+
+def _table(rows: list[dict[str, Any]], waveform: str) -> Table:
+    cells: dict[tuple[str, ...], dict[str, Any]] = {}
+    reasons: dict[str, dict[str, None]] = {}
+    for row in rows:
+        factor, units = naming.scaled(row["units"], waveform)
+        column = naming.figure_name(row["figure"], units)
+        key = tuple(filter(None, [naming.part_name(row["part"]), row["channel"]]))
+        own = cells.setdefault(key, {naming.REPETITIONS[waveform]: row["n_beats"]})
+        if row["reason"]:
+            reasons.setdefault(row["reason"], {})[column.rpartition(",")[0]] = None
+        else:
+            own[column] = _with_margin(factor * row["value"], factor * (row["high"] - row["value"]))
+    columns = list(dict.fromkeys(_columns(rows, waveform, cells.values())))
+    heads = ["Average", "Lead"] if rows[0]["channel"] else ["Average"]
+    caption = "± gives the 95% interval, from resampling."
+    caption += "".join(f" Missing {', '.join(own)}: {why}." for why, own in reasons.items())
+    body = [[*key, *(own.get(name, "–") for name in columns)] for key, own in cells.items()]
+    return Table([*heads, *columns], body, caption)
+
+
+def _columns(
+    rows: list[dict[str, Any]], waveform: str, cells: Iterable[dict[str, Any]]
+) -> Iterable[str]:
+    """An interval keeps its column even if it is empty, where a reader would look for it."""
+    filled = {name for own in cells for name in own}
+    yield naming.REPETITIONS[waveform]
+    for row in rows:
+        name = naming.figure_name(row["figure"], naming.scaled(row["units"], waveform)[1])
+        if name in filled or row["units"] == "ms":
+            yield name
+
+
+def _with_margin(value: float, margin: float) -> str:
+    """As many decimals as the margin warrants."""
+    if not margin > 0:
+        return shown(value)
+    decimals = int(np.clip(-np.floor(np.log10(margin / 2)), 0, 1 if abs(value) >= 10 else 3))
+    return f"{value:z.{decimals}f} ± {margin:.{decimals}f}"
+
+
+def trends(view: View) -> list[Chart | str]:
+    data, traces = view.load("measures"), []
+    times = view.load("align")["time"].values
+    if data.attrs["waveform"] != "evoked":
+        traces += _by_beat("Rate, 1/min", times[1:], 60 / np.diff(times))
+    for name in map(str, data.data_vars):
+        if name.endswith("_series"):
+            figure = f"{name.removesuffix('_series')}_ms"
+            for index, (label, own) in enumerate(_members(view).items()):
+                panel, values = naming.figure_name(figure, "ms"), data[name].values[own]
+                traces += _by_beat(panel, times[own], values, label, index)
+    traces += _by_stretch(data)
+    if not traces:
+        return ["Nothing was timed beat by beat."]
+    for index, row in enumerate(_parts(data, "phase")):
+        start, stop = np.clip(_bounds(data)[row], *view.time[[0, -1]])
+        name = naming.part_name(data["part"].values[row])
+        traces.append(span(name, start, stop, MUTED if index % 2 else "#dde2e8"))
+    caption = f"{naming.REPETITIONS[data.attrs['waveform']]} as dots, up to {_MOST_POINTS:,}."
+    if _parts(data, "time"):
+        caption += " The line joins the averages of stretches of time, with their 95% intervals."
+    elif data.sizes["figure"]:
+        caption += " --set average.by=phase,label,60s adds the figures of each minute's average."
+    panels = Panels(columns=1, same_y=False)
+    return [Chart("Over time", caption, "Time, s", "", {"": traces}, {}, True, panels)]
+
+
+def _members(view: View) -> dict[str, Any]:
+    """An evoked trial is timed among those of its label, so each label gets its own colour."""
+    data = view.load("average")
+    labels = _parts(data, "label") if data.attrs["waveform"] == "evoked" else []
+    beats, parts = data["member_beat"].values, data["member_part"].values
+    by_label = {naming.part_name(data["part"].values[row]): beats[parts == row] for row in labels}
+    return by_label or {"": slice(None)}
+
+
+def _by_beat(
+    panel: str, times: np.ndarray, values: np.ndarray, name: str = "", index: int = 0
+) -> list[Trace]:
+    known = np.flatnonzero(np.isfinite(values))
+    few = known[spread(len(known), _MOST_POINTS)]
+    size = 3 if len(times) > 200 else 6
+    trace = points(name, times[few], values[few], colour("", index), size, panel=panel)
+    trace["showlegend"] = bool(name)
+    return [trace] if len(few) else []
+
+
+def _by_stretch(data: xr.Dataset) -> list[Trace]:
+    rows, traces = _parts(data, "time"), []
+    middles = _bounds(data)[rows].mean(axis=1)
+    for column, figure in enumerate(data["figure"].values):
+        values, highs = data["value"].values[rows, column], data["high"].values[rows, column]
+        if figure in _TRENDS and np.isfinite(values).any():
+            bars = {"array": packed(highs - values), "width": 0, "thickness": 1}
+            more: Trace = {"mode": "lines+markers", "line": {"width": 1}, "error_y": bars}
+            more["showlegend"] = False
+            panel = naming.figure_name(figure, "ms")
+            traces.append(points("average", middles, values, INK, 5, panel=panel, **more))
+    return traces
+
+
+def _parts(data: xr.Dataset, kind: str) -> list[int]:
+    return [row for row, part in enumerate(data["part"].values) if naming.kind_of(part) == kind]
+
+
+def _bounds(data: xr.Dataset) -> np.ndarray:
+    return np.column_stack([data["part_start"].values, data["part_stop"].values])

@@ -1,0 +1,48 @@
+"""How parts, figures and units are called on a page."""
+
+import re
+
+# In the order of a table's columns.
+HEADLINE = {
+    "rr_ms": "RR",
+    "p_ms": "P",
+    "pr_ms": "PR",
+    "qrs_ms": "QRS",
+    "qt_ms": "QT",
+    "qtc_ms": "QTc",
+    "p_axis_deg": "P axis",
+    "qrs_axis_deg": "QRS axis",
+    "t_axis_deg": "T axis",
+    "qrs_t_angle_deg": "QRS-T angle",
+    "inspiration_ms": "Inspiration",
+    "expiration_ms": "Expiration",
+    "cycle_ms": "Cycle",
+}
+KINDS = {"phase": "Phases", "label": "Labels", "class": "Classes", "time": "Stretches of time"}
+REPETITIONS = {"ecg": "Beats", "evoked": "Trials", "respiration": "Breaths"}
+
+
+def kind_of(part: str) -> str:
+    return part.partition("=")[0]
+
+
+def part_name(part: str) -> str:
+    kind, _, name = part.partition("=")
+    if kind == "all":
+        return "Whole record"
+    return name if kind in ("phase", "time") else f"{kind} {name}"
+
+
+def figure_name(figure: str, units: str) -> str:
+    words = re.sub(r"_(ms|deg)$", "", figure).replace("_", " ")
+    words = "ST level" if figure == "st_level" else words[0].upper() + words[1:]
+    return f"{HEADLINE.get(figure, words)}, {'°' if units == 'degree' else units}"
+
+
+def scaled(units: str, waveform: str) -> tuple[float, str]:
+    """A factor, and the units that it gives: evoked potentials are read in µV."""
+    return (1000.0, "µV") if (units, waveform) == ("mV", "evoked") else (1.0, units)
+
+
+def lag_name(waveform: str) -> str:
+    return f"Time from the {'stimulus' if waveform == 'evoked' else 'fiducial point'}, ms"
