@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from beatstack.pipeline import measures
+from beatstack.pipeline.datasets import measures
 from beatstack.report import naming
 from beatstack.report.parts import (
     INK,
