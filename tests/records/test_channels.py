@@ -109,3 +109,7 @@ def test_inspect_is_quiet_when_its_reader_has_left(study):
     done = subprocess.run(command, stdout=writing, stderr=subprocess.PIPE, cwd=study.parent)
     os.close(writing)
     assert (done.returncode, done.stderr) == (0, b"")
+
+
+def test_the_limb_leads_of_the_european_database_are_leads(data, load):
+    assert list(load(data / "qtdb/sele0106.hea")["channel"].values) == ["D3", "V3"]

@@ -64,8 +64,8 @@ def kind_of_name(name: str) -> str:
 def kind_of(channel: Channel) -> str:
     kind = channel.kind or kind_of_name(channel.name)
     units = standard(channel.units)[0]
-    if not kind and units == "mV" and _folded(channel.name) in ("x", "y", "z"):
-        return "ecg"  # without a voltage they may be an accelerometer's axes
+    if not kind and units == "mV" and _folded(channel.name) in ("x", "y", "z", "d1", "d2", "d3"):
+        return "ecg"  # without a voltage they may be an accelerometer's axes, or digital inputs
     return "other" if kind in ("ecg", "eeg", "emg") and units not in ("mV", COUNTS) else kind
 
 
