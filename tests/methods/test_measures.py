@@ -105,6 +105,10 @@ def test_there_is_no_qt_without_a_t_wave():
     assert found["qt_ms"] is found["qtc_ms"] is found["qrs_t_angle_deg"] is Missing.NO_T
 
 
+def test_noise_alone_has_no_figure():
+    assert set(measured(lambda lag: np.zeros((3, len(lag)))).values()) == {Missing.NO_QRS}
+
+
 def test_a_mouse_has_a_scaled_humans_intervals_and_no_qtc():
     human, mouse = (measured(heartbeat, species=name) for name in ("human", "mouse"))
     for name in ("pr_ms", "qrs_ms", "qt_ms", "rr_ms"):

@@ -28,6 +28,7 @@ _NOISY_LEAD = 25  # a lead whose range is under so many times its noise counts f
 _QRS_SLOPE, _QRS_BEND = 6.0, 9.0
 _P_SLOPE, _P_BEND = 8.0, 25.0
 _T_SLOPE, _T_BEND, _T_BROAD = 12.0, 18.0, 40.0
+_BRIEFEST_QRS = 40.0  # smoothing alone makes any true one longer
 _SURELY_QRS = 0.22  # of its top speed: more loses a slurred end, less takes in a tall T
 _QRS_ONSET, _QRS_END = 0.0014, 0.0013  # ranges a ms; less takes in the PR and ST slopes
 _P_ONSET, _P_END, _T_ONSET, _T_END = 0.27, 0.45, 0.2, 0.2  # of the wave's own speed
@@ -39,7 +40,7 @@ _AFTER_SPIKE = 11.0  # the paced QRS starts, once the stimulus has died away
 
 _CLEAR = 5.0  # times its noise, which the best of fibrillation's bumps seldom reaches
 _SMALLEST = 0.003  # ranges; a smaller bump is a wave of the baseline, however many beats show it
-_BRIEFEST_P = 50.0  # a lone spike, once smoothed, lasts about 40
+_BRIEFEST_P = 60.0  # a spike or a ripple, once smoothed, lasts 40 to 50
 _RESTLESS = 0.6  # of P's speed, just before it: flutter has no rest between its waves
 
 
@@ -143,6 +144,8 @@ def delineate(waves: np.ndarray, lag: np.ndarray, rhythm: Rhythm) -> dict[str, F
     """Each of NAMES, in ms. `waves` is finite (replicate, lead, lag), with the QRS at lag 0."""
     beat = _Beat(waves, lag)
     onset, end, paced = _qrs(beat, rhythm)
+    if end[0] - onset[0] < _BRIEFEST_QRS:
+        return dict.fromkeys(NAMES, Missing.NO_QRS)
     t_onset, t_end, t_over = _t_wave(beat, rhythm, onset[0], end[0])
     p_onset: Figure
     p_end: Figure

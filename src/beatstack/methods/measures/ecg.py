@@ -63,7 +63,9 @@ def measure(
     lag = lag_ms / species.scale
     before, after = (own / species.scale for own in intervals_ms)
     marks = delineate(waves, lag, Rhythm.of(before, after))
-    onset, end = np.asarray(marks["qrs_onset"]), np.asarray(marks["qrs_end"])
+    onset, end = marks["qrs_onset"], marks["qrs_end"]
+    if isinstance(onset, Missing) or isinstance(end, Missing):
+        return Measured(dict.fromkeys(WHOLE, onset), dict.fromkeys(BY_LEAD, onset))
     waves = waves - _mean(waves, lag, onset - _LEVEL, onset)[..., None]
     spans = {wave: (marks[f"{wave}_onset"], marks[f"{wave}_end"]) for wave in ("p", "qrs", "t")}
 

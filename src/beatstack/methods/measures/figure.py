@@ -20,6 +20,7 @@ class Missing(Enum):
     NO_PEAK = "no peak inside the window"
     NO_BREATH = "no whole inspiration in the average"
     NO_LABEL = "the record lacks one of the two labels"
+    NO_QRS = "no QRS stands out from the noise"
 
 
 # (replicate,) or (replicate, channel); the first replicate is the average itself.
