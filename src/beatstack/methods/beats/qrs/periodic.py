@@ -18,7 +18,7 @@ from beatstack.methods.filters import band_limit
 _EPOCH_S = 20.0
 _EPOCHS = 12  # at most, spread over the record
 _FINER = 8  # lags to a sample
-_PERIODS_S = (0.04, 3.2)  # what repeats sooner is a tone above the bands, such as the mains
+_PERIODS_S = (0.028, 3.2)  # what repeats sooner is a tone above the bands, such as the mains
 _LEAST_SHARE = 0.04  # of the power: less is harmless, and chance reaches it
 _LASTING = 0.6  # of the correlation at a far lag, at the periods on the way
 _TRIED = 16  # near peaks, as periods

@@ -93,7 +93,10 @@ def p_waves(bands: Bands, lead: int, peaks: np.ndarray, beats: np.ndarray) -> np
         if _are_p(bands, lead, p, peaks[small], peaks[large]):
             limit = np.sqrt(np.median(size[small]) * np.median(size[large]))
             shapes = detrend(_windows(row, peaks[first:last], np.arange(-half, half + 1)))
-            found[first:last] = (size[first:last] < limit) & (shapes @ p.shape > 0)
+            similar = (
+                shapes @ p.shape > np.linalg.norm(shapes, axis=1) * np.linalg.norm(p.shape) / 2
+            )
+            found[first:last] = similar & (size[first:last] < limit)
     return found
 
 
