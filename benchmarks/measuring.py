@@ -48,11 +48,11 @@ def copies_of_ludb(data: Path, folder: Path, count: int) -> Path:
 
 
 def at_most(what: str, value: float, limit: float) -> bool:
-    return _show(what, value, f"at most {limit:.3g}", value <= limit)
+    return _show(what, value, f"at most {limit:.4g}", value <= limit)
 
 
 def at_least(what: str, value: float, limit: float) -> bool:
-    return _show(what, value, f"at least {limit:.3g}", value >= limit)
+    return _show(what, value, f"at least {limit:.4g}", value >= limit)
 
 
 def disk_mb(folder: Path, *, leave_out: tuple[str, ...] = ()) -> float:
