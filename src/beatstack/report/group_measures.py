@@ -73,7 +73,7 @@ def _chart(
     )
     order = {"type": "category", "categoryarray": [naming.part_name(part) for part in parts]}
     layout = {"boxmode": "group", "xaxis": order}
-    panels = Panels(columns=min(max(10 // len(parts), 1), 6), same_x=False, same_y=False)
+    panels = Panels(columns=min(max(7 // len(parts) + 1, 2), 5), same_x=False, same_y=False)
     title = "Measures by group" if len(groups) > 1 else "Measures across records"
     return Chart(title, caption, "", "", views, layout, True, panels)
 
@@ -131,6 +131,8 @@ def _table(values: Values, parts: list[str], groups: dict[str, list[int]]) -> Ta
     caption = "Median (number of records with the figure), and below it the quartiles."
     if any("axis" in figure for figure in figures):
         caption += " Axes run from -180° to 180°."
+    if any(naming.kind_of(part) == "phase" for part in parts):
+        caption += naming.MIXED
     if len(rows) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS} of {len(rows)} rows."
     heads = [*(["Lead"] if channels[0] else []), "Average", "Group", *figures]

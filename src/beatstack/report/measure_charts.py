@@ -64,7 +64,9 @@ def _table(rows: list[dict[str, Any]], waveform: str) -> Table:
             own[column] = _with_margin(factor * row["value"], factor * (row["high"] - row["value"]))
     columns = list(dict.fromkeys(_columns(rows, waveform, cells.values())))
     heads = ["Average", "Lead"] if rows[0]["channel"] else ["Average"]
-    caption = "± gives the 95% interval, from resampling."
+    caption = "± is the 95% interval from resampling: it covers noise, not a method's own error."
+    if any(naming.kind_of(row["part"]) == "phase" for row in rows):
+        caption += naming.MIXED
     caption += "".join(f" Missing {', '.join(own)}: {why}." for why, own in reasons.items())
     body = [[*key, *(own.get(name, "–") for name in columns)] for key, own in cells.items()]
     return Table([*heads, *columns], body, caption)
@@ -87,25 +89,28 @@ def _with_margin(value: float, margin: float) -> str:
     if not margin > 0:
         return shown(value)
     decimals = int(np.clip(-np.floor(np.log10(margin / 2)), 0, 1 if abs(value) >= 10 else 3))
+    margin = max(margin, 10.0**-decimals)
     return f"{value:z.{decimals}f} ± {margin:.{decimals}f}"
 
 
 def trends(view: View) -> list[Chart | str]:
     data, traces = view.load("measures"), []
-    times = view.load("align")["time"].values
+    unit, unit_s = ("h", 3600) if view.time[-1] - view.time[0] > 2 * 3600 else ("s", 1)
+    times_s = view.load("align")["time"].values
+    times = times_s / unit_s
     if data.attrs["waveform"] != "evoked":
-        traces += _by_beat("Rate, 1/min", times[1:], 60 / np.diff(times))
+        traces += _by_beat("Rate, 1/min", times[1:], 60 / np.diff(times_s))
     for name in map(str, data.data_vars):
         if name.endswith("_series"):
             figure = f"{name.removesuffix('_series')}_ms"
             for index, (label, own) in enumerate(_members(view).items()):
                 panel, values = naming.figure_name(figure, "ms"), data[name].values[own]
                 traces += _by_beat(panel, times[own], values, label, index)
-    traces += _by_stretch(data)
+    traces += _by_stretch(data, unit_s)
     if not traces:
         return ["Nothing was timed beat by beat."]
     for index, row in enumerate(_parts(data, "phase")):
-        start, stop = np.clip(_bounds(data)[row], *view.time[[0, -1]])
+        start, stop = np.clip(_bounds(data)[row], *view.time[[0, -1]]) / unit_s
         name = naming.part_name(data["part"].values[row])
         traces.append(span(name, start, stop, MUTED if index % 2 else "#dde2e8"))
     caption = f"{naming.REPETITIONS[data.attrs['waveform']]} as dots, up to {_MOST_POINTS:,}."
@@ -114,7 +119,7 @@ def trends(view: View) -> list[Chart | str]:
     elif data.sizes["figure"]:
         caption += " --set average.by=phase,label,60s adds the figures of each minute's average."
     panels = Panels(columns=1, same_y=False)
-    return [Chart("Over time", caption, "Time, s", "", {"": traces}, {}, True, panels)]
+    return [Chart("Over time", caption, f"Time, {unit}", "", {"": traces}, {}, True, panels)]
 
 
 def _members(view: View) -> dict[str, Any]:
@@ -137,9 +142,9 @@ def _by_beat(
     return [trace] if len(few) else []
 
 
-def _by_stretch(data: xr.Dataset) -> list[Trace]:
+def _by_stretch(data: xr.Dataset, unit_s: float) -> list[Trace]:
     rows, traces = _parts(data, "time"), []
-    middles = _bounds(data)[rows].mean(axis=1)
+    middles = _bounds(data)[rows].mean(axis=1) / unit_s
     for column, figure in enumerate(data["figure"].values):
         values, highs = data["value"].values[rows, column], data["high"].values[rows, column]
         if figure in _TRENDS and np.isfinite(values).any():

@@ -24,7 +24,9 @@ class View:
         if "beats" in made and self.load("beats").attrs["analysis_signal"] == "denoised":
             self._source = "denoise" if "denoise" in made else "filter"
 
-        dataset = load(self._source)
+        # A dropped one is made again, and `denoise` takes the most: so it comes while none is held.
+        first = "denoise" if "denoise" in made else self._source
+        dataset = load(first)
         leads, self.waveform = leads_of(dataset), dataset.attrs["waveform"]
         self.names = [str(name) for name in leads["channel"].values]
         if "scores" in made:
@@ -33,7 +35,7 @@ class View:
             self.lead = int(np.argmax([np.isfinite(lead).sum() for lead in leads.values]))
         self.units = str(leads["channel_units"].values[self.lead])
         self.time = leads.coords.variables["time"].values
-        self._keep(self._source, dataset)
+        self._keep(first, dataset)
 
     def load(self, stage: str) -> xr.Dataset:
         """A stage's result, without any full-length signal: `trace` has that."""

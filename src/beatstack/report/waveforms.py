@@ -101,8 +101,9 @@ def _lines(
             }
         if len(groups) > 1:
             views |= own
-    # The average of targets and standards together is seldom what was asked for.
-    return views | whole if waveform == "evoked" else whole | views
+    # Rest with exercise, or targets with standards, is seldom the average that was asked for.
+    first = naming.KINDS["label" if waveform == "evoked" else "phase"]
+    return {first: views[first]} | whole | views if first in views else whole | views
 
 
 def grand_averages(
