@@ -18,6 +18,7 @@ NAMES = (
     "short_records",
     "speed",
     "scale",
+    "study",
 )
 
 parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
@@ -25,7 +26,9 @@ parser.add_argument("names", nargs="*", metavar="NAME", help=f"{', '.join(NAMES)
 parser.add_argument(
     "--data", type=Path, required=True, help="the data that docs/benchmarks.md lists"
 )
-parser.add_argument("--records", type=int, default=20_000, help="in `scale` (default: 20000)")
+parser.add_argument(
+    "--records", type=int, default=20_000, help="in `scale` and `study` (default: 20000)"
+)
 args = parser.parse_args()
 if unknown := set(args.names) - set(NAMES):
     parser.error(f"there is no benchmark {min(unknown)}")
@@ -35,7 +38,7 @@ os.environ |= {"OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
 missed = []
 for name in args.names or NAMES:
     print(f"\n== {name} ==", flush=True)
-    options = {"records": args.records} if name == "scale" else {}
+    options = {"records": args.records} if name in ("scale", "study") else {}
     if not import_module(f"benchmarks.{name}").main(args.data.resolve(), **options):
         missed.append(name)
 sys.exit(f"\nTargets missed in: {', '.join(missed)}" if missed else 0)

@@ -20,7 +20,7 @@ from beatstack.pipeline.cache.results import Results, row_of
 from beatstack.pipeline.datasets import measures
 from beatstack.pipeline.plan import Plan, load_plan
 from beatstack.pipeline.plan.sources import Source
-from beatstack.pipeline.pooling import Lead, Pool, on_grid
+from beatstack.pipeline.pooling import Lead, Pool, animal, on_grid
 from beatstack.records import store
 from beatstack.records.files import replacing, write_csv, writing
 from beatstack.records.store import labelled
@@ -56,7 +56,7 @@ def gather() -> list[Path]:
     parts: dict[str, None] = {}
     with writing(WAVEFORMS), tempfile.TemporaryFile(dir=".") as spool:
         for source in sources:
-            own = _averages(Path(plan.stages["average"].result(source.name)), pool)
+            own = _averages(Path(plan.stages["average"].result(source.name)), source, pool)
             parts |= dict.fromkeys(own.parts)
             pickle.dump(vars(own), spool)
         channels = pool.channels()
@@ -84,15 +84,16 @@ def _finished(plan: Plan) -> dict[str, str]:
     return species
 
 
-def _averages(path: Path, pool: Pool) -> Averages:
+def _averages(path: Path, source: Source, pool: Pool) -> Averages:
     data = store.read(path)
     own = {name: variable.values for name, variable in data.variables.items()}
     own = NO_PARTS | own
     primary = list(own["method"]).index(data.attrs["primary_method"])
     shared = [row for row, part in enumerate(own["part"]) if part.startswith(SHARED)]
-    pool.add_lags(own["lag"], data.attrs["fs_hz"], data.attrs["species"])
+    species = animal(source, data.attrs["species"])
+    pool.add_lags(own["lag"], data.attrs["fs_hz"], species)
     return Averages(
-        pool.add_leads(own["channel"], own["channel_units"], data.attrs["species"]),
+        pool.add_leads(own["channel"], own["channel_units"], species),
         own["lag"],
         own["average"][primary],
         own["n_in_lead"][primary],

@@ -10,7 +10,8 @@ import xarray as xr
 from running import beatstack, summary, times
 
 from beatstack.methods import simulate
-from beatstack.pipeline.pooling import Pool, on_grid
+from beatstack.pipeline.plan.sources import Source
+from beatstack.pipeline.pooling import Pool, animal, on_grid
 
 
 def r_wave(lag_s):
@@ -39,6 +40,13 @@ def test_leads_share_a_channel_only_if_name_units_and_species_agree():
         ["II (counts)"],
         ["II (mouse)"],
     ]
+
+
+def test_a_species_that_is_analysed_as_a_human_is_not_pooled_with_humans():
+    pig = Source("a", "", "", columns={"species": "Pig"}, warning="is none of human, dog")
+    man = Source("b", "", "", columns={"species": "Homo sapiens"}, species="human")
+    unstated = Source("c", "", "", columns={"species": "n/a"})
+    assert [animal(own, "human") for own in (pig, man, unstated)] == ["pig", "human", "human"]
 
 
 def test_the_grid_is_the_finest_and_ends_where_the_first_record_of_a_species_does():

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
+from beatstack.pipeline.plan.sources import Source
+
 _PREFIX = re.compile(r"^(?:(?:e[ck]g|eeg|lead)[ _-]+)+")
 _SAME_S = 1e-9  # lags that lie closer are one
 
@@ -18,6 +20,12 @@ class Lead(NamedTuple):
     name: str  # without its case, and without a prefix such as "ECG "
     units: str
     species: str
+
+
+def animal(source: Source, analysed_as: str) -> str:
+    """A sheet's `pig` is analysed as the setting's species, with a warning, but is none of it."""
+    unknown = source.warning and not source.species and source.columns.get("species")
+    return unknown.casefold() if unknown else analysed_as
 
 
 class Pool:
