@@ -11,7 +11,8 @@ import wfdb
 
 from benchmarks.measuring import at_most, copies_of_ludb, cost, folder_kb
 
-FURTHER = 2  # copies of LUDB that the larger run adds; both runs write as many report pages
+FEW = 10  # records in the smaller run. Both write this many pages, as their number is bounded
+FURTHER = 2  # copies of LUDB that the larger run adds
 
 
 def peer_cpu_s(leads: list[np.ndarray]) -> float:
@@ -25,7 +26,7 @@ def peer_cpu_s(leads: list[np.ndarray]) -> float:
 def main(data: Path) -> bool:
     names = [str(header.with_suffix("")) for header in sorted((data / "ludb").rglob("*.hea"))]
     leads = [wfdb.rdrecord(name, channel_names=["ii"]).p_signal[:, 0] for name in names]
-    sizes = len(names), (1 + FURTHER) * len(names)
+    sizes = FEW, FEW + FURTHER * len(names)
     peer_cpu_s(leads[:1])  # its imports do not count
     met = []
     with tempfile.TemporaryDirectory() as scratch:
@@ -37,7 +38,7 @@ def main(data: Path) -> bool:
             for turn, records in enumerate(inputs):  # in turns, since a machine's speed drifts
                 out = folder / f"{detail}{turn}"
                 words = "run", records, "-o", out, "--cores", 1, "--set", f"detail={detail}"
-                cpu_s.append(cost(*words).cpu_s)
+                cpu_s.append(cost(*words, f"report.max_pages={FEW}").cpu_s)
                 disk_kb.append(folder_kb(out))
                 peer_s.append(peer_cpu_s(leads[turn::2]))
             each_s, each_kb = (np.ptp(pair) / np.ptp(sizes) for pair in (cpu_s, disk_kb))

@@ -3,19 +3,18 @@
 import numpy as np
 import xarray as xr
 
-from beatstack.errors import RecordError
 from beatstack.methods import lms
 from beatstack.methods.ensemble import cut
 from beatstack.pipeline.datasets import (
-    aligned_positions,
     channel_coords,
     kept_in_lead,
     lag_coord,
     leads_of,
+    primary_positions,
     samples,
 )
 from beatstack.pipeline.settings import Adaptive
-from beatstack.records.store import labelled
+from beatstack.records.store import assembled, labelled
 
 CHUNK = 1 << 18  # samples cut at a time, so that a long record's ensemble is never held whole
 
@@ -28,10 +27,8 @@ def adaptive(
 ) -> xr.Dataset:
     leads, fs_hz = leads_of(filtered, denoised), aligned.attrs["fs_hz"]
     start, stop = samples(aligned.attrs["window_ms"], fs_hz)
-    places = aligned_positions(aligned, leads)[aligned.attrs["primary_method"]]
+    places = primary_positions(aligned, leads)
     used = np.flatnonzero(np.isfinite(places))
-    if not used.size:
-        raise RecordError(f"{aligned.attrs['primary_method']} (align.primary) kept no beat")
     signal, span = leads.values, stop - start
     usable = kept_in_lead(aligned, len(signal))
     asked = {"impulse": span, "fourier": settings.fourier_size, "hermite": settings.hermite_size}
@@ -72,5 +69,4 @@ def adaptive(
         "time": aligned.variables["time"][used],
     }
     attrs = {"primary_method": aligned.attrs["primary_method"]}
-    # A file holds no indexes, and building them is most of the work on a short record.
-    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+    return assembled(variables, coords, attrs)

@@ -9,7 +9,7 @@ from beatstack.methods.alignment.jitter import CUTOFF, FEWEST
 from beatstack.methods.alignment.stage import FLAGS, align_beats, cut_beats
 from beatstack.pipeline.datasets import kept_in_lead, leads_of, positions, samples
 from beatstack.pipeline.settings import Align
-from beatstack.records.store import coded, labelled
+from beatstack.records.store import assembled, coded, labelled
 
 OVERSAMPLING = 8  # times the low-pass edge; a higher rate adds only work
 FURTHEST = 0.25  # of the usual interval; a larger shift could align a beat on its neighbour
@@ -86,7 +86,7 @@ def align(
         "note": NO_JITTER if np.isnan(jitter).all() else "",
         "figures": figures,
     }
-    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+    return assembled(variables, coords, attrs)
 
 
 def _kept(beats: xr.Dataset) -> np.ndarray:

@@ -18,7 +18,7 @@ from beatstack.pipeline.datasets import (
 from beatstack.pipeline.datasets.levels import levelled
 from beatstack.pipeline.datasets.parts import Part, parts_of, window
 from beatstack.pipeline.settings import Average
-from beatstack.records.store import labelled
+from beatstack.records.store import assembled, labelled
 
 AT_ONCE = 2**24  # samples of a part's beats; a longer part is the mean of its pieces' averages
 
@@ -78,7 +78,7 @@ def average(
     attrs["denoiser"] = None if denoised is None else denoised.attrs["denoiser"]
     attrs["kind"] = settings.kind
     attrs["figures"] = {"by_method": by_method}
-    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+    return assembled(variables, coords, attrs)
 
 
 def _averages_of(
@@ -159,7 +159,5 @@ def trimmed(averaged: xr.Dataset) -> xr.Dataset:
     """What `detail: lean` stores: the waveforms that the stage `gather` takes."""
     shared = np.flatnonzero([p.startswith(("phase=", "label=")) for p in averaged["part"].values])
     if not shared.size:
-        return averaged[["average", "n_in_lead", "residual_noise"]]
-    return averaged[["average", "n_in_lead", "residual_noise", "part_average", "n_in_part"]].isel(
-        part=shared
-    )
+        return averaged[["average", "n_in_lead"]]
+    return averaged[["average", "n_in_lead", "part_average", "n_in_part"]].isel(part=shared)

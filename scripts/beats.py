@@ -13,7 +13,7 @@ from beatstack.methods.species import species_of
 from beatstack.methods.stretches import bridge, first_whole_lead, runs, touches
 from beatstack.pipeline.datasets import leads_of, origin_s, positions, samples, seconds
 from beatstack.pipeline.settings import Beats
-from beatstack.records.store import coded, labelled
+from beatstack.records.store import assembled, coded, labelled
 
 LOW_SENSITIVITY = 90  # percent
 MUCH_UNUSABLE = 0.05  # of the record
@@ -48,7 +48,7 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
         core_s=seconds(settings.shape_window_ms),
         unusable=found.unusable,
         clipped=clipped,
-        clipped_lead=filtered.get("clipped_lead"),
+        clipped_lead=filtered["clipped_lead"].values if "clipped_lead" in filtered else None,
         by_shape=settings.by_shape,
         any_size=filtered.attrs["waveform"] == "respiration",
         shape_class=settings.shape_class,
@@ -98,7 +98,7 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
         "warnings": warnings,
     }
     coords = {"channel": leads.coords.variables["channel"]}
-    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+    return assembled(variables, coords, attrs)
 
 
 def _usual_interval(places: np.ndarray, leads: np.ndarray, unusable: np.ndarray) -> float:

@@ -15,7 +15,7 @@ from beatstack.methods.species import species_of
 from beatstack.pipeline.datasets import channel_coords, leads_of, origin_s, positions
 from beatstack.pipeline.datasets.measures import Labels, Result, coords_of, variables_of
 from beatstack.pipeline.settings import Measures
-from beatstack.records.store import labelled
+from beatstack.records.store import assembled, labelled
 
 IN_SUMMARY = ("p_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms")
 FOR_FIDUCIAL = "woody"  # times single waves where the primary method looks at none
@@ -128,7 +128,7 @@ def measures(
         "figures": figures,
     }
     variables = variables_of(results, whole, by_lead) | beatwise
-    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+    return assembled(variables, coords, attrs)
 
 
 def _each_part(record: Record, measure: Measure) -> list[Result]:

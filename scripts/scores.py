@@ -11,14 +11,14 @@ from beatstack.methods.beat_noise import beat_noise
 from beatstack.methods.ensemble import cut
 from beatstack.methods.stretches import first_whole_lead
 from beatstack.pipeline.datasets import (
-    aligned_positions,
     kept_in_lead,
     leads_of,
     positions,
+    primary_positions,
     samples,
 )
 from beatstack.pipeline.settings import Scores
-from beatstack.records.store import labelled
+from beatstack.records.store import assembled, labelled
 
 LOW_S = 0.1  # the kept beats of an ECG score this only far below 0 dB
 
@@ -41,7 +41,7 @@ def scores(
             f"scores.window_ms shares under {sindex.MIN_SAMPLES} samples with beats.window_ms; "
             "widen it or move it"
         )
-    places = aligned_positions(aligned, leads)[aligned.attrs["primary_method"]]
+    places = primary_positions(aligned, leads)
     kept = np.isfinite(places)
     usable = kept & kept_in_lead(aligned, len(names))[:, lead]
     # Beats left out of the ensemble are scored too, or the noisiest would not count.
@@ -111,7 +111,7 @@ def scores(
         "figures": figures | {"scored_lead": names[lead]},
         "warnings": warnings,
     }
-    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+    return assembled(variables, coords, attrs)
 
 
 def _lead(settings: Scores, names: list[str], leads: np.ndarray) -> int:

@@ -93,7 +93,7 @@ def test_a_busy_folder_is_refused_and_a_killed_run_resumes_to_the_same_bytes(stu
         os.killpg(first.pid, signal.SIGKILL)
         first.wait()
     assert not (out / "summary.csv").exists()
-    assert contents(out).items() >= {("signals/a.nc", contents(study / "out")["signals/a.nc"])}
+    assert contents(out)["signals/04015.nc"] == contents(study / "out")["signals/04015.nc"]
     beatstack(*words)
     assert contents(out) == contents(study / "out")
 

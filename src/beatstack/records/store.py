@@ -7,6 +7,7 @@ time of a 10 s record. The files open in `xarray.open_dataset` as they are.
 import json
 import mmap
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +37,16 @@ def coded(dims: str, codes: np.ndarray, meanings: tuple[str, ...], long_name: st
         flag_values=np.arange(len(meanings), dtype=np.int8),
         flag_meanings=" ".join(meaning.replace(" ", "_") for meaning in meanings),
     )
+
+
+def assembled(
+    variables: Mapping[str, xr.Variable], coords: Mapping[str, xr.Variable], attrs: dict[str, Any]
+) -> xr.Dataset:
+    """A dataset of these very variables, with no indexes. Their sizes must agree.
+
+    xarray's constructor copies and aligns each several times, for a tenth of a 10 s record's time.
+    """
+    return xr.Dataset._construct_direct({**variables, **coords}, set(coords), attrs=attrs)
 
 
 def variable_name(text: str) -> str:
@@ -96,7 +107,7 @@ def read(path: Path) -> xr.Dataset:
     extra = {c for v in variables.values() for c in v.attrs.pop("coordinates", "").split()}
     extra |= {name for name, variable in variables.items() if variable.dims == (name,)}
     coords = {name: variables.pop(name) for name in list(variables) if name in extra}
-    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+    return assembled(variables, coords, attrs)
 
 
 def read_attributes(path: Path) -> dict[str, Any]:

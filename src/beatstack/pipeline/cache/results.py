@@ -1,9 +1,11 @@
 """What a results folder holds, as its ledgers tell it. No result is opened."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
-from beatstack.pipeline.cache.fingerprint import with_libraries
+from beatstack.pipeline.cache.fingerprint import digest, with_libraries
 from beatstack.pipeline.cache.ledger import WHOLE, Entry, Files, Ledger, entries_of, hashes
 from beatstack.pipeline.cache.recipes import Ingredient, Recipe
 from beatstack.pipeline.plan import Plan
@@ -46,6 +48,19 @@ def attention(row: Row) -> int:
     return {"failed": 0, "ok": 1 if row.warnings else 2, "excluded": 3}[row.status]
 
 
+def state_of(entries: dict[str, Entry]) -> str:
+    """A hash that changes when any of a record's results does."""
+    return digest({stage: (entry.fingerprint, entry.reason) for stage, entry in entries.items()})
+
+
+class Brief(NamedTuple):
+    """The little that the plan needs of every record at once."""
+
+    state: str
+    attention: int
+    readable: bool
+
+
 class Results:
     """The entries of one batch, or of all, read when first needed."""
 
@@ -70,14 +85,31 @@ class Results:
         found = {stage: self.entries(stage).get(source.name) for stage in stages}
         return {stage: entry for stage, entry in found.items() if entry}
 
+    def _each(self) -> Iterator[tuple[Source, dict[str, Entry]]]:
+        """Every record with its entries. Those of one batch are in memory at a time."""
+        for batch, sources in self.plan.batches.items():
+            results = Results(self.plan, batch)
+            yield from ((source, results.of(source)) for source in sources)
+        yield from ((source, {}) for source in self.plan.sources if source.excluded)
+
     def rows(self) -> list[Row]:
-        return [row_of(source, self.of(source)) for source in self.plan.sources]
+        rows = {source.name: row_of(source, entries) for source, entries in self._each()}
+        return [rows[source.name] for source in self.plan.sources]
+
+    @cached_property
+    def briefs(self) -> dict[str, Brief]:
+        briefs = {}
+        for source, entries in self._each():
+            row = row_of(source, entries)
+            briefs[source.name] = Brief(state_of(entries), attention(row), "fs_hz" in row.figures)
+        return briefs
 
     def with_pages(self) -> list[Source]:
         """The records asked for by name, and a bounded number of others, the flagged first."""
-        asked = self.plan.settings.report
+        asked, briefs = self.plan.settings.report, self.briefs
         # One that could not be read has nothing to show but its reason, which the index gives.
-        readable = [r.source for r in sorted(self.rows(), key=attention) if "fs_hz" in r.figures]
+        readable = [source for source in self.plan.sources if briefs[source.name].readable]
+        readable.sort(key=lambda source: briefs[source.name].attention)
         others = [source for source in readable[asked.max_pages :] if source.name in asked.records]
         return readable[: asked.max_pages] + others
 

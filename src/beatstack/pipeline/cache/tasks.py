@@ -4,12 +4,13 @@ The plan asks this to tell Snakemake which jobs to run, and a job asks again to 
 """
 
 from dataclasses import dataclass, field
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from beatstack.pipeline.cache.fingerprint import digest
 from beatstack.pipeline.cache.ledger import WHOLE, Entry, Files, Ledger, describe, stat
-from beatstack.pipeline.cache.results import Results
+from beatstack.pipeline.cache.results import Results, state_of
 from beatstack.pipeline.plan import Plan
 from beatstack.pipeline.plan.sources import Source, cache_folder
 from beatstack.records.files import file_sha256
@@ -90,8 +91,12 @@ def tasks_of(results: Results, stage: str) -> list[Task]:
     if results.batch != WHOLE:
         sources = results.plan.records(stage, results.batch)
         return [task_of(results, stage, source) for source in sources]
-    shown = results.with_pages() if stage == "report" else []
-    return [_whole_task(results, stage), *(_page_task(results, source) for source in shown)]
+    plan, tasks = results.plan, [_whole_task(results, stage)]
+    shown = [source.name for source in results.with_pages()] if stage == "report" else []
+    for batch, names in groupby(sorted(shown, key=plan.batch_of), plan.batch_of):
+        own = Results(plan, batch)
+        tasks += [_page_task(own, plan.active[name]) for name in names]
+    return tasks
 
 
 def task_of(results: Results, stage: str, source: Source, *, hashing: bool = True) -> Task:
@@ -132,8 +137,9 @@ def _download_task(plan: Plan, source: Source) -> Task:
 
 def _whole_task(results: Results, stage: str) -> Task:
     plan = results.plan
-    earlier = [name for name in plan.needs if stage in plan.after(name)]
-    states = {name: _states(results.entries(name)) for name in earlier}
+    earlier = [name for name in plan.whole if stage in plan.after(name)]
+    states = [state_of(results.entries(name)) for name in earlier]
+    states += [results.briefs[source.name].state for source in plan.sources]
     sheet = plan.settings.sample_sheet and file_sha256(Path(plan.settings.sample_sheet))
     facts = [plan.params(stage), list(map(vars, plan.sources)), plan.passed_over, sheet, states]
     return Task("", digest(facts), SCRIPT, (stage, stage), forced=stage in plan.forced)
@@ -142,10 +148,6 @@ def _whole_task(results: Results, stage: str) -> Task:
 def _page_task(results: Results, source: Source) -> Task:
     plan, entries = results.plan, results.of(source)
     ingredients = {stage: results.ingredient(stage, source) for stage in plan.stages}
-    fingerprint = digest([plan.code["report"], _states(entries), source.columns])
+    fingerprint = digest([plan.code["report"], state_of(entries), source.columns])
     args = "report", "page", source, entries, ingredients
     return Task(source.name, fingerprint, SCRIPT, args, forced="report" in plan.forced)
-
-
-def _states(entries: dict[str, Entry]) -> dict[str, tuple[str, str]]:
-    return {name: (entry.fingerprint, entry.reason) for name, entry in entries.items()}

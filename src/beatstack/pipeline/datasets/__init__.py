@@ -3,6 +3,7 @@
 import numpy as np
 import xarray as xr
 
+from beatstack.errors import RecordError
 from beatstack.records.store import labelled
 
 
@@ -42,6 +43,15 @@ def aligned_positions(aligned: xr.Dataset, signal: xr.DataArray) -> dict[str, np
     fs_hz = aligned.attrs["fs_hz"]
     places = positions(aligned["time"].values, signal, fs_hz) + aligned["delay"].values * fs_hz
     return dict(zip(map(str, aligned["method"].values), places, strict=True))
+
+
+def primary_positions(aligned: xr.Dataset, signal: xr.DataArray) -> np.ndarray:
+    """Those of the primary method, without which the record fails."""
+    method = aligned.attrs["primary_method"]
+    places = aligned_positions(aligned, signal)[method]
+    if np.isnan(places).all():
+        raise RecordError(f"{method} (align.primary) kept no beat")
+    return places
 
 
 def lag_coord(start: int, stop: int, fs_hz: float) -> xr.Variable:

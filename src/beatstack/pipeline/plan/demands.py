@@ -9,6 +9,8 @@ from beatstack.pipeline.plan.sources import Source
 _MOST_THREADS = 64
 _WORKER_MB = 700
 _MB_PER_SOURCE_MB = 30  # two 12-bit leads of 93 MB, a day's Holter, stay under 3 GB
+_PLAN_MB = 0.003  # for each record of the run
+_ENTRIES_MB = 0.1  # for each record of the job
 _SECONDS_PER_RECORD = 0.5
 _SECONDS_PER_SOURCE_MB = 5
 
@@ -22,7 +24,7 @@ def threads(plan: Plan, batch: str) -> int:
 
 def mem_mb(plan: Plan, batch: str, threads: int, attempt: int) -> int:
     largest = _sizes_mb(plan, batch)[:threads]
-    bookkeeping = 500 + 0.1 * len(plan.sources)
+    bookkeeping = 500 + _PLAN_MB * len(plan.sources) + _ENTRIES_MB * len(_records(plan, batch))
     workers = _WORKER_MB * threads + _MB_PER_SOURCE_MB * sum(largest)
     return math.ceil(bookkeeping + workers) * 2 ** (attempt - 1)
 

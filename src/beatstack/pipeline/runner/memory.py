@@ -2,12 +2,13 @@
 
 import hashlib
 import json
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from beatstack.records.store import FORMAT_VERSION
+from beatstack.records.store import FORMAT_VERSION, assembled
 
 _LARGE = 32 << 20  # bytes; opening such a file costs little beside the work, and memory is dear
 
@@ -30,26 +31,29 @@ class Memory:
     def get(self, sha256: str) -> xr.Dataset | None:
         """A copy, since a stage may write to what it is given."""
         held = self._datasets.get(sha256)
-        if held is None:
-            return None
-        data = {name: held.variables[name].values.copy() for name in held.data_vars}
-        return held.copy(deep=False, data=data)
+        return None if held is None else _remade(held, np.copy, dict(held.attrs))
 
 
 def as_stored(dataset: xr.Dataset) -> xr.Dataset:
     """What `store.read` gives after `store.write`, so that a stage cannot tell the two apart."""
-    variables = {}
-    for name, variable in dataset.variables.items():
-        values = np.asarray(variable.values, order="C")
-        if values.dtype == bool:
-            values = values.astype(np.int8)
-        elif values.dtype.kind in "UT":
-            values = values.astype(object)
-        labels = {key: _as_attribute(value) for key, value in variable.attrs.items()}
-        variables[name] = xr.Variable(variable.dims, values, labels, fastpath=True)
-    coords = {name: variables.pop(name) for name in dataset.coords}
     attrs = json.loads(_json(dataset.attrs | {"format_version": FORMAT_VERSION}))
-    return xr.Dataset(variables, xr.Coordinates(coords, indexes={}), attrs)
+    return _remade(dataset, _as_values, attrs)
+
+
+def _remade(
+    dataset: xr.Dataset, convert: Callable[[np.ndarray], np.ndarray], attrs: dict[str, Any]
+) -> xr.Dataset:
+    variables = {}
+    for name, old in dataset.variables.items():
+        labels = {key: _as_attribute(value) for key, value in old.attrs.items()}
+        variables[str(name)] = xr.Variable(old.dims, convert(old.values), labels, fastpath=True)
+    coords = {str(name): variables.pop(str(name)) for name in dataset.coords}
+    return assembled(variables, coords, attrs)
+
+
+def _as_values(values: np.ndarray) -> np.ndarray:
+    stored = {"b": np.int8, "U": object, "T": object}.get(values.dtype.kind)
+    return np.asarray(values, stored, order="C")
 
 
 def _as_attribute(value: Any) -> Any:
