@@ -25,7 +25,7 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
     default_hz = defaults["lowpass_hz"]
     if edges["lowpass_hz"] == default_hz >= fs_hz / 2:
         edges["lowpass_hz"] = None
-        note = f"The default edge of {default_hz:g} Hz is lowered to Nyquist, {fs_hz / 2:g} Hz."
+        note = f"No low-pass was needed: the record's band ends at {fs_hz / 2:g} Hz."
     for name, edge_hz in edges.items():
         if edge_hz and edge_hz >= fs_hz / 2:
             raise RecordError(

@@ -98,11 +98,14 @@ def average_beats(
     return Average(average, noise, residual, ratio, used.sum(axis=0), int(used.any(axis=1).sum()))
 
 
-def _groups(used: np.ndarray) -> list[tuple[slice, slice | np.ndarray]]:
-    """Leads and their beats: all at once, which needs no copy, or else lead by lead."""
+def _groups(used: np.ndarray) -> list[tuple[slice | np.ndarray, slice | np.ndarray]]:
+    """Leads and their beats: all at once, which needs no copy, or else those that share theirs."""
     if used.all():
         return [(slice(None), slice(None))]
-    return [(slice(n, n + 1), rows) for n, rows in enumerate(used.T)]
+    sharing: dict[bytes, list[int]] = {}
+    for lead, rows in enumerate(used.T):
+        sharing.setdefault(rows.tobytes(), []).append(lead)
+    return [(np.array(own), np.flatnonzero(used[:, own[0]])[:, None]) for own in sharing.values()]
 
 
 def _mean(beats: np.ndarray, noise_lags: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

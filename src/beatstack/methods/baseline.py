@@ -50,13 +50,16 @@ def restored(leads: np.ndarray, slow: np.ndarray, step: int, knots: np.ndarray) 
     positions, one at the same point of each beat.
     """
     result = leads.copy(order="C")
-    for lead, wave in zip(result, slow, strict=True):
-        for start, stop in runs(np.isfinite(wave)):  # the level may jump across a gap
-            coarse = step * np.arange(start, stop)
+    known = np.isfinite(slow)
+    together = (known == known[0]).all()
+    for rows in [slice(None)] if together else [slice(n, n + 1) for n in range(len(leads))]:
+        for start, stop in runs(known[rows][0]):  # the level may jump across a gap
+            coarse, waves = step * np.arange(start, stop), slow[rows, start:stop]
             own = knots[(coarse[0] <= knots) & (knots <= coarse[-1])]
             if len(own) >= 2:
-                wander = _spline(coarse, own, np.interp(own, coarse, wave[start:stop]))
-                _add_between(lead[coarse[0] :], wave[start:stop] - wander, step)
+                wander = _spline(coarse, own, np.array([np.interp(own, coarse, w) for w in waves]))
+                for lead, values in zip(result[rows], waves - wander, strict=True):
+                    _add_between(lead[coarse[0] :], values, step)
     return result
 
 
@@ -69,8 +72,8 @@ def _add_between(lead: np.ndarray, values: np.ndarray, step: int) -> None:
 
 
 def _spline(at: np.ndarray, knots: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """A cubic Hermite spline that runs on straight beyond its ends. A bad knot stays local."""
-    slopes = np.gradient(values, knots)
+    """For each row, a cubic Hermite spline that runs on straight. A bad knot stays local."""
+    slopes = np.gradient(values, knots, axis=1)
     inside = np.clip(at, knots[0], knots[-1])
-    beyond = (at - inside) * np.where(at < inside, slopes[0], slopes[-1])
-    return CubicHermiteSpline(knots, values, slopes)(inside) + beyond
+    beyond = (at - inside) * np.where(at < inside, slopes[:, :1], slopes[:, -1:])
+    return CubicHermiteSpline(knots, values, slopes, axis=1)(inside) + beyond
