@@ -54,7 +54,8 @@ def _nlms(
     settings: Denoise, leads: xr.DataArray, references: xr.DataArray, filtered: xr.Dataset
 ) -> xr.Dataset:
     from beatstack.methods.denoising import diagnostics
-    from beatstack.methods.denoising.cancellation import MIN_BEATS, cancel
+    from beatstack.methods.denoising.averages import MIN_BEATS
+    from beatstack.methods.denoising.cancellation import cancel
 
     fs_hz, heart = filtered.attrs["fs_hz"], filtered.attrs["waveform"] == "ecg"
     rate_hz = species_of(filtered.attrs).human_hz(fs_hz)

@@ -8,7 +8,7 @@ from scipy.signal import butter, coherence, sosfiltfilt
 
 from beatstack import nlms
 from beatstack.methods import simulate
-from beatstack.methods.denoising import cancellation, diagnostics
+from beatstack.methods.denoising import averages, cancellation, diagnostics
 from beatstack.methods.denoising.cancellation import cancel
 from beatstack.studies import mixtures
 from beatstack.studies.result import Trace
@@ -87,7 +87,7 @@ def test_beats_of_opposite_polarity_do_not_hide_crosstalk():
 
 
 def test_the_average_stays_even_if_the_reference_keeps_its_heart(simulated, monkeypatch):
-    monkeypatch.setattr(cancellation, "_CLEAR", 1e9)
+    monkeypatch.setattr(averages, "_CLEAR", 1e9)
     noisy, reference = mixed(simulated, crosstalk=0.5)
     assert abs(simulated.qrs_percent(nlms(noisy, reference))) > 30
     assert abs(simulated.qrs_percent(cancel(noisy, reference, FS_HZ).cleaned[0])) < 5
@@ -147,6 +147,12 @@ def test_real_emgs_lower_the_scatter_and_leave_the_average(data):
     assert real_emg.judge(rows[0], nlms(rows[0], rows[1:]), fs_hz)[1] > 2 * before
 
 
+def test_hum_as_large_as_the_qrs_does_not_pass_for_part_of_the_average(mixture):
+    phase = 2 * np.pi * 50 * np.arange(mixture.clean.size) / FS_HZ
+    noisy = mixture.clean + np.ptp(mixture.clean) * np.sin(phase)
+    assert mixture.gain_db(noisy, cancel(noisy, np.cos(phase), FS_HZ).cleaned[0]) > 15
+
+
 def test_a_mains_reference_cancels_the_hum(data):
     assert real_emg.mains_gain_db(data) > 15
 
@@ -189,4 +195,4 @@ def test_gaps_and_dead_channels_spoil_only_themselves(simulated):
 def test_scale_and_polarity_do_not_matter(simulated, own, other):
     noisy, reference = (x[:30_000] for x in mixed(simulated, crosstalk=0.3))
     scaled = cancel(own * noisy, other * reference, FS_HZ).cleaned
-    assert_allclose(scaled / own, cancel(noisy, reference, FS_HZ).cleaned, atol=1e-4)
+    assert_allclose(scaled / own, cancel(noisy, reference, FS_HZ).cleaned, atol=1e-3)

@@ -62,6 +62,8 @@ def test_denoising_gains_15_db_in_hard_rowing_and_raises_s_to_that_of_the_clean_
     before, after = ((x - clean)[300_000:420_000] for x in (ecg, denoised["signal"].values[0]))
     assert 10 * np.log10(before.var() / after.var()) > 15
     assert abs(denoised["qrs_change"].item()) < 0.05
+    before, after = ((x - clean)[:50_000] for x in (ecg, denoised["signal"].values[0]))
+    assert after.var() < before.var()  # the rest gets none of the rowing's noise
     ours = score(run, signal, beats, denoised, phases=ROWER.phases).attrs["figures"]
     ideal = score(run, filtered(clean), beats, phases=ROWER.phases)
     assert ours["s_after_rest"] > 0.98
