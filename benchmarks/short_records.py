@@ -3,6 +3,7 @@
 import tempfile
 import time
 import warnings
+from contextlib import suppress
 from pathlib import Path
 
 import neurokit2
@@ -15,12 +16,16 @@ FEW = 10  # records in the smaller run. Both write this many pages, as their num
 FURTHER = 2  # copies of LUDB that the larger run adds
 
 
-def peer_cpu_s(leads: list[np.ndarray]) -> float:
-    started = time.process_time()
-    with warnings.catch_warnings(action="ignore"):
-        for lead in leads:
+def peer_cpu_s(leads: list[np.ndarray]) -> list[float]:
+    """For each lead that it finishes."""
+    times = []
+    for lead in leads:
+        started = time.process_time()
+        # It raises where it finds too few beats.
+        with warnings.catch_warnings(action="ignore"), suppress(ValueError, IndexError):
             neurokit2.ecg_process(lead, sampling_rate=500)
-    return (time.process_time() - started) / len(leads)
+            times.append(time.process_time() - started)
+    return times
 
 
 def main(data: Path) -> bool:
@@ -40,11 +45,12 @@ def main(data: Path) -> bool:
                 words = "run", records, "-o", out, "--cores", 1, "--set", f"detail={detail}"
                 cpu_s.append(cost(*words, f"report.max_pages={FEW}").cpu_s)
                 disk_kb.append(folder_kb(out))
-                peer_s.append(peer_cpu_s(leads[turn::2]))
+                peer_s += peer_cpu_s(leads[turn::2])
             each_s, each_kb = (np.ptp(pair) / np.ptp(sizes) for pair in (cpu_s, disk_kb))
             print(f"{detail}: {cpu_s[0]:.1f} and {cpu_s[1]:.1f} CPU s for {sizes} records")
             print(f"a further record: {1000 * each_s:.0f} CPU ms, {each_kb:.0f} kB")
             print(f"NeuroKit2 {neurokit2.__version__}: {1000 * np.mean(peer_s):.0f} CPU ms")
+            print(f"it finished {len(peer_s)} of {len(leads)} records")
             met.append(at_most(f"{detail}: CPU over the peer's", each_s / np.mean(peer_s), share))
         met.append(at_most("lean: disk for a further record, kB", each_kb, 120))
     return all(met)

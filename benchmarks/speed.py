@@ -13,15 +13,17 @@ from benchmarks.measuring import at_least, at_most, cost, disk_mb
 BULKY = ("signals", "filtered", "denoised")
 
 
-def peer_cpu_s(header: Path) -> float:
+def peer_cpu_s(header: Path) -> tuple[float, float]:
+    """To clean and find the peaks; and to cut the beats and judge them."""
     record = wfdb.rdrecord(str(header.with_suffix("")), channels=[0])
     started = time.process_time()
     with warnings.catch_warnings(action="ignore"):
         clean = neurokit2.ecg_clean(record.p_signal[:, 0], record.fs)
         peaks = neurokit2.ecg_peaks(clean, record.fs)[1]["ECG_R_Peaks"]
+        found = time.process_time()
         neurokit2.ecg_segment(clean, peaks, record.fs)
         neurokit2.ecg_quality(clean, peaks, record.fs)
-    return time.process_time() - started
+    return found - started, time.process_time() - found
 
 
 def main(data: Path) -> bool:
@@ -37,9 +39,11 @@ def main(data: Path) -> bool:
         one = cost("run", data / "mitdb", "-o", out / "one", "--cores", 1)
         two = cost("run", data / "mitdb", "-o", out / "two", "--cores", 2)
         whole, slim = disk_mb(out / "one"), disk_mb(out / "one", leave_out=BULKY)
-    peer = sum(map(peer_cpu_s, headers))
+    finding, judging = map(sum, zip(*map(peer_cpu_s, headers), strict=True))
+    peer = finding + judging
     further = (one.cpu_s - single.cpu_s) / (count - 1)
     print(f"NeuroKit2 {neurokit2.__version__}: {peer:.1f} CPU s for {count} records")
+    print(f"of that, ecg_segment and ecg_quality: {judging / peer:.0%}")
     print(f"beatstack, 1 core: {one.cpu_s:.1f} CPU s, {one.wall_s:.1f} s wall")
     print(f"beatstack, 2 cores: {two.cpu_s:.1f} CPU s, {two.wall_s:.1f} s wall")
     print(f"one record alone: {single.cpu_s:.1f} CPU s; each further one: {further:.2f} CPU s")
