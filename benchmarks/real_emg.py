@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from beatstack import detect_qrs, nlms
+from beatstack import align, detect_qrs, nlms
 from beatstack.methods.beats.selection import select_beats
 from beatstack.methods.denoising.cancellation import cancel
 from beatstack.methods.denoising.ensemble import from_like_beats
@@ -30,13 +30,17 @@ BEAT_S = (-0.3, 0.45)
 
 
 def main(data: Path) -> bool:
-    print(f"{'':40}{'cases':>6}{'scatter, after over before':>40}{'average moved':>16}")
-    print(f"{'':46}{'least':>10}{'median':>10}{'most':>10}{'plain NLMS':>12}{'of its limit':>14}")
+    print(f"{'':40}{'cases':>6}{'scatter, after over before':>42}{'move over its limit':>24}")
+    heads = "".join(f"{head:>10}" for head in ("least", "median", "most"))
+    print(f"{'':46}{heads}{'plain NLMS':>12}{'aligned':>14}{'at peaks':>10}")
     worst = []
     for name, channels in FILES.items():
-        ratio, moved, plain = np.transpose(_cases(*read(data / "ecg_emg" / name, channels)))
+        ratio, moved, at_peaks, plain = np.transpose(
+            _cases(*read(data / "ecg_emg" / name, channels))
+        )
         spread = "".join(f"{x:10.3f}" for x in np.quantile(ratio, [0, 0.5, 1]))
-        print(f"{name:40}{len(ratio):6}{spread}{plain.max():12.2f}{moved.max():14.2f}", flush=True)
+        moves = f"{moved.max():14.2f}{at_peaks.max():10.2f}"
+        print(f"{name:40}{len(ratio):6}{spread}{plain.max():12.2f}{moves}", flush=True)
         worst.append([ratio.max(), moved.max()])
     _breathing(data)
     ratio, moved = np.max(worst, axis=0)
@@ -59,10 +63,13 @@ def read(path: Path, channels: list[str]) -> tuple[np.ndarray, float, float]:
     return rows, fs_hz, 0.01 if calibrated else 0.0
 
 
-def judge(lead: np.ndarray, cleaned: np.ndarray, fs_hz: float) -> tuple[float, float, float, float]:
+def judge(
+    lead: np.ndarray, cleaned: np.ndarray, fs_hz: float, *, aligned: bool = True
+) -> tuple[float, float, float, float]:
     """Scatter before and after, the average's largest move, and its standard error.
 
-    The beats are those that a run would keep; with under three, all is NaN.
+    The beats are those that a run would keep, `aligned` as in its primary average or else at their
+    peaks. With under three, all is NaN.
     """
     found = detect_qrs(lead, fs_hz)
     if len(found) >= 3:
@@ -70,6 +77,11 @@ def judge(lead: np.ndarray, cleaned: np.ndarray, fs_hz: float) -> tuple[float, f
         found = chosen.fiducials[chosen.reason == 0]
     if len(found) < 3:
         return (np.nan,) * 4
+    if aligned:
+        half, reach = round(0.075 * fs_hz), round(0.02 * fs_hz)
+        rows = cut(lead, found, -2 * half, 2 * half)
+        delays = align(rows, "weighted_ml", max_shift=reach, window=(half, 3 * half))
+        found = found + delays - np.median(delays)
     start, stop = (round(lag_s * fs_hz) for lag_s in BEAT_S)
     old, new = (cut(x, found, start, stop)[:, 0] for x in (lead, cleaned))
     before, after = (np.sqrt(x.var(axis=0, ddof=1).mean()) for x in (old, new))
@@ -95,7 +107,9 @@ def _cases(rows: np.ndarray, fs_hz: float, ten_uv: float) -> list[list[float]]:
             before, after, moved, error = judge(lead, cleaned, fs_hz)
             if np.isfinite(before):
                 plain = judge(lead, nlms(lead, references), fs_hz)[1]
-                cases.append([after / before, moved / max(ten_uv, error), plain / before])
+                at_peaks = judge(lead, cleaned, fs_hz, aligned=False)[2]
+                limit = max(ten_uv, error)
+                cases.append([after / before, moved / limit, at_peaks / limit, plain / before])
     return cases
 
 
