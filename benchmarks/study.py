@@ -1,6 +1,6 @@
 """The cost of waveforms.nc, measures.csv and the index, as a study grows.
 
-Ten LUDB records are run. Their results then stand in for many records, by links.
+Fourteen LUDB records are run. Their results then stand in for many records, by links.
 """
 
 import subprocess
@@ -55,7 +55,7 @@ def main(data: Path, records: int) -> bool:
     peaks = []
     with tempfile.TemporaryDirectory() as scratch:
         few = Path(scratch, "few")
-        headers = sorted((data / "ludb").rglob("*.hea"))[:10]
+        headers = sorted((data / "ludb").rglob("*.hea"))[:14]
         cost("run", *headers, "-o", few, "--cores", 1, "--set", "report.max_pages=0")
         for count in (1000, records):
             folder = multiplied(few, Path(tempfile.mkdtemp(dir=scratch)), count)
