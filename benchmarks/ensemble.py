@@ -22,7 +22,8 @@ from beatstack.methods.denoising.ensemble import from_like_beats
 from beatstack.methods.denoising.projection import project
 from beatstack.methods.ensemble import cut
 from beatstack.methods.filters import band_limit
-from benchmarks.measuring import at_least, at_most, cost
+from benchmarks.measuring import at_least, at_most
+from benchmarks.scale import holter
 
 FS_HZ, DURATION_S = 360, 180
 EPISODE_S = (75, 105)
@@ -178,11 +179,7 @@ def _costs(data: Path) -> list[bool]:
         from_like_beats(leads, FS_HZ)
         seconds.append(time.process_time() - started)
     with tempfile.TemporaryDirectory() as folder:
-        day = np.tile(record.p_signal, (48, 1))
-        wfdb.wrsamp(
-            "day", FS_HZ, record.units, record.sig_name, day, fmt=["16"] * 2, write_dir=folder
-        )
-        used = cost("run", folder, "-o", f"{folder}/out", "--set", "denoise.method=ensemble")
+        used = holter(data, Path(folder), 24, "--set", "denoise.method=ensemble")
     return [
         at_most("CPU s for 30 minutes of two leads, slowest of three", max(seconds), 2),
         at_most("Peak GB of a whole run on 24 hours", used.peak_gb, 3),

@@ -13,7 +13,7 @@ from benchmarks.measuring import Cost, at_most, copies_of_ludb, cost, disk_mb, f
 LEAN = ("--cores", 1, "--set", "detail=lean")
 
 
-def holter(data: Path, folder: Path, hours: int) -> Cost:
+def holter(data: Path, folder: Path, hours: int, *options: str) -> Cost:
     """MIT-BIH record 100, two leads at 360 Hz, repeated."""
     record = wfdb.rdrecord(str(data / "mitdb/100"), physical=False)
     samples = np.resize(record.d_signal.astype("<i2"), (hours * 3600 * 360, 2))
@@ -21,7 +21,7 @@ def holter(data: Path, folder: Path, hours: int) -> Cost:
     lines = [f"long.dat 16 200(1024)/mV 11 0 0 0 0 {name}" for name in record.sig_name]
     (folder / "long.hea").write_text("\n".join([f"long 2 360 {len(samples)}", *lines, ""]))
     del samples  # a child's peak memory starts from its parent's
-    return cost("run", folder / "long.hea", "-o", folder / f"{hours}h", "--cores", 1)
+    return cost("run", folder / "long.hea", "-o", folder / f"{hours}h", "--cores", 1, *options)
 
 
 def long_record(data: Path, folder: Path) -> list[bool]:
