@@ -71,7 +71,7 @@ def _known_shifts(data: Path) -> list[bool]:
     print(f"\nShifts of SD {SHIFT_SD_MS} ms in muscle noise: the SD of the error, PR / QT, in ms")
     print(f"{'':20}" + "".join(f"{method:>22}" for method in METHODS))
     errors = {}
-    for rows, snr_db in ((slice(12), 24), (slice(12), 12), (slice(1, 2), 24)):
+    for rows, snr_db in ((slice(12), 24), (slice(12), 12), (slice(1, 2), 24), (slice(1, 2), 6)):
         own = {method: [] for method in METHODS}
         for leads, longer in made:
             noisy = signals_of(with_noise(leads[rows], snr_db, data, rng), 1000)

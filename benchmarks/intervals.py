@@ -8,6 +8,7 @@ import neurokit2 as nk
 import numpy as np
 import wfdb
 
+from beatstack.errors import RecordError
 from benchmarks import beat_series, wave_marks
 from benchmarks.measuring import at_least, at_most
 from tests.chain import Chain, signals_of
@@ -16,6 +17,8 @@ INTERVALS = ("pr_ms", "qrs_ms", "qt_ms")
 SD_MS, MEAN_MS = (10, 9, 15), 8
 PRIMARY_ONLY = {"align.methods": "weighted_ml"}
 PEERS = ("dwt", "prominence")
+FEW_LEADS = ("i",), ("ii",), ("v2",), ("ii", "v1"), ("ii", "v5")
+GROSS_MS = 50
 DRAWS = 4  # of the noise, for each PTB record
 
 
@@ -41,6 +44,8 @@ def _ludb(folder: Path) -> list[bool]:
     even = np.array([int(record.name) % 2 == 0 for record in records])
     for half, rows in (("odd", ~even), ("even", even)):
         _table(f"LUDB, {half} records", {k: v[rows] for k, v in found.items()}, marked[rows])
+    few = {", ".join(leads): [_in_leads(own, leads) for own in records] for leads in FEW_LEADS}
+    _table("LUDB, by leads used", {k: np.array(v) for k, v in few.items()}, marked)
     print(f"\nThe stage takes {1000 * np.median(seconds):.0f} ms a record. Of the even records:")
 
     ours, marked, met = found["beatstack"][even], marked[even], []
@@ -58,6 +63,14 @@ def _ludb(folder: Path) -> list[bool]:
         *met,
         at_least(f"% with no PR, of {len(withheld)} with no P", 100 * withheld.mean(), 80),
     ]
+
+
+def _in_leads(record: Path, leads: tuple[str, ...]) -> np.ndarray:
+    read = wfdb.rdrecord(str(record), channel_names=list(leads))
+    try:
+        return _of_all(Chain(signals_of(read.p_signal.T, read.fs, leads), PRIMARY_ONLY))[0]
+    except RecordError:  # as where one lead shows too few beats
+        return np.full(len(INTERVALS), np.nan)
 
 
 def _qtdb(folder: Path) -> None:
@@ -128,7 +141,8 @@ def _table(title: str, found: dict[str, np.ndarray], marked: np.ndarray) -> None
         f"{name[:-3].upper()} ({n})"
         for name, n in zip(INTERVALS, np.isfinite(marked).sum(0), strict=True)
     )
-    print(f"\n{title:24}" + "".join(f"{count:>22}" for count in counts) + "   no PR if no P")
+    heads = "".join(f"{count:>22}" for count in counts)
+    print(f"\n{title:24}{heads}   no PR if no P; errors over {GROSS_MS} ms")
     for name, values in found.items():
         if np.isnan(values).all():
             print(f"{name:24}has marked none of these records")
@@ -136,4 +150,5 @@ def _table(title: str, found: dict[str, np.ndarray], marked: np.ndarray) -> None
         cells = [errors[np.isfinite(errors)] for errors in (values - marked).T]
         text = "".join(f"{f'{e.mean():.1f} ± {e.std(ddof=1):.1f} ({len(e)})':>22}" for e in cells)
         withheld = np.isnan(values[np.isnan(marked[:, 0]), 0])
-        print(f"{name:24}{text}   {withheld.sum()} of {len(withheld)}")
+        gross = " / ".join(str(np.sum(np.abs(errors) > GROSS_MS)) for errors in cells)
+        print(f"{name:24}{text}   {withheld.sum()} of {len(withheld)}; {gross}")

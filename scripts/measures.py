@@ -183,9 +183,9 @@ def _intervals_by_beat(
         values = np.full(len(record.times_s), np.nan)
         if np.isfinite(onset + end):
             around = np.array([onset, end]) + scale * np.array(series.AROUND_MS[wave])
-            reach = scale * series.REACH_MS[wave]
+            reach, worst = scale * series.REACH_MS[wave], scale * series.WORST_ERROR_MS
             late = series.delays(
-                coarse, places / step, around / ms, reach / ms, method, record.weighted
+                coarse, places / step, around / ms, reach / ms, method, record.weighted, worst / ms
             )
             values[beats] = _of_whole_record(results, f"{interval}_ms") + sign * ms * late
         variables[f"{interval}_series"] = labelled(

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.ndimage import uniform_filter1d
 
 from beatstack.methods.measures import breaths, ecg, evoked, series, vectors
 from beatstack.methods.measures.figure import Missing
@@ -105,6 +106,43 @@ def test_there_is_no_qt_without_a_t_wave():
     assert found["qt_ms"] is found["qtc_ms"] is found["qrs_t_angle_deg"] is Missing.NO_T
 
 
+def one_lead(*humps, qrs=((-45, -10, 20, 45), (0, 1.5, -0.4, 0))):
+    """The same wave in each lead: a QRS, and humps given as (height, start, stop)."""
+    return lambda lag: np.tile(
+        np.interp(lag, *qrs) + sum(height * hump(lag, span) for height, *span in humps), (3, 1)
+    )
+
+
+@pytest.mark.parametrize(
+    "humps",
+    [
+        [(0.3, 150, 330), (0.3, 380, 520)],  # U is as large as T
+        [(-0.3, 130, 300), (0.25, 300, 560)],  # biphasic
+    ],
+)
+def test_a_t_wave_with_two_ends_gets_no_qt(humps):
+    found = measured(one_lead((0.15, *P), *humps))
+    assert found["qt_ms"] is found["qtc_ms"] is Missing.VAGUE_T
+    assert found["pr_ms"] == pytest.approx(155, abs=15)
+
+
+def test_a_small_u_wave_leaves_qt_as_it_is():
+    plain, with_u = (measured(one_lead((0.3, *T), (u, 380, 520)))["qt_ms"] for u in (0, 0.04))
+    assert with_u == pytest.approx(plain, abs=3)
+
+
+def test_half_of_a_split_p_wave_gives_no_pr():
+    found = measured(one_lead((0.1, -250, -200), (0.15, -165, -95), (0.3, *T)))
+    assert found["pr_ms"] is Missing.VAGUE_P
+
+
+def test_a_sharp_r_wave_is_no_stimulus():
+    qrs = (-40, -20, -6, 0, 6, 25, 45), (0, -0.1, 0.5, 1.5, 0.4, -0.2, 0)
+    found = measured(one_lead((0.15, *P), (0.3, *T), qrs=qrs))
+    assert found["qrs_onset_ms"] == pytest.approx(-40, abs=10)
+    assert found["pr_ms"] == pytest.approx(160, abs=15)
+
+
 def test_noise_alone_has_no_figure():
     assert set(measured(lambda lag: np.zeros((3, len(lag)))).values()) == {Missing.NO_QRS}
 
@@ -169,4 +207,17 @@ def test_a_wave_is_timed_below_a_sample_and_a_beat_with_a_gap_is_not():
     beats[7, 100] = np.nan
     found = series.delays(beats.reshape(1, -1), 200.0 * np.arange(30), (80, 120), 6, "weighted_ml")
     assert np.isnan(found).nonzero()[0].tolist() == [7]
+    assert np.nanstd(found - late) < 0.1
+
+
+def test_a_beat_whose_wave_is_hidden_or_absent_is_not_timed():
+    rng = np.random.default_rng(1)
+    late, lag = rng.normal(0, 1, 40), np.arange(200)
+    beats = np.exp(-(((lag - 100 - late[:, None]) / 8) ** 2))
+    beats[3] = 0
+    beats += rng.normal(0, 0.01, beats.shape)
+    beats[10:16] += uniform_filter1d(rng.normal(0, 2, (6, 200)), 5)
+    places = 200.0 * np.arange(40)
+    found = series.delays(beats.reshape(1, -1), places, (80, 120), 6, "weighted_ml", False, 0.6)
+    assert np.isnan(found).nonzero()[0].tolist() == [3, *range(10, 16)]
     assert np.nanstd(found - late) < 0.1

@@ -14,6 +14,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.ndimage import median_filter
+from scipy.signal import argrelmax
 
 from beatstack.methods.measures.figure import Figure, Missing
 
@@ -31,10 +32,9 @@ _T_SLOPE, _T_BEND, _T_BROAD = 12.0, 18.0, 40.0
 _BRIEFEST_QRS = 40.0  # smoothing alone makes any true one longer
 _SURELY_QRS = 0.22  # of its top speed: more loses a slurred end, less takes in a tall T
 _QRS_ONSET, _QRS_END = 0.0014, 0.0013  # ranges a ms; less takes in the PR and ST slopes
-_P_ONSET, _P_END, _T_ONSET, _T_END = 0.27, 0.45, 0.2, 0.2  # of the wave's own speed
+_P_ONSET, _P_END, _T_ONSET, _T_END = 0.27, 0.45, 0.2, 0.22  # of the wave's own speed
 _ALONG = 0.6  # how far T's end heeds direction: more stops at a U wave, less follows a late lobe
 _LONGEST_LIMB = 300.0
-_LOBE = 0.3  # of the limb before it; less takes the decay of a U wave for T
 _SPIKE = 0.06  # ranges; a filter rings by up to 0.03 before a QRS, and stimuli start at 0.1
 _AFTER_SPIKE = 11.0  # the paced QRS starts, once the stimulus has died away
 
@@ -42,6 +42,13 @@ _CLEAR = 5.0  # times its noise, which the best of fibrillation's bumps seldom r
 _SMALLEST = 0.003  # ranges; a smaller bump is a wave of the baseline, however many beats show it
 _BRIEFEST_P = 60.0  # a spike or a ripple, once smoothed, lasts 40 to 50
 _RESTLESS = 0.6  # of P's speed, just before it: flutter has no rest between its waves
+
+# When a boundary is ambiguous. Less withholds more sound figures; chosen on LUDB's leads in ones
+# and twos, so as to cost twelve leads next to nothing.
+_RIVAL = 0.5  # of T's bend, in a bump outside it
+_FOOT = 0.1  # of a limb: with less movement beyond a bend, it is only the foot of a wave
+_LOBE = 0.3  # of the limb before it, in a return to the baseline after T's end
+_LEEWAY = 60.0  # by which a higher level shortens the wave: it fades, with no corner to mark
 
 
 class _Beat:
@@ -53,6 +60,11 @@ class _Beat:
         noise = np.sqrt(np.mean(np.diff(probes - probes[0]) ** 2, axis=(0, 2)))
         scale = np.maximum(size, _NOISY_LEAD * noise) * len(size) ** 0.5
         self.waves, self.lag = waves / scale[:, None], lag
+
+    def at(self, *times: float) -> list[np.ndarray]:
+        """The average's leads, as a mean over 20 ms about each of `times`."""
+        half = max(10, self.lag[1] - self.lag[0])
+        return [self.waves[0][:, np.abs(self.lag - at) <= half].mean(axis=1) for at in times]
 
     def seen(
         self, order: int, sigma: float, span: Span, within: Span
@@ -191,7 +203,10 @@ def _stimulus(beat: _Beat, onset: float, steepest: float) -> float | None:
     padded = np.pad(plain, ((0, 0), (size, size)), mode="edge")
     change = np.linalg.norm(padded[:, 2 * size :] - padded[:, : -2 * size], axis=0)
     brief = np.linalg.norm(spiky - plain, axis=0)
-    sharpness = brief - change
+    # A narrow R can be as brief, but the leads are on the move before it.
+    earlier = np.arange(plain.shape[1]) - np.rint(np.array([[8], [16], [30]]) / step).astype(int)
+    moving = np.linalg.norm(np.ptp(plain[:, np.maximum(earlier, 0)], axis=1), axis=0)
+    sharpness = brief - change - moving
     clear = sharpness.max() > max(_SPIKE, _CLEAR * brief.mean())
     return beat.lag[inside][sharpness.argmax()] if clear else None
 
@@ -211,22 +226,36 @@ def _t_wave(
     size, noise = _norm(bends)
     # The fine view finds a small last lobe, and the broad one passes over atrial waves.
     broad = np.linalg.norm(beat.seen(2, _T_BROAD, span, within)[1][0], axis=0)
-    top = np.argmax(size[0] * np.sqrt(broad) * _near(times, usual, 110 * root))
+    score = size[0] * np.sqrt(broad) * _near(times, usual, 110 * root)
+    top = np.argmax(score)
     if size[0, top] < max(_CLEAR / 2 * noise[0], _SMALLEST):
         return Missing.NO_T, Missing.NO_T, usual + 80
     apex = times[top]
-    onset, end = _t_limbs(beat, apex, within)
-    if end[0] < within[1] - 80 and _another_lobe(beat, qrs_onset, apex, end[0]):
-        # So late a lobe is T's only if it is over before the next P could be.
-        apex = end[0]
-        within = within[0], max(min(within[1], qrs_onset + rhythm.after - 160), apex + 20)
-        end = _t_limbs(beat, apex, within)[1]
-    endless = end[0] > min(apex + _LONGEST_LIMB, within[1]) - 12
-    return onset, Missing.NO_T_END if endless else end, end[0]
+    onset, end, leeway = _t_limbs(beat, apex, within)
+    baseline, *around = beat.at(qrs_onset - 10, apex - 60, apex, end[0])
+    *lows, high = np.linalg.norm(around - baseline, axis=1)
+    if max(lows) < _FOOT * high:
+        apex = end[0]  # that was the foot of a late T, and its limb leads to the apex
+        onset, end, leeway = _t_limbs(beat, apex, within)
+    if end[0] > min(apex + _LONGEST_LIMB, within[1]) - 12:
+        return onset, Missing.NO_T_END, end[0]
+    bumps = argrelmax(score)[0]
+    for at in times[bumps[score[bumps] > _RIVAL * score[top]]]:
+        # T's own feet bend too, but beyond a foot the leads rest.
+        summit, here, beyond = beat.at(apex, at, np.clip(at + 60 * np.sign(at - apex), *within))
+        moves_on = np.linalg.norm(beyond - here) > _FOOT * np.linalg.norm(summit - here)
+        if moves_on and not onset[0] - 20 < at < end[0] - 20:
+            return Missing.VAGUE_T, Missing.VAGUE_T, end[0]
+    # A second lobe of T looks just like a U wave.
+    lobed = end[0] < within[1] - 80 and _another_lobe(beat, qrs_onset, apex, end[0], within[1])
+    return onset, Missing.VAGUE_T if lobed or leeway > _LEEWAY else end, end[0]
 
 
-def _t_limbs(beat: _Beat, apex: float, within: Span) -> tuple[np.ndarray, np.ndarray]:
-    """Where the limb before `apex` starts, and where the one after it ends."""
+def _t_limbs(beat: _Beat, apex: float, within: Span) -> tuple[np.ndarray, np.ndarray, float]:
+    """Where the limb before `apex` starts, and where the one after it ends.
+
+    The third is how much sooner it would end at twice the level.
+    """
     times, slopes = beat.seen(
         1, _T_SLOPE, (within[0], min(apex + _LONGEST_LIMB, within[1])), within
     )
@@ -242,25 +271,25 @@ def _t_limbs(beat: _Beat, apex: float, within: Span) -> tuple[np.ndarray, np.nda
     level = rest + _T_ONSET * (speed[:, rise] - rest)
     onset = _edge(times[rise::-1], speed[:, rise::-1], level, 5)
 
-    fall = int(np.argmax(speed[0] * falling))
+    # A mean, since the steepest point would hop between two leads' limbs.
+    fall = round(np.average(np.arange(len(times)), weights=(speed[0] * falling) ** 4 + 1e-30))
     direction = slopes[..., fall : fall + 15].mean(axis=2)
     along = np.einsum("rc,rcn->rn", direction, slopes) / np.linalg.norm(direction, axis=1)[:, None]
     speed = (_ALONG * along + (1 - _ALONG) * speed)[:, fall:]
     level = _T_END * speed[:, 0] + 0.7 * np.abs(speed[:, :60]).min(axis=1)
-    return onset, _edge(times[fall:], speed, np.maximum(level, 2 * noise), 8, cap=1)
+    level = np.maximum(level, 2 * noise)
+    end = _edge(times[fall:], speed, level, 8, cap=1)
+    return onset, end, end[0] - _edge(times[fall:], speed[:1], 2 * level[:1], 8, cap=1)[0]
 
 
-def _another_lobe(beat: _Beat, qrs_onset: float, apex: float, end: float) -> bool:
+def _another_lobe(beat: _Beat, qrs_onset: float, apex: float, end: float, last: float) -> bool:
     """Whether T only turns at `end`, and then comes back towards the baseline in earnest."""
-    baseline, top, turn, later = (
-        beat.waves[0][:, np.abs(beat.lag - at) <= 10].mean(axis=1)
-        for at in (qrs_onset - 10, apex, end, end + 80)
-    )
-    at_top, at_turn, after = np.linalg.norm([top, turn, later] - baseline, axis=1)
+    latest = np.clip(last - 160, end + 80, end + 160)  # clear of the next P
+    baseline, top, turn, *later = beat.at(qrs_onset - 10, apex, end, end + 80, latest)
+    at_top, at_turn, *afters = np.linalg.norm([top, turn, *later] - baseline, axis=1)
+    after = min(afters)
     limb = np.linalg.norm(turn - top)
-    summit = (
-        at_turn - at_top > 0.8 * limb and at_turn > after
-    )  # the limb led away from the baseline
+    summit = at_turn - at_top > 0.8 * limb and at_turn > after  # the limb left the baseline
     return bool(summit or (at_turn > at_top / 2 and at_turn - after > _LOBE * limb))
 
 
@@ -286,7 +315,8 @@ def _p_wave(
     top = np.argmax(speed[0] * ((times >= apex) & (times < apex + 40)))
     earlier = np.flatnonzero((times <= times[rise]) & (times >= apex - 140))[::-1]
     level = _P_ONSET * own + 0.5 * speed[:, earlier].min(axis=1)
-    onset = _edge(times[earlier], speed[:, earlier], np.maximum(level, 1.8 * noise), 8, cap=0.5)
+    level = np.maximum(level, 1.8 * noise)
+    onset = _edge(times[earlier], speed[:, earlier], level, 8, cap=0.5)
     end = _edge(times[top:], speed[:, top:], np.maximum(_P_END * own, 1.5 * noise), 30, cap=0.5)
     ahead = speed[0, (times < onset[0]) & (times > onset[0] - 120)]
     restless = len(ahead) * _GRID > 60 and np.median(ahead) > _RESTLESS * own[0]
@@ -294,4 +324,9 @@ def _p_wave(
         return Missing.NO_P, Missing.NO_P
     if onset[0] < times[0] + 12:
         return Missing.NO_P_ONSET, Missing.NO_P_ONSET
+    # It may be only the second half of a notched P, or have taken in the fall of a U wave.
+    just_before = speed[0, (times < onset[0] - 10) & (times > onset[0] - 70)]
+    later = _edge(times[earlier], speed[:1, earlier], 1.6 * level[:1], 8, cap=0.5)
+    if just_before.max(initial=0) > _RESTLESS * own[0] or later[0] - onset[0] > _LEEWAY:
+        return Missing.VAGUE_P, Missing.VAGUE_P
     return onset, end

@@ -21,6 +21,8 @@ class Missing(Enum):
     NO_BREATH = "no whole inspiration in the average"
     NO_LABEL = "the record lacks one of the two labels"
     NO_QRS = "no QRS stands out from the noise"
+    VAGUE_P = "the onset of the P wave is ambiguous"
+    VAGUE_T = "the end of the T wave is ambiguous"
 
 
 # (replicate,) or (replicate, channel); the first replicate is the average itself.

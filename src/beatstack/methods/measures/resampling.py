@@ -16,6 +16,7 @@ RUNS = 16
 FEWEST = 3  # beats, for an uncertainty
 
 _SIGNS = hadamard(RUNS).astype(np.float32)  # the first row leaves the average as it is
+_STUDENT = stdtrit(np.arange(RUNS), 0.975)  # by degrees of freedom
 _CHUNK = 256
 
 
@@ -79,5 +80,5 @@ def _runs(beats: int) -> np.ndarray:
 def margin(values: np.ndarray, beats: np.ndarray | int) -> np.ndarray:
     """Half the width of the 95% interval about `values[0]`, from replicates of so many beats."""
     error = np.sqrt(np.mean((values - values[0]) ** 2, axis=0))
-    student = stdtrit(np.clip(beats, FEWEST, RUNS) - 1, 0.975)
+    student = _STUDENT[np.clip(beats, FEWEST, RUNS) - 1]
     return np.where(np.greater_equal(beats, FEWEST), student * error, np.nan)
