@@ -67,6 +67,15 @@ def test_the_demo_with_its_references_phases_and_late_potentials_keeps_its_figur
 
 
 @pytest.mark.slow
+def test_real_records_keep_their_figures(data, tmp_path):
+    records = [*sorted((data / "ludb").rglob("*.hea"))[::4], data / "mitdb/119.hea"]
+    for detail in ("lean", "full"):
+        words = ["-o", tmp_path / detail, "--set", f"detail={detail}", "report.max_pages=1"]
+        beatstack("run", *records, "--cores", 1, *words)
+    same_figures(tmp_path / "lean", tmp_path / "full")
+
+
+@pytest.mark.slow
 def test_switching_gives_the_bytes_of_a_fresh_run_either_way(study, lean, out):
     run_lean(study / "in", out)
     assert contents(out) == contents(lean)

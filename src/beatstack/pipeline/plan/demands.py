@@ -12,6 +12,7 @@ _MB_PER_SOURCE_MB = 30  # two 12-bit leads of 93 MB, a day's Holter, stay under 
 _PLAN_MB = 0.003  # for each record of the run
 _ENTRIES_MB = 0.1  # for each record of the job
 _SECONDS_PER_RECORD = 0.5
+_SECONDS_PER_ROW = 0.1  # in the tables; five times what gathering a record takes
 _SECONDS_PER_SOURCE_MB = 5
 
 _known_mb: dict[str, float] = {}
@@ -33,7 +34,9 @@ def runtime_min(plan: Plan, batch: str, threads: int, attempt: int) -> int:
     sizes = _sizes_mb(plan, batch)
     if batch == WHOLE:  # only the records that get a page are read
         sizes = sizes[: 1 + plan.settings.report.max_pages + len(plan.settings.report.records)]
-    work_s = _SECONDS_PER_RECORD * len(_records(plan, batch))
+    work_s = (_SECONDS_PER_ROW if batch == WHOLE else _SECONDS_PER_RECORD) * len(
+        _records(plan, batch)
+    )
     work_s += _SECONDS_PER_SOURCE_MB * max(sum(sizes), threads * sizes[0])
     return math.ceil(10 + work_s / threads / 60) * 2 ** (attempt - 1)
 
