@@ -325,7 +325,8 @@ def _p_wave(
     if onset[0] < times[0] + 12:
         return Missing.NO_P_ONSET, Missing.NO_P_ONSET
     # It may be only the second half of a notched P, or have taken in the fall of a U wave.
-    just_before = speed[0, (times < onset[0] - 10) & (times > onset[0] - 70)]
+    # At fast rates the last T is still falling there, which is no reason to doubt P.
+    just_before = speed[0, (times < onset[0] - 10) & (times > max(onset[0] - 70, last_t_end))]
     later = _edge(times[earlier], speed[:1, earlier], 1.6 * level[:1], 8, cap=0.5)
     if just_before.max(initial=0) > _RESTLESS * own[0] or later[0] - onset[0] > _LEEWAY:
         return Missing.VAGUE_P, Missing.VAGUE_P
