@@ -48,8 +48,7 @@ def test_s_falls_with_effort_and_rises_with_cleaning(study):
 
 
 @pytest.mark.slow
-def test_the_same_holds_for_real_ecg_in_real_muscle_noise(data, monkeypatch):
-    monkeypatch.setattr(mixtures, "DURATION_S", 60)
+def test_the_same_holds_for_real_ecg_in_real_muscle_noise(data):
     noise = Trace(wfdb.rdrecord(data / "nstdb/ma").p_signal[:, 0], 360.0, "ma")
     traces = map(mixtures.prepared, (waveforms.real_ecg(), noise))
     table = celka_tables.measure(4, np.random.default_rng(1), *traces)
