@@ -1,11 +1,14 @@
 import numpy as np
 import pytest
+import wfdb
 from heartbeats import ecg, sinus_times
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from beatstack import detect_qrs
 from beatstack.errors import RecordError
 from beatstack.methods.beats.selection import REASONS, select_beats
+from beatstack.methods.filters import band_limit
 from beatstack.methods.stretches import clipped, flat
 
 FS = 360
@@ -160,3 +163,19 @@ def test_a_flat_stretch_counts_from_two_seconds():
     lead = ecg(TIMES, 90)[0]
     lead[1000:1719] = lead[5003:5723] = 0
     assert flat(lead, FS).tolist() == [[5003, 5723]]
+
+
+@pytest.mark.parametrize("gap", [False, True])
+def test_a_run_of_broad_beats_is_no_noise_and_joins_no_normal_beats(data, gap):
+    """In V2 of this record the paced beats are hardly ever flat, and the normal ones are."""
+    path = str(data / "mitdb/102")
+    record, labels = wfdb.rdrecord(path, sampto=43_200), wfdb.rdann(path, "atr", sampto=43_200)
+    leads = band_limit(record.p_signal.T, 360, highpass_hz=0.5, lowpass_hz=None)
+    if gap:
+        leads[:, 20_000:20_180] = np.nan
+    found = detect_qrs(leads, 360)
+    chosen = select_beats(leads, 360, found, span_s=(-0.3, 0.45), core_s=(-0.1, 0.1))
+    kept = chosen.reason == 0
+    symbols = np.array(labels.symbol)[np.abs(found[kept, None] - labels.sample).argmin(axis=1)]
+    assert kept.sum() > 90 and "N" not in symbols
+    assert np.mean(chosen.lead_reason[kept, 1] == 0) > 0.95

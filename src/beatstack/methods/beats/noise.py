@@ -25,15 +25,16 @@ def disturbed(
 ) -> np.ndarray:
     """Leads in which a passing noise would hide a beat's shape. The calmest lead is never one.
 
-    This must not depend on the shape, so it goes by the median slope: a beat of any shape is flat
-    for most of its span, and noise is not.
+    This must not depend on the shape, so it goes by the median slope: most beats are flat for most
+    of their span, and noise is not. A broad beat is not flat either, but it repeats in a neighbour.
     """
     if len(leads) == 1:
         return np.zeros_like(seen)
-    unrest = np.concatenate([_unrest(part) for part in _windows(leads, marks, span)])
+    parts = [(_unrest(part), _unshared(part)) for part in _windows(leads, marks, span)]
+    unrest, unshared = (np.concatenate(values) for values in zip(*parts, strict=True))
     # The quieter half of the beats gives the usual, so that noise may fill most of a record.
     usual = median_of(unrest, seen & (unrest <= median_of(unrest, seen)))
-    rise = np.divide(unrest, usual, out=np.ones_like(unrest), where=usual > 0)
+    rise = np.divide(np.minimum(unrest, unshared), usual, out=np.ones_like(unrest), where=usual > 0)
     calmest = np.where(seen, rise, np.inf).min(axis=1, keepdims=True)
     return rise > _RESTLESS * np.maximum(calmest, 1)
 
@@ -65,6 +66,13 @@ def _unrest(windows: np.ndarray) -> np.ndarray:
     """The median slope in each half of a window, summed, as noise may begin or end at the beat."""
     halves = np.array_split(np.abs(np.diff(windows)), 2, axis=2)
     return median(halves[0], axis=2) + median(halves[1], axis=2)
+
+
+def _unshared(windows: np.ndarray) -> np.ndarray:
+    """The unrest of each window less the one before or after it, whichever leaves less."""
+    steps = _unrest(np.diff(windows, axis=0))
+    steps = np.pad(steps, ((1, 1), (0, 0)), constant_values=np.inf)
+    return np.minimum(steps[:-1], steps[1:])
 
 
 def _windows(leads: np.ndarray, marks: np.ndarray, span: np.ndarray) -> Iterator[np.ndarray]:
