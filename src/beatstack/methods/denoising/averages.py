@@ -78,14 +78,15 @@ def spare_average(noise: np.ndarray, lead: np.ndarray, beats: np.ndarray, fs_hz:
     start, stop = (round(lag_s * fs_hz) for lag_s in _BEAT_S)
     rows = cut(lead, beats, start, stop)[:, 0]
     whole = np.isfinite(rows[:, 0])
-    if whole.sum() < 2:
+    rows, beats = rows[whole], beats[whole]
+    if len(beats) < 2:
         return
-    error = rows[whole].std(axis=0) / np.sqrt(whole.sum())
+    error = rows.std(axis=0) / np.sqrt(len(beats))
     leeway = _LEEWAY * np.minimum(error, np.median(error))
-    index = beats[whole, None] + np.arange(start, stop)
+    index = beats[:, None] + np.arange(start, stop)
     overlap = np.maximum(np.bincount(index.ravel(), minlength=len(noise)), 1)
     in_qrs = np.abs(np.arange(start, stop)) <= QRS_S * fs_hz
-    qrs = (rows[whole].mean(axis=0) - rows[whole][:, in_qrs].mean()) * in_qrs
+    qrs = (rows.mean(axis=0) - rows[:, in_qrs].mean()) * in_qrs
     qrs /= max(np.linalg.norm(qrs), np.finfo(np.float32).tiny)
     # A beat gives back in proportion to what it lost, so that a quiet one stays clean.
     sizes = noise[index].std(axis=1)
