@@ -7,6 +7,7 @@ from beatstack.methods.averaging import average_beats
 from beatstack.methods.baseline import pr_segment
 from beatstack.methods.species import species_of
 from beatstack.pipeline.datasets import (
+    SHARED_PARTS,
     aligned_positions,
     channel_coords,
     kept_in_lead,
@@ -157,7 +158,7 @@ def _median(values: np.ndarray) -> float:
 
 def trimmed(averaged: xr.Dataset) -> xr.Dataset:
     """What `detail: lean` stores: the waveforms that the stage `gather` takes."""
-    shared = np.flatnonzero([p.startswith(("phase=", "label=")) for p in averaged["part"].values])
+    shared = np.flatnonzero([p.startswith(SHARED_PARTS) for p in averaged["part"].values])
     if not shared.size:
         return averaged[["average", "n_in_lead"]]
     return averaged[["average", "n_in_lead", "part_average", "n_in_part"]].isel(part=shared)

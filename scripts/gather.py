@@ -17,7 +17,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.pipeline.cache.results import Results, row_of
-from beatstack.pipeline.datasets import measures
+from beatstack.pipeline.datasets import SHARED_PARTS, measures
 from beatstack.pipeline.plan import Plan, load_plan
 from beatstack.pipeline.plan.sources import Source
 from beatstack.pipeline.pooling import Lead, Pool, animal, on_grid
@@ -26,7 +26,6 @@ from beatstack.records.files import replacing, write_csv, writing
 from beatstack.records.store import labelled
 
 WAVEFORMS, TABLE = Path("waveforms.nc"), Path("measures.csv")
-SHARED = ("phase=", "label=")  # parts that mean the same in every record
 # `detail: lean` stores no parts where none is shared.
 NO_PARTS = dict.fromkeys(("part", "part_lag", "part_average", "n_in_part"), np.empty(0))
 TAKEN = {
@@ -89,7 +88,7 @@ def _averages(path: Path, source: Source, pool: Pool) -> Averages:
     own = {name: variable.values for name, variable in data.variables.items()}
     own = NO_PARTS | own
     primary = list(own["method"]).index(data.attrs["primary_method"])
-    shared = [row for row, part in enumerate(own["part"]) if part.startswith(SHARED)]
+    shared = [row for row, part in enumerate(own["part"]) if part.startswith(SHARED_PARTS)]
     species = animal(source, data.attrs["species"])
     pool.add_lags(own["lag"], data.attrs["fs_hz"], species)
     return Averages(

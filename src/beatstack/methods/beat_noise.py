@@ -6,7 +6,7 @@ Whatever changes from one beat to the next counts as noise, the heart's own chan
 
 import numpy as np
 
-_BEFORE = 0.36  # share of an interval that belongs to the later beat
+from beatstack.methods.ensemble import LATER_SHARE
 
 
 def beat_noise(beats: np.ndarray, places: np.ndarray, start: int, usable: np.ndarray) -> np.ndarray:
@@ -21,8 +21,8 @@ def beat_noise(beats: np.ndarray, places: np.ndarray, start: int, usable: np.nda
     # Beyond its borders a window shows the next beat, at a lag that varies.
     intervals = np.diff(places, prepend=-np.inf, append=np.inf)
     lags = start + np.arange(beats.shape[1])
-    own = (lags >= -_BEFORE * intervals[chosen, None]) & (
-        lags <= (1 - _BEFORE) * intervals[chosen + 1, None]
+    own = (lags >= -LATER_SHARE * intervals[chosen, None]) & (
+        lags <= (1 - LATER_SHARE) * intervals[chosen + 1, None]
     )
     shared = own[:-2] & own[1:-1] & own[2:]
     # A second difference holds 1 + 4 + 1 times the power of independent noise.

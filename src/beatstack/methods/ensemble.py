@@ -9,6 +9,7 @@ from numba import njit
 from numpy.typing import ArrayLike
 
 MARGIN = 20  # samples that the interpolator reads on each side of a window
+LATER_SHARE = 0.36  # of the interval between two beats, which belongs to the later one
 _PHASES = 512
 _KAISER_BETA = 6.2
 _AT_ONCE = 10  # taps in one pass over a window: as many as the vector registers hold

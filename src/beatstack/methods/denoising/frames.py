@@ -9,11 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from beatstack.methods.denoising.bands import Band
-from beatstack.methods.ensemble import MARGIN, cut
+from beatstack.methods.ensemble import LATER_SHARE, MARGIN, cut
 
 QRS_S = 0.06  # either side of a beat
-_BEFORE = 0.36  # share of an interval that belongs to the later beat
-_BEFORE_S = 0.4  # at most
+_BEFORE_S = 0.4  # the most that a beat owns before its mark
 _AFTER_S = (0.4, 1.6)  # limits of how far a beat reaches
 _FADE_S = 0.08
 
@@ -24,7 +23,7 @@ class Frames:
         intervals = np.diff(times_s)
         longest = np.quantile(intervals, 0.98) if len(intervals) else 0
         after = np.clip(0.7 * longest + 0.1, *_AFTER_S)
-        before = np.minimum(_BEFORE * intervals, _BEFORE_S)
+        before = np.minimum(LATER_SHARE * intervals, _BEFORE_S)
         self._first = -np.r_[_BEFORE_S, before]
         self._last = np.minimum(np.r_[intervals - before, after], after)
         self._start = -int((_BEFORE_S + _FADE_S / 2) * band.rate_hz) - 2

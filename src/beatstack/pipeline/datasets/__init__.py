@@ -6,6 +6,8 @@ import xarray as xr
 from beatstack.errors import RecordError
 from beatstack.records.store import labelled
 
+SHARED_PARTS = ("phase=", "label=")  # those that mean the same in every record
+
 
 def leads_of(filtered: xr.Dataset, denoised: xr.Dataset | None = None) -> xr.DataArray:
     """The leads to analyse: the denoised ones where given, and never a reference."""
