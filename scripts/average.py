@@ -3,6 +3,8 @@
 import numpy as np
 import xarray as xr
 
+from beatstack.methods.arrays import median_of_known
+from beatstack.methods.averaging import Average as Averaged
 from beatstack.methods.averaging import average_beats
 from beatstack.methods.baseline import pr_segment
 from beatstack.methods.species import species_of
@@ -60,14 +62,7 @@ def average(
         about = "start and stop of the stretch that amplitudes count from"
         variables["baseline_window"] = labelled("bound", np.divide(zero, fs_hz), "s", about)
     calibrated = leads["channel_units"].values == "mV"
-    by_method = {
-        method: {
-            "n_averaged": result.count,
-            "residual_noise_uv": 1000 * _median(result.residual_noise[calibrated]),
-            "eigenvalue_ratio": _median(result.eigenvalue_ratio),
-        }
-        for method, result in results.items()
-    }
+    by_method = {method: _figures(result, calibrated) for method, result in results.items()}
     coords = channel_coords(leads)
     coords |= {"lag": lag_coord(start, stop, fs_hz), "method": aligned.variables["method"]}
     parts = list(parts_of(settings, aligned, beats, filtered, leads))
@@ -80,6 +75,16 @@ def average(
     attrs["kind"] = settings.kind
     attrs["figures"] = {"by_method": by_method}
     return assembled(variables, coords, attrs)
+
+
+def _figures(result: Averaged, calibrated: np.ndarray) -> dict[str, float]:
+    """Medians over the leads that hold a signal."""
+    noise = result.residual_noise[calibrated]
+    return {
+        "n_averaged": result.count,
+        "residual_noise_uv": 1000 * median_of_known(noise[noise > 0]),
+        "eigenvalue_ratio": median_of_known(result.eigenvalue_ratio),
+    }
 
 
 def _averages_of(
@@ -148,12 +153,6 @@ def _part_coords(parts: list[Part]) -> dict[str, xr.Variable]:
 def _part_lag(aligned: xr.Dataset) -> xr.Variable:
     lag = lag_coord(*window(aligned), aligned.attrs["fs_hz"])
     return xr.Variable("part_lag", lag.values, lag.attrs)
-
-
-def _median(values: np.ndarray) -> float:
-    """The median over live leads."""
-    live = values[values > 0]
-    return float(np.median(live)) if live.size else np.nan
 
 
 def trimmed(averaged: xr.Dataset) -> xr.Dataset:

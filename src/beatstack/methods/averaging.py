@@ -91,7 +91,7 @@ def average_beats(
             average[leads] = own[0]
         elif len(own):
             average[leads], plain[leads] = (
-                _median(own) if kind == "median" else _mean(own, noise_lags)
+                _median_and_error(own) if kind == "median" else _mean(own, noise_lags)
             )
             noise[leads] = widened(plain[leads], average[leads], own)
     residual = np.sqrt(plain**2 @ outside)
@@ -156,7 +156,7 @@ def _moments(beats: np.ndarray, mean: np.ndarray, w: np.ndarray, v: np.ndarray) 
     return sums
 
 
-def _median(beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _median_and_error(beats: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     # The share of beats below the true median has an SD of 0.5 / √n.
     reach = min(1 / np.sqrt(len(beats)), 0.4)
     low, middle, high = np.quantile(beats, [0.5 - reach, 0.5, 0.5 + reach], axis=0)

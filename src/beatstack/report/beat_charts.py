@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from beatstack.methods.arrays import spread
 from beatstack.methods.ensemble import cut
 from beatstack.pipeline.datasets import aligned_positions, positions, samples
 from beatstack.report.parts import (
@@ -14,7 +15,6 @@ from beatstack.report.parts import (
     line,
     packed,
     points,
-    spread,
     tint,
 )
 from beatstack.report.view import View

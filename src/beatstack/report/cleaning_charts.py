@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from beatstack.methods.arrays import spread
 from beatstack.report.parts import (
     INK,
     LAG,
@@ -12,7 +13,6 @@ from beatstack.report.parts import (
     line,
     points,
     shaded,
-    spread,
 )
 from beatstack.report.view import View
 

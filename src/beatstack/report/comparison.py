@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from beatstack.methods.arrays import median_of_known
 from beatstack.pipeline.cache.results import Row
 from beatstack.pipeline.settings import Align
 from beatstack.report.parts import MUTED, Chart, Section, Table, Trace, colour, line, points, shown
@@ -23,7 +24,7 @@ _MOST_POINTS = 2000
 def _verdict(rows: list[Row], settings: Align) -> str:
     wins = _wins(rows, settings.methods)
     best, count = wins.most_common(1)[0]
-    median = _median(_figures(rows, best, "jitter_ms"))
+    median = median_of_known(_figures(rows, best, "jitter_ms"))
     return (
         f"{best} left the least jitter in {count} of {wins.total()} records, with a median of "
         f"{shown(median)} ms. The later stages used {settings.primary}."
@@ -46,7 +47,7 @@ def alignment(rows: list[Row], settings: Align) -> Section:
     )
     wins = _wins(rows, methods)
     medians = [
-        [method, wins[method], *(_median(_figures(rows, method, name)) for name in FIGURES)]
+        [method, wins[method], *(median_of_known(_figures(rows, method, name)) for name in FIGURES)]
         for method in methods
     ]
     caption = "Medians over records. Bandwidth is 132.5 / jitter, where averaging loses 3 dB."
@@ -58,7 +59,10 @@ def alignment(rows: list[Row], settings: Align) -> Section:
         items.insert(0, _verdict(rows, settings))
     if len(groups) > 1:
         by_group = [
-            [method, *(_median(_figures(own, method, "jitter_ms")) for own in groups.values())]
+            [
+                method,
+                *(median_of_known(_figures(own, method, "jitter_ms")) for own in groups.values()),
+            ]
             for method in methods
         ]
         heads = [f"{name} ({len(own)})" for name, own in groups.items()]
@@ -84,7 +88,7 @@ def denoising(rows: list[Row]) -> Section:
         text = [row.source.name for row in own[few]]
         traces.append(points(name, before[few], after[few], colour("", index), 9, text=text))
         noises = ([r.figures[f"noise_{w}_uv{suffix}"] for r in own] for w in ("before", "after"))
-        table.append([name, len(own), *map(_median, (before, after, *noises))])
+        table.append([name, len(own), *map(median_of_known, (before, after, *noises))])
     chart = Chart(
         "S index before and after denoising",
         "A point for each record and phase. Above the line, the beats came closer to the template.",
@@ -110,11 +114,6 @@ def _groups(rows: list[Row]) -> dict[str, list[Row]]:
 
 def _figures(rows: Iterable[Row], method: str, name: str) -> np.ndarray:
     return np.array([row.by_method.get(method, {}).get(name) for row in rows], dtype=float)
-
-
-def _median(values: Sequence[float] | np.ndarray) -> float:
-    known = np.asarray(values, dtype=float)[~np.isnan(values)]
-    return float(np.median(known)) if known.size else np.nan
 
 
 def _wins(rows: list[Row], methods: Sequence[str]) -> Counter[str]:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from beatstack.methods.arrays import spread
 from beatstack.pipeline.datasets import measures
 from beatstack.report import naming
 from beatstack.report.parts import (
@@ -20,7 +21,6 @@ from beatstack.report.parts import (
     points,
     shown,
     span,
-    spread,
 )
 from beatstack.report.view import View
 

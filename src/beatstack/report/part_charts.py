@@ -15,7 +15,6 @@ from beatstack.report.parts import (
     banded,
     colour,
     span,
-    spread,
 )
 from beatstack.report.view import View
 
@@ -73,8 +72,8 @@ def _rows(data: xr.Dataset) -> dict[str, list[int]]:
     found = {}
     for kind in naming.KINDS:
         rows = np.flatnonzero((kinds == kind) & (counts > 0))
-        if kind == "time":
-            rows = rows[spread(len(rows), MOST_LINES)]
+        if kind == "time" and len(rows) > MOST_LINES:
+            rows = rows[np.linspace(0, len(rows) - 1, MOST_LINES).round().astype(int)]
         largest = rows[np.argsort(-counts[rows], kind="stable")[:MOST_LINES]]
         found[kind] = sorted(largest.tolist())
     return found

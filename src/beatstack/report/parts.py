@@ -143,11 +143,6 @@ def shaded(start: float, stop: float, label: str, opacity: float = 0.12) -> dict
     }
 
 
-def spread(count: int, most: int) -> np.ndarray:
-    """Up to `most` evenly spread indices, so that a page's size does not grow with its record."""
-    return np.unique(np.linspace(0, count - 1, min(count, most)).round().astype(int))
-
-
 def shown(value: Any) -> str:
     """A table cell: three or four significant digits, and nothing for a missing number."""
     if value is None or (isinstance(value, float) and math.isnan(value)):

@@ -5,10 +5,9 @@ from scipy.fft import irfft, rfft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import bdtrc
 
-from beatstack.methods.beats.shapes import median_of, spread
+from beatstack.methods.arrays import median_of, sine_taper, spread
 from beatstack.methods.ensemble import cut
-
-MAINS_HZ = (50, 60)
+from beatstack.methods.filters import MAINS_HZ
 
 _FLIPS = 999
 _MOST_TRIALS = 4096
@@ -27,8 +26,8 @@ def prominence(aligned: np.ndarray) -> float:
     picked from noise also share a shape, but none is more than a few SDs high.
     """
     count, _, length = aligned.shape
-    taper = _hann(length)
-    values = rfft((aligned - (aligned @ taper / taper.sum())[..., None]) * taper.astype(float))
+    taper = sine_taper(length).astype(float) ** 2
+    values = rfft((aligned - (aligned @ taper / taper.sum())[..., None]) * taper)
     mean = values.mean(axis=0)
     others = (count * mean - values) / (count - 1)
     power = np.abs(values - others) ** 2
@@ -103,7 +102,8 @@ def mains_left(
     heights = np.ptp(median_of(beats, seen), axis=1) + 1e-30
     slopes = np.diff(beats[..., start - span[0] : stop - span[0]])
     lags = np.arange(slopes.shape[2])
-    taper = _hann(len(lags)) / _hann(len(lags)).sum()
+    taper = sine_taper(len(lags)) ** 2
+    taper /= taper.sum()
     timed = np.isfinite(delays[:, chosen])
     counts = (timed.astype(float) @ seen).clip(1)
     left = {}
@@ -126,11 +126,7 @@ def share_on_skirts(
     """The share of the mean's squared slope, which times it, that lies where the filter cuts."""
     slope = np.diff(cores.mean(axis=0, dtype=float))
     size = 8 * slope.shape[1]
-    power = np.sum(np.abs(rfft(slope * np.sqrt(_hann(slope.shape[1])), size)) ** 2, axis=0)
+    power = np.sum(np.abs(rfft(slope * sine_taper(slope.shape[1]), size)) ** 2, axis=0)
     hz = np.fft.rfftfreq(size, 1 / fs_hz)
     flat = (hz >= _SKIRT[0] * (highpass_hz or 0)) & (hz <= _SKIRT[1] * (lowpass_hz or np.inf))
     return float(power[~flat].sum() / (power.sum() + 1e-300))
-
-
-def _hann(length: int) -> np.ndarray:
-    return np.sin(np.pi * (np.arange(length) + 0.5) / length) ** 2

@@ -21,6 +21,7 @@ from scipy.ndimage import uniform_filter1d
 
 from beatstack.methods.alignment.ml_noise import wiener_gain
 from beatstack.methods.alignment.ml_posterior import advance, spectra
+from beatstack.methods.arrays import sine_taper
 
 FEWEST = 20  # beats that give an estimate
 CUTOFF = np.sqrt(np.log(2)) / (2 * np.pi)  # 0.1325: Gaussian jitter σ is 3 dB down at CUTOFF / σ
@@ -107,7 +108,7 @@ def undelayed(beats: np.ndarray, delays: np.ndarray, *, slope: bool = False) -> 
 def _matched(beats: np.ndarray, derivative: np.ndarray) -> tuple[np.ndarray, ...]:
     """Transforms of the beats and their slopes, and for each the others' mean slope over noise."""
     count, _, length = beats.shape
-    taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length)
+    taper = sine_taper(length)
     values, slopes = dct(beats * taper, norm="ortho"), dct(derivative * taper, norm="ortho")
     mean = slopes.mean(axis=0)
     noise = uniform_filter1d(values.var(axis=0, dtype=float), 5)

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from numba import njit
+
+from beatstack.methods.arrays import sine_taper
+from beatstack.methods.ensemble import convolved
 
 _RIDGE = 0.05  # on the leads' correlations, since limb leads are sums of one another
 _BANDS = 8
@@ -23,21 +25,7 @@ class Whitener:
 
     def __call__(self, trials: np.ndarray) -> np.ndarray:
         """Whitened (trials, channels, samples), less the first `order` samples."""
-        white = np.zeros((*trials.shape[:2], trials.shape[2] - self.order), dtype=np.float32)
-        _convolve(np.ascontiguousarray(trials), self.taps, white)
-        return self.mix @ white
-
-
-@njit(cache=True, fastmath=True)
-def _convolve(trials: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
-    order = taps.shape[1] - 1
-    for i in range(out.shape[0]):
-        for c in range(out.shape[1]):
-            row = out[i, c]
-            for k in range(order + 1):
-                tap, earlier = taps[c, k], trials[i, c, order - k :]
-                for t in range(len(row)):
-                    row[t] += tap * earlier[t]
+        return self.mix @ convolved(trials, self.taps)
 
 
 def strongest_mix(trials: np.ndarray, count: int) -> np.ndarray:
@@ -55,7 +43,7 @@ def fit_whitener(residuals: np.ndarray, order: int, floor: float) -> Whitener:
     `floor` is the variance of white noise added to each lead, which bounds the gain in empty bands.
     """
     count, channels, length = residuals.shape
-    taper = np.sin(np.pi * (np.arange(length, dtype=np.float32) + 0.5) / length)
+    taper = sine_taper(length)
     centred = residuals - (residuals @ taper / taper.sum())[..., None]
     # The noisy trials make the errors, so their colour counts most; but the noisiest quarter have
     # equal votes, or a burst in a few would set it for all.

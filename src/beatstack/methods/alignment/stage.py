@@ -10,7 +10,7 @@ from beatstack.errors import RecordError
 from beatstack.methods.alignment import jitter
 from beatstack.methods.alignment.dispatch import solve
 from beatstack.methods.alignment.problem import EnsembleTooLarge, Problem, pose
-from beatstack.methods.beats.shapes import spread
+from beatstack.methods.arrays import spread
 from beatstack.methods.ensemble import MARGIN, cut
 
 FLAGS = ("aligned", "not kept", "gap", "no estimate", "out of range", "skipped")

@@ -24,7 +24,7 @@ from beatstack.methods.alignment.ml_noise import Whitener, fit_whitener, stronge
 from beatstack.methods.alignment.ml_posterior import Search, advance, spectra
 from beatstack.methods.alignment.problem import Problem
 from beatstack.methods.alignment.woody import woody
-from beatstack.methods.beats.shapes import spread
+from beatstack.methods.arrays import spread
 
 _LEARN_FROM = 256  # trials, at most
 _CHUNK = 512

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from beatstack.methods.beats.shapes import detrend, median, median_of, spread
+from beatstack.methods.arrays import detrend, median, median_of, spread
 from beatstack.methods.ensemble import cut
 
 _NOISY = 4.0  # times the median beat's residual RMS

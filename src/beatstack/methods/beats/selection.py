@@ -12,8 +12,9 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
 from beatstack.errors import RecordError
+from beatstack.methods.arrays import median, median_of, spread
 from beatstack.methods.beats import noise
-from beatstack.methods.beats.shapes import Shapes, classify, median, median_of, spread
+from beatstack.methods.beats.shapes import Shapes, classify
 from beatstack.methods.ensemble import MARGIN, cut
 from beatstack.methods.filters import decimate
 from beatstack.methods.stretches import as_leads, dead_leads, runs, touches

@@ -7,11 +7,11 @@ class.
 """
 
 from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from numpy.typing import ArrayLike
+
+from beatstack.methods.arrays import detrend, lines, median_of, shifted, spread
 
 MAX_CLASSES = 8
 _SEEDS = 12  # beats tried as the seed of a class
@@ -99,44 +99,6 @@ def _join(label: np.ndarray, fit: np.ndarray, min_correlation: float) -> np.ndar
     return label
 
 
-def spread(count: int, most: int) -> np.ndarray:
-    """Up to `most` of `count` indices, by golden-ratio steps that lock on to no rhythm."""
-    if count <= most:
-        return np.arange(count)
-    return np.unique((np.arange(most) * (np.sqrt(5) - 1) / 2 % 1 * count).astype(int))
-
-
-def median(values: np.ndarray, axis: int = 0) -> np.ndarray:
-    """The median of finite values, by a sort, which NumPy vectorises as it does not its own."""
-    ordered, count = np.sort(values, axis), values.shape[axis]
-    return (ordered.take((count - 1) // 2, axis) + ordered.take(count // 2, axis)) / 2
-
-
-def median_of(values: np.ndarray, seen: np.ndarray, otherwise: ArrayLike = 0) -> np.ndarray:
-    """Each lead's median of (beats, leads, ...) over the beats that it has `seen`."""
-    if seen.all():
-        return median(values)
-    result = np.full(values.shape[1:], otherwise, dtype=values.dtype)
-    for lead in np.flatnonzero(seen.any(axis=0)):
-        result[lead] = median(values[seen[:, lead], lead])
-    return result
-
-
-def detrend(windows: np.ndarray) -> np.ndarray:
-    """A copy with the straight line of best fit removed along the last axis."""
-    lines = _lines(windows.shape[-1])
-    flat = windows.reshape(-1, windows.shape[-1])
-    trend = flat @ lines @ lines.T
-    return np.subtract(flat, trend, out=trend).reshape(windows.shape)
-
-
-@lru_cache
-def _lines(size: int) -> np.ndarray:
-    """An orthonormal constant and ramp, (size, 2)."""
-    lines = np.column_stack([np.ones(size), np.linspace(-1, 1, size)])
-    return (lines / np.linalg.norm(lines, axis=0)).astype(np.float32)
-
-
 def _lead_weights(cores: np.ndarray, seen: np.ndarray) -> np.ndarray:
     """Gains that favour steady leads, whatever their units; clean leads count about equally."""
     typical = median_of(cores, seen)
@@ -145,23 +107,14 @@ def _lead_weights(cores: np.ndarray, seen: np.ndarray) -> np.ndarray:
     return np.divide(1, np.sqrt(power), out=np.zeros_like(power), where=power > 0)
 
 
-def shifted(patterns: np.ndarray, spare: int) -> np.ndarray:
-    """Each pattern (..., size) at each place in a longer window: (..., spare + 1, size + spare)."""
-    *lead, size = patterns.shape
-    # Rows that are one sample too long slip by one each when they are cut to length.
-    padded = np.zeros((*lead, spare + 1, size + spare + 1), dtype=np.float32)
-    padded[..., :size] = patterns[..., None, :]
-    return padded.reshape(*lead, -1)[..., : -spare - 1].reshape(*lead, spare + 1, size + spare)
-
-
 def _energies(windows: np.ndarray, reach: int) -> np.ndarray:
     """The energy of each beat's detrended core at each shift, (beats, shifts)."""
     size = windows.shape[2] - 2 * reach
     box = shifted(np.ones(size), 2 * reach).T
-    lines = shifted(_lines(size).T, 2 * reach)
+    trends = shifted(lines(size).T, 2 * reach)
     energy = np.zeros((len(windows), 2 * reach + 1), dtype=np.float32)
     for lead in windows.transpose(1, 0, 2):
-        for line in lines:
+        for line in trends:
             energy -= (lead @ line.T) ** 2
     energy += np.einsum("bcn,bcn->bn", windows, windows) @ box
     return np.maximum(energy, np.float32(1e-12))

@@ -17,11 +17,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from beatstack.methods.arrays import median
 from beatstack.methods.beats.qrs import envelopes, evidence, periodic, tempo
 from beatstack.methods.beats.qrs.envelopes import MIN_RATE_HZ
 from beatstack.methods.beats.qrs.rhythm import FASTEST_PER_MIN, LONGEST_PAUSE_S
 from beatstack.methods.beats.qrs.spikes import without_spikes
-from beatstack.methods.beats.shapes import median
 from beatstack.methods.stretches import as_leads, bridge, lifeless
 
 __all__ = ["FASTEST_PER_MIN", "MIN_RATE_HZ", "Detection", "detect", "detect_qrs"]

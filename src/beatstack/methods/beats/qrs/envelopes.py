@@ -13,10 +13,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numba import njit
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
-from beatstack.methods.beats.shapes import median
+from beatstack.methods.arrays import median
+from beatstack.methods.ensemble import convolved
 from beatstack.methods.filters import band_limit, decimate, fade_mains
 
 MIN_RATE_HZ = 80.0
@@ -115,13 +115,13 @@ def merge(bands: Bands, gaps: np.ndarray | None = None) -> Merged:
     bottom = np.minimum.reduceat(rows, starts, axis=1)
 
     peak = maximum_filter1d(top, _PEAK_BLOCKS)
-    level = _median(peak, _LEVEL_BLOCKS)
-    level = np.maximum(level, _FADING * _median(peak, _MEMORY_BLOCKS))
+    level = _running_median(peak, _LEVEL_BLOCKS)
+    level = np.maximum(level, _FADING * _running_median(peak, _MEMORY_BLOCKS))
     level = np.maximum(level, _FAINTEST * np.quantile(peak, 0.8, axis=1, keepdims=True) + 1)
     mean = np.einsum("rbn->rb", blocks) / block
-    floor = uniform_filter1d(_median(mean, _FLOOR_BLOCKS), 3) / level
+    floor = uniform_filter1d(_running_median(mean, _FLOOR_BLOCKS), 3) / level
 
-    lasting = np.minimum(peak, _median(peak, _LASTING_BLOCKS))  # one spike is no quality
+    lasting = np.minimum(peak, _running_median(peak, _LASTING_BLOCKS))  # one spike is no quality
     excess = np.maximum(np.minimum(lasting / level, 1) - _CHANCE * floor, _QUIET)
     noise = np.maximum(floor, _BURST * maximum_filter1d(bottom, 3) / level)
     weight = _TRUST.repeat(leads)[:, None] * excess / (noise + _LEAST_FLOOR)
@@ -156,15 +156,13 @@ def _envelopes(rows: np.ndarray, rate_hz: float, block: int) -> np.ndarray:
     """The running RMS of each row, cut into blocks: (rows, blocks, block)."""
     length, width = rows.shape[1], round(_SMOOTHING_S * rate_hz)
     triangle = np.convolve(np.ones(width), np.ones(width)).astype(np.float32) / width**2
-    blocks = np.zeros((len(rows), -(-length // block), block), dtype=np.float32)
-    spare = width - 1 + -length % block
-    for row, envelope in zip(rows, blocks, strict=True):
-        power = np.concatenate([row[width - 1 : 0 : -1], row, row[-2 : -spare - 2 : -1]]) ** 2
-        _convolve(power, triangle, envelope.ravel())
-    return np.sqrt(blocks, out=blocks)
+    power = np.pad(rows, ((0, 0), (width - 1, width - 1 + -length % block)), "reflect")
+    power **= 2
+    smooth = convolved(power[:, None], triangle[None])
+    return np.sqrt(smooth, out=smooth).reshape(len(rows), -1, block)
 
 
-def _median(rows: np.ndarray, size: int) -> np.ndarray:
+def _running_median(rows: np.ndarray, size: int) -> np.ndarray:
     """The running median of each row. End to end, they take SciPy's fast one-dimensional path."""
     if size > rows.shape[1]:
         return median(rows, axis=1)[:, None].repeat(rows.shape[1], axis=1)
@@ -173,13 +171,3 @@ def _median(rows: np.ndarray, size: int) -> np.ndarray:
     padded = np.pad(rows[:, step // 2 :: step], ((0, 0), (half, half + 1)), "reflect")
     medians = median_filter(padded.ravel(), 2 * half + 1).reshape(padded.shape)[:, half:]
     return medians.repeat(step, axis=1)[:, : rows.shape[1]]
-
-
-@njit(cache=True)
-def _convolve(values: np.ndarray, taps: np.ndarray, out: np.ndarray) -> None:
-    for start in range(0, len(out), 1024):  # in parts that stay in the processor's cache
-        part = out[start : start + 1024]
-        for k in range(len(taps)):
-            tap, shifted = taps[k], values[start + k :]
-            for n in range(len(part)):
-                part[n] += tap * shifted[n]

@@ -10,9 +10,9 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
+from beatstack.methods.arrays import median, spread
 from beatstack.methods.beats.qrs import envelopes, evidence
 from beatstack.methods.beats.qrs.waves import Wave
-from beatstack.methods.beats.shapes import median, spread
 from beatstack.methods.filters import band_limit
 
 _EPOCH_S = 20.0

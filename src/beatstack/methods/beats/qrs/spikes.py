@@ -6,7 +6,7 @@ electrode, which leaves a tail of the opposite sign: a step that decays exponent
 
 import numpy as np
 
-from beatstack.methods.beats.shapes import median
+from beatstack.methods.arrays import median
 
 _LEAST_RATE_HZ = 200.0  # below this a narrow QRS is as brief as a spike
 _EDGE_S = 0.006

@@ -13,8 +13,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, median_filter
 
+from beatstack.methods.arrays import median, shifted, spread
 from beatstack.methods.beats.qrs.envelopes import Bands
-from beatstack.methods.beats.shapes import median, shifted, spread
 
 REAL = 1.2  # a fit that noise seldom reaches
 

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from beatstack.methods.arrays import spread
 from beatstack.methods.beats.qrs import envelopes, evidence, rhythm
 from beatstack.methods.beats.qrs.waves import Wave
-from beatstack.methods.beats.shapes import spread
 
 _SCALE = 0.18  # of time: covers a rabbit to a mouse
 _FULL = 0.45  # a floor that such a rhythm always passes, as its envelope has no time to fall

@@ -12,8 +12,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
+from beatstack.methods.arrays import detrend, median, spread
 from beatstack.methods.beats.qrs.envelopes import Bands, highest
-from beatstack.methods.beats.shapes import detrend, median, spread
 
 _EPOCH_S = 60.0
 _VOTERS = 48
