@@ -3,10 +3,11 @@
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import TypeVar
 
 from beatstack.errors import RecordError
-from beatstack.records.options import Input, Waveform
+from beatstack.records.options import MAX_CHANNELS, Input, Waveform
 from beatstack.records.readers.recording import Channel, Heading
 from beatstack.records.readers.units import COUNTS, split_label, standard
 
@@ -55,6 +56,7 @@ class Choice:
         return self.leads + self.references
 
 
+@lru_cache(MAX_CHANNELS)
 def kind_of_name(name: str) -> str:
     """One of the kinds above, or nothing."""
     words = " ".join(re.findall(r"[^\W\d_]+|\d+", _folded(name)))
@@ -88,7 +90,7 @@ def choose(
     if not markers and waveform == "evoked":
         markers = [c for c in free if kind_of(c) == "marker" and kind_of_name(c.name) == "marker"]
         if len(markers) > 1:
-            warnings.append(f"Set input.marker to take events from {_listed(markers)}.")
+            warnings.append(f"Set input.marker to take events from {_names(markers)}.")
     choice = Choice(leads, marker=markers[0] if len(markers) == 1 else None)
 
     if none:
@@ -109,18 +111,20 @@ def named(channels: list[Named], names: list[str], setting: str) -> list[Named]:
     """The channels that a setting names: exactly, or regardless of case and unit, or by alias."""
     found: list[Named] = []
     for name in names:
-        spellings = (_folded(name), _folded(split_label(name)[0]))
-        matches = [c for c in channels if c.name == name]
-        for spelling in spellings:
-            matches = matches or [c for c in channels if _folded(c.name) == spelling]
-        matches = matches or [c for c in channels if _folded(c.alias) == spellings[0]]
+        bare = _folded(split_label(name)[0])
+        matches = (
+            [c for c in channels if c.name == name]
+            or [c for c in channels if _folded(c.name) == _folded(name)]
+            or [c for c in channels if _folded(c.name) == bare]
+            or [c for c in channels if _folded(c.alias) == _folded(name)]
+        )
         parts = re.split(r" *[,;] *", name)
         if not matches and len(parts) > 1:
             matches = named(channels, parts, setting)
         elif len(matches) != 1:
             raise RecordError(
                 f"{setting} names {name}, which fits {'several' if matches else 'none'} of its "
-                f"channels: {_listed(channels)}."
+                f"channels: {_names(channels)}."
             )
         found += [match for match in matches if match not in found]
     return found
@@ -136,7 +140,7 @@ def _recognise(
             common = next((units[c] for c in leads if units[c] != COUNTS), COUNTS)
             if odd := [c for c in leads if units[c] != common]:
                 warnings.append(
-                    f"Left out for having another unit than the leads: {_listed(odd)}. "
+                    f"Left out for having another unit than the leads: {_names(odd)}. "
                     "input.channels chooses the leads."
                 )
             return [lead for lead in leads if lead not in odd]
@@ -154,7 +158,7 @@ def _recognise(
     or_else = f"; or set waveform to {other[0]}" if other else ""
     raise RecordError(
         f"no channel is named as {_CALLED[waveform]}. Set input.channels to one or more of: "
-        f"{_listed(channels)}{or_else}."
+        f"{_names(channels)}{or_else}."
     )
 
 
@@ -196,6 +200,6 @@ def _folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
-def _listed(channels: list[Named]) -> str:
+def _names(channels: list[Named]) -> str:
     names = ", ".join(f'"{c.name}"' if "," in c.name else c.name for c in channels[:40])
     return names + (", ..." if len(channels) > 40 else "")

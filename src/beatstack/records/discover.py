@@ -13,6 +13,7 @@ from beatstack.records.files import decoded, portable
 from beatstack.records.readers import DELIMITED, MAYBE_TEXT, SUFFIXES, TEXT, Format, format_of
 from beatstack.records.readers.companions import HEADERS, part_names, parts, sidecars
 from beatstack.records.readers.text.decoding import read_start
+from beatstack.records.readers.wfdb.header import records_in
 
 # Every name that a run may write in its folder.
 RESULTS = {
@@ -28,6 +29,7 @@ _NUMBERS = re.compile(r"(?<![^\s,;|\"'])[-+−]?\.?\d[-+\d.:eETZ/]*(?![^\s,;|\"'
 _WORDS = re.compile(r"[^\s,;|\"']+")
 _LISTS = re.compile(r"\b(record|path|file|filename|subject|participant|patient|id)(_?id)?\b", re.I)
 _SIGNALS = re.compile(r"e[ckme]g|\btime|\blead", re.I)
+_A_LIST = "a list of subjects or files, not a recording"
 _HEAD_BYTES = (1 << 13, 1 << 18)
 _FEWEST_SHEET_BYTES = 1 << 15  # about 600 rows of one number
 _DERIVED_FIF = re.compile(r"[-_](ave|epo|cov|eve|fwd|inv|ica|trans|src|bem|sol|proj|annot)\.fif")
@@ -61,7 +63,8 @@ def main_file(path: Path) -> Path:
         return header if header.is_file() else path
     for suffix in HEADERS:
         header = path.with_suffix(suffix)
-        if header.is_file() and (path.suffix + suffix == ".dat.hea" or path in parts(header)):
+        usual = (path.suffix, suffix) == (".dat", ".hea")  # even if the header is corrupt
+        if header.is_file() and (usual or path in parts(header)):
             return header
     return path
 
@@ -82,10 +85,9 @@ def files_of(path: Path, annotations: str | None) -> list[Path]:
 def listed_records(folder: Path) -> list[str]:
     """The lines of a database's RECORDS file, if the folder has one."""
     try:
-        lines = decoded((folder / "RECORDS").read_bytes()).lstrip("\ufeff").splitlines()
+        return records_in(decoded((folder / "RECORDS").read_bytes()))
     except OSError:
         return []
-    return [line.strip().removeprefix("./") for line in lines if line.strip()]
 
 
 def _split(name: str) -> tuple[str, str]:
@@ -136,10 +138,11 @@ def _sort_files(folder: Path, files: dict[str, str], prefix: str, found: Found) 
     # In a database, only a header or an EDF file is a recording without RECORDS saying so.
     listed = set(listed_records(folder)) if "RECORDS" in files else None
     records = []
-    for name in (name for name in files if name not in owned):
+    for name in files:
         stem, extension = _split(name)
-        if extension not in SUFFIXES and extension not in TEXT and stem in labelled:
-            continue  # annotations
+        is_annotations = stem in labelled and extension not in SUFFIXES and extension not in TEXT
+        if name in owned or is_annotations:
+            continue
         kind = format_of(files[name])
         reason = _why_not(folder, name, extension, kind)
         unlisted = listed and not {name, stem} & listed
@@ -151,14 +154,17 @@ def _sort_files(folder: Path, files: dict[str, str], prefix: str, found: Found) 
             records.append((portable(stem), name, kind.basic))
     # A device's file beside its export is one recording, and the export needs no extra.
     exports = {stem.casefold(): name for stem, name, basic in records if basic}
-    stems = Counter(s.casefold() for s, _, basic in records if basic or s.casefold() not in exports)
+    kept = []
     for stem, name, basic in records:
-        if not basic and stem.casefold() in exports:
+        if basic or stem.casefold() not in exports:
+            kept.append((stem, name))
+        else:
             reason = f"{exports[stem.casefold()]} is read in its place; name it to read it"
             found.passed_over.append((folder / name, reason))
-        else:
-            record = stem if stems[stem.casefold()] == 1 else portable(name)
-            found.records.append((prefix + record, folder / name))
+    stems = Counter(stem.casefold() for stem, _ in kept)
+    for stem, name in kept:
+        record = stem if stems[stem.casefold()] == 1 else portable(name)
+        found.records.append((prefix + record, folder / name))
 
 
 def _why_not(folder: Path, name: str, extension: str, kind: Format) -> str:
@@ -199,8 +205,7 @@ def _why_no_workbook(path: Path) -> str:
         return ""
     top = " ".join(re.findall(r"<t(?: [^>]*)?>([^<]*)", decoded(start))[:30])
     short = all(sheet.file_size < _FEWEST_SHEET_BYTES for sheet in sheets)
-    is_list = short or (_LISTS.search(top) and not _SIGNALS.search(top))
-    return "a list of subjects or files, not a recording" if is_list else ""
+    return _A_LIST if short or (_LISTS.search(top) and not _SIGNALS.search(top)) else ""
 
 
 def _why_no_table(text: str, extension: str) -> str:
@@ -211,7 +216,7 @@ def _why_no_table(text: str, extension: str) -> str:
     if {"record", "path"} <= set(_WORDS.findall(top)) or re.match(r"\W*record\W*[,;\t]", top):
         return "a sample sheet or list of records; to use a sheet, set sample_sheet"
     if len(lines) < 200 and _LISTS.search(lines[0]) and not _SIGNALS.search(top):
-        return "a list of subjects or files, not a recording"
+        return _A_LIST
     sample = [line[:200] for line in lines[len(lines) // 2 :: len(lines) // 16 + 1]]
     last = [(len(_NUMBERS.findall(line)), len(_WORDS.findall(line))) for line in sample]
     share = 4 if extension == ".txt" or not _SIGNALS.search(top) else 20  # .txt may be prose

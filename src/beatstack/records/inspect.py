@@ -53,7 +53,7 @@ def _as_a_run_would(
     units = [unit for unit, _ in units_of(choice, options, recording.warnings)]
     for channel in choice.used:
         channel.read(0, 1)  # a channel that cannot be read says so here
-    low, high = (recording.start_s + sample / fs_hz for sample in (start, stop))
+    low, high = recording.start_s + start / fs_hz, recording.start_s + stop / fs_hz
     lines = [f"Read: {low:g} to {high:g} s at {fs_hz:g} Hz, {stop - start} samples"]
     if units[0] == COUNTS:
         lines.append("Uncalibrated: no µV figures. If the unit is known, set input.units.")

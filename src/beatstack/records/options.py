@@ -15,7 +15,7 @@ _SIGNS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " "
 STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
-def listed(text: str) -> list[str]:
+def split_list(text: str) -> list[str]:
     return [part.strip() for part in re.split("[;,|]", text) if part.strip()]
 
 
@@ -47,7 +47,7 @@ class Input(BaseModel):
         if name == "missing" and isinstance(value, str):
             if re.fullmatch(r"[-+]?\d+,\d+", value):
                 raise ValueError("it may be one value or two. Write -999.9, or '0, 255'")
-            return listed(value)
+            return split_list(value)
         if is_list and not isinstance(value, list | tuple):
             return [value]
         if not isinstance(value, str):

@@ -15,7 +15,7 @@ from beatstack.errors import RecordError, UsageError
 from beatstack.methods.species import SPECIES
 from beatstack.records.discover import listed_records, main_file
 from beatstack.records.files import MAX_BYTES, located, portable
-from beatstack.records.options import Input, listed
+from beatstack.records.options import Input, split_list
 from beatstack.records.readers.text.decoding import read_start
 from beatstack.records.readers.wfdb.header import stays_inside
 
@@ -86,12 +86,13 @@ def read_sheet(path: Path, path_column: str | None = None) -> list[Row]:
         meanings[_key(path_column)] = "path"
     lines = _lines(text, path, meanings, path_column)
     folder = path.absolute().parent
-    database = {entry.rpartition("/")[2]: entry for entry in listed_records(folder) if path_column}
+    entries = listed_records(folder) if path_column else []
+    database = {entry.rpartition("/")[2]: entry for entry in entries}
     rows: list[Row] = []
     seen: dict[str, int] = {}
     number, header = lines[0]
     try:
-        names = _table_names(header, meanings) if path_column else _column_names(header)
+        names = _column_names(header, meanings, is_table=bool(path_column))
         for number, cells in lines[1:]:
             if cells == header:
                 continue
@@ -145,25 +146,20 @@ def _lines(
     return max(tables, key=lambda table: table[:2])[2]
 
 
-def _column_names(header: list[str]) -> list[str]:
-    names = [_NAMES.get(_key(cell), cell) for cell in header]
+def _column_names(header: list[str], meanings: dict[str, str], is_table: bool) -> list[str]:
+    names = [meanings.get(_key(cell), "table_path" if cell == "path" else cell) for cell in header]
+    if is_table:  # its index may have no heading
+        names = [name or f"column {number}" for number, name in enumerate(names, 1)]
     for name in filter(None, names):
         if names.count(name) > 1:
             raise ValueError(f"two columns stand for {name}. Rename or remove one")
-        meant = None if name in _NAMES else _misspelling_of(_key(name))
+        meant = None if is_table or name in _NAMES else _misspelling_of(_key(name))
         if meant and meant not in names:
             raise ValueError(
                 f"column {name} looks like a misspelt {meant}. Correct it, or give a column of "
                 "your own a name less alike"
             )
     return names
-
-
-def _table_names(header: list[str], meanings: dict[str, str]) -> list[str]:
-    names = [meanings.get(_key(cell), "table_path" if cell == "path" else cell) for cell in header]
-    if twice := [name for name in names if name and names.count(name) > 1]:
-        raise ValueError(f"two columns stand for {twice[0]}. Rename or remove one")
-    return [name or f"column {number}" for number, name in enumerate(names, 1)]
 
 
 def _in_database(row: Row, folder: Path, database: dict[str, str]) -> Row:
@@ -222,20 +218,18 @@ def _exclusion(columns: dict[str, str]) -> str:
 
 def _species(given: dict[str, str]) -> tuple[str, str]:
     """The species, or else a warning. The column stays the user's own, and may hold anything."""
-    cells = {heading: cell for heading, cell in given.items() if cell.lower() not in _NOT_GIVEN}
-    for heading, cell in cells.items():
-        if _key(heading) == "species" and _key(cell) in _SPECIES:
-            return _SPECIES[_key(cell)], ""
-    for heading, cell in cells.items():
-        key = _key(heading)
-        if key == "species":
-            cause = f"The sample sheet's species, {cell}, is none of {', '.join(SPECIES)}"
-        elif _key(cell) in _SPECIES and get_close_matches(key, ["species"], cutoff=0.8):
-            cause = f"The sample sheet's column {heading} is not named species"
-        else:
-            continue
-        return "", f"{cause}, so windows, bands and limits follow the setting `species`."
-    return "", ""
+    warning = ""
+    for heading, cell in given.items():
+        species = _SPECIES.get(_key(cell))
+        if _key(heading) == "species" and species:
+            return species, ""
+        if _key(heading) == "species" and cell.lower() not in _NOT_GIVEN:
+            warning = f"The sample sheet's species, {cell}, is none of {', '.join(SPECIES)}"
+        elif species and get_close_matches(_key(heading), ["species"], cutoff=0.8):
+            warning = f"The sample sheet's column {heading} is not named species"
+    if warning:
+        warning += ", so windows, bands and limits follow the setting `species`."
+    return "", warning
 
 
 def _overrides(given: dict[str, str]) -> dict[str, Any]:
@@ -245,7 +239,7 @@ def _overrides(given: dict[str, str]) -> dict[str, Any]:
         if name in Input.model_fields and cell.lower() not in _NOT_GIVEN
     }
     for name in values.keys() & {"channels", "reference"}:
-        values[name] = listed(values[name])
+        values[name] = split_list(values[name])
     if rate := values.get("sampling_rate"):
         if re.fullmatch(r"1?\d[.,]\d{3}( *hz)?", rate, re.I):
             raise ValueError(f"the rate {rate} may have a decimal or a thousands mark. Drop it")

@@ -16,7 +16,7 @@ from beatstack.records.readers import SUFFIXES, read
 from beatstack.records.readers.events import marker_events
 from beatstack.records.readers.recording import Channel, Recording
 from beatstack.records.readers.units import COUNTS, standard
-from beatstack.records.store import labelled
+from beatstack.records.store import assembled, labelled
 
 _CHUNK = 1 << 20
 _FAR, _FEWEST = 4, 100  # times the range of the other values, and how many of those it takes
@@ -42,9 +42,10 @@ def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.D
                     for value in _far_out(row)
                 ]
         events, source = events_of(recording, choice)
-    start_s, stop_s = (recording.start_s + sample / fs_hz for sample in (start, stop))
-    events = sorted((e for e in events if start_s <= e[0] < stop_s), key=lambda event: event[0])
-    return signals_dataset(
+    start_s, stop_s = recording.start_s + start / fs_hz, recording.start_s + stop / fs_hz
+    events = [event for event in events if start_s <= event[0] < stop_s]
+    events.sort(key=lambda event: event[0])
+    dataset = signals_dataset(
         signal,
         fs_hz,
         [channel.name for channel in choice.used],
@@ -56,7 +57,9 @@ def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.D
         event_source=source,
         warnings=list(dict.fromkeys(recording.warnings)),
         no_reference=choice.no_reference,
-    ).assign_attrs(recording.attrs)
+    )
+    dataset.attrs.update(recording.attrs)
+    return dataset
 
 
 @contextmanager
@@ -194,7 +197,7 @@ def signals_dataset(
         attrs["event_source"] = event_source
     if "reference" not in roles:
         attrs["no_reference"] = no_reference or "the record has no reference channel"
-    return xr.Dataset(variables, coords, attrs)
+    return assembled(variables, coords, attrs)
 
 
 def _samples(

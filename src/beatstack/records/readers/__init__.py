@@ -75,9 +75,12 @@ def format_of(path: Path | str) -> Format:
     if start[:2] in (b"\xff\xfe", b"\xfe\xff", b"<\x00"):
         start = start.decode("utf-16", "ignore").encode()
     start = re.sub(rb"(?s)<!--.*?-->", b"", start)
-    marked = (kind for kind in FORMATS if kind.start and re.match(kind.start, start, re.S))
-    found = next(marked, named)
-    return named if named.module and named is not DELIMITED and not found.module else found
+    for kind in FORMATS:
+        if kind.start and re.match(kind.start, start, re.S):
+            # A workbook is a zip archive too, so a mark refuses no suffix that has a reader.
+            has_reader = named.module and named is not DELIMITED
+            return named if has_reader and not kind.module else kind
+    return named
 
 
 def libraries_of(path: str) -> list[str]:

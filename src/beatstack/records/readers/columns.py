@@ -1,6 +1,5 @@
-"""Columns of numbers, from text or MATLAB, to channels on a time axis."""
+"""Columns of numbers, from text, MATLAB or NumPy, to channels on a time axis."""
 
-import math
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -11,9 +10,10 @@ import numpy as np
 from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name, named
 from beatstack.records.options import Input
+from beatstack.records.readers.guards import check_size
 from beatstack.records.readers.recording import Channel, Heading, Recording, settle_rate, spread
 from beatstack.records.readers.timing import UNKNOWN, rate_from_time
-from beatstack.records.readers.units import seconds
+from beatstack.records.readers.units import seconds, split_label
 
 PAUSE_S = 10  # between stretches whose distance is unknown
 _MAX_PAUSES = 1 << 25  # samples that the pauses between blocks may add
@@ -28,6 +28,17 @@ class Column(Heading):
         if self.fault:
             raise RecordError(self.fault)
         return self.values[start:stop]
+
+
+def columns_of(label: str, array: np.ndarray) -> list[Column]:
+    """Those of a vector or a matrix, in which time runs along the longer side."""
+    name, units = split_label(label)
+    if array.ndim == 1:
+        return [Column(name, units, np.array(array, float))]
+    rows = array if array.shape[0] < array.shape[1] else array.T
+    check_size(len(rows), rows.size)
+    names = [f"{name} {number}" if name else "" for number in range(1, len(rows) + 1)]
+    return [Column(names[at], units, np.array(row, float)) for at, row in enumerate(rows)]
 
 
 def from_columns(
@@ -70,16 +81,15 @@ def from_columns(
         lost = {0: 0} | skipped | {row: UNKNOWN for row, _ in blocks[1:]}
     fs_hz = settle_rate(rate_hz, options, warnings)
     rows, places = _places(lost, dict(blocks), fs_hz, warnings)
-    n_samples = int(places[-1] + n_rows - rows[-1])
     for column in columns:
         if column in times:
             continue
         every = _stride(column) if rows.size == 1 else 1
         column.values = column.values[::every]
-        read = column.read if rows.size == 1 else spread(column.read, rows, places, n_rows)
-        length = math.ceil(n_samples / every)
-        channel = Channel(column.name, column.units, fs_hz / every, length, read)
+        channel = Channel(column.name, column.units, fs_hz / every, column.values.size, column.read)
         channel.kind, channel.alias, channel.codes = column.kind, column.alias, column.codes
+        if rows.size > 1:
+            spread(channel, rows, places)
         recording.channels.append(channel)
     for row, remark in remarks:
         stretch = np.searchsorted(rows, row, "right") - 1
@@ -110,17 +120,19 @@ def _classify(column: Column, number: int, width: int, options: Input) -> None:
     rising = (steps > 0).sum() > 3 + 20 * (steps < 0).sum()
     # Words that run together, as in MocapTime, count only where the values bear them out.
     by_parts = by_name or kind_of_name(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column.name))
-    if width > 1 and (by_name == "time" or (rising and seconds(column.units))):
+    counts = np.mean(steps == 1) > 0.9
+    if width == 1:
+        if counts or by_name == "counter":
+            column.kind = "counter" if counts else "unknown"  # samples may be headed `sample`
+    elif by_name == "time" or (rising and seconds(column.units)):
         column.kind = "time"
-    elif np.mean(steps == 1) > 0.9:
+    elif counts:
         column.kind = "counter"
-    elif width > 1 and rising and not by_name and by_parts in ("time", "counter"):
+    elif rising and by_parts in ("time", "counter"):
         column.kind = by_parts
-    elif width > 1 and rising and (number == 1 or not by_name) and by_name != "counter":
-        column.kind = "time" if number == 1 or np.mean(steps > 0) > 0.99 else ""
-    elif width == 1 and by_name == "counter":
-        column.kind = "unknown"  # samples that are headed `sample`
-    elif width > 1 and not by_name and np.nanmin(column.values) == np.nanmax(column.values):
+    elif rising and (number == 1 or (not by_name and np.mean(steps > 0) > 0.99)):
+        column.kind = "time"
+    elif not by_name and np.nanmin(column.values) == np.nanmax(column.values):
         column.kind = "constant"
 
 
@@ -131,8 +143,10 @@ def _time_columns(columns: list[Column], options: Input) -> list[Column]:
         times = named(columns, [options.time_column], "input.time_column")
     else:
         times = [column for column in columns if column.kind == "time"]
-    if not times and options.time_unit and columns[0].kind == "counter":
-        times = [column for column in columns[:1] if kind_of_name(column.name) != "counter"]
+    first = columns[0]
+    counts_time = first.kind == "counter" and kind_of_name(first.name) != "counter"
+    if not times and options.time_unit and counts_time:
+        times = [first]
     if times and all(column.fault or column.codes for column in times):
         raise RecordError(times[0].fault or f"{times[0].name} holds no times that can be read.")
     return [column for column in times if not column.fault]
@@ -149,7 +163,9 @@ def _one_rate(stated_hz: list[float], options: Input, timed: bool) -> float | No
 
 def _skipped_counts(columns: list[Column]) -> dict[int, int]:
     """Samples lost before a row, as a counter shows them."""
-    for column in (c for c in columns if c.kind == "counter"):
+    for column in columns:
+        if column.kind != "counter":
+            continue
         steps = np.nan_to_num(np.diff(column.values), nan=1)
         period = np.nanmax(column.values, initial=0) + 1
         if period in (16, 128, 256, 65536):

@@ -2,7 +2,6 @@
 
 import os
 import re
-from itertools import count, takewhile
 from pathlib import Path
 
 from beatstack.records.files import decoded
@@ -29,8 +28,9 @@ def part_names(path: Path | str) -> list[str]:
             case "set":
                 names = [f"{stem}.fdt"]
             case "fif":
-                later = (_fif_part(stem, number) for number in count(1))
-                names = list(takewhile(lambda part: Path(folder, part).is_file(), later))
+                names = []
+                while Path(folder, part := _fif_part(stem, len(names) + 1)).is_file():
+                    names.append(part)
             case _:
                 names = []
     except OSError:  # reading the record reports it

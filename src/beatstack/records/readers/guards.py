@@ -7,7 +7,6 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
 
 from beatstack.errors import RecordError
 from beatstack.records.options import MAX_CHANNELS, MAX_VALUES
@@ -46,22 +45,25 @@ def check_size(n_channels: int, n_values: int) -> None:
         )
 
 
-def check_expansion(path: Path, unpacked_bytes: int) -> None:
-    if unpacked_bytes > max(MAX_EXPANSION * path.stat().st_size, _ANY_EXPANSION_BYTES):
+def check_expansion(path: Path, unpacked_bytes: int, free_bytes: int | None = None) -> None:
+    """Up to `free_bytes`, any expansion passes."""
+    most = max(MAX_EXPANSION * path.stat().st_size, free_bytes or _ANY_EXPANSION_BYTES)
+    if unpacked_bytes > most:
         raise RecordError(
             f"its packed data expands over {MAX_EXPANSION} times, which no signal does. If it is "
-            "a recording, save it without compression."
+            "a recording, unpack it or save it without compression."
         )
 
 
 def check_deflated(path: Path, blocks: list[tuple[int, int]], window_bits: int = 15) -> None:
     """Unpack each (offset, length) without keeping it, so that a bomb costs no memory."""
-    total = 0
+    total, size = 0, path.stat().st_size
     with path.open("rb") as file:
         for offset, length in blocks:
             file.seek(offset)
             unpacker = zlib.decompressobj(window_bits)
-            while piece := file.read(min(_PIECE, max(offset + length - file.tell(), 0))):
+            for done in range(0, min(length, size - offset), _PIECE):
+                piece = file.read(min(_PIECE, length - done))
                 try:
                     total += len(unpacker.decompress(piece))
                 except zlib.error:
@@ -71,15 +73,12 @@ def check_deflated(path: Path, blocks: list[tuple[int, int]], window_bits: int =
 
 def check_matlab(path: Path) -> None:
     """Refuse a MATLAB file of version 5 to 7 that would unpack beyond all measure."""
+    blocks = []
     with path.open("rb") as file:
         order = {b"IM": "<", b"MI": ">"}.get(file.read(128)[126:])
-        blocks = list(_packed_variables(file, order)) if order else []
+        while order and len(tag := file.read(8)) == 8:
+            kind, length = struct.unpack(f"{order}II", tag)
+            if kind == _COMPRESSED:
+                blocks.append((file.tell(), length))
+            file.seek(length, 1)
     check_deflated(path, blocks)
-
-
-def _packed_variables(file: BinaryIO, order: str) -> Iterator[tuple[int, int]]:
-    while len(tag := file.read(8)) == 8:
-        kind, length = struct.unpack(f"{order}II", tag)
-        if kind == _COMPRESSED:
-            yield file.tell(), length
-        file.seek(length, 1)

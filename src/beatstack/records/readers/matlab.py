@@ -2,7 +2,6 @@
 
 import math
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,9 @@ from scipy.io import loadmat, whosmat
 
 from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name
-from beatstack.records.options import MAX_CHANNELS, MAX_VALUES, Input
-from beatstack.records.readers.columns import Column, from_columns
-from beatstack.records.readers.guards import check_matlab
+from beatstack.records.options import Input
+from beatstack.records.readers.columns import columns_of, from_columns
+from beatstack.records.readers.guards import check_matlab, check_size, through_library
 from beatstack.records.readers.recording import Recording
 from beatstack.records.readers.units import seconds, split_label
 
@@ -25,7 +24,11 @@ _FEWEST = 32  # samples: anything shorter describes the signals
 
 
 def read(path: Path, options: Input) -> Recording:
-    return from_variables(_load(path), options)
+    check_matlab(path)
+    with path.open("rb") as file, through_library("MATLAB"):
+        check_size(0, sum(math.prod(shape) for _, shape, _ in whosmat(file)))
+        top = loadmat(file, simplify_cells=True)
+    return from_variables(top, options)
 
 
 def from_variables(top: dict[str, Any], options: Input) -> Recording:
@@ -48,7 +51,7 @@ def from_variables(top: dict[str, Any], options: Input) -> Recording:
                 return found
         return []
 
-    columns = [column for name in chosen for column in _columns(name, arrays[name])]
+    columns = [column for name in chosen for column in columns_of(_own_name(name), arrays[name])]
     if len(chosen) == 1:
         for names in map(_texts, about(_NAMES) + about("desc", headers)):
             if len(names) == len(columns):
@@ -68,7 +71,7 @@ def from_variables(top: dict[str, Any], options: Input) -> Recording:
         beside = name not in chosen and name.removeprefix(parent).isidentifier()
         wanted = _kind(name) in ("time", "marker") or name.removeprefix(parent) == options.marker
         if beside and wanted and array.size == columns[0].values.size:
-            columns += _columns(name, array)
+            columns += columns_of(_own_name(name), array)
     rates = [rate for value in about(_RATE) or about("freq", headers) for rate in _numbers(value)]
     # BIOPAC gives the interval between samples.
     for interval, texts in zip(about("isi"), map(_texts, about("isi_units")), strict=False):
@@ -77,20 +80,6 @@ def from_variables(top: dict[str, Any], options: Input) -> Recording:
     recording = Recording("MATLAB", notes=[f"Read from {', '.join(chosen)}."])
     from_columns(recording, columns, rates, options)
     return recording
-
-
-def _load(path: Path) -> dict[str, Any]:
-    check_matlab(path)
-    with path.open("rb") as file:
-        try:
-            with warnings.catch_warnings(action="ignore"):
-                if sum(math.prod(shape) for _, shape, _ in whosmat(file)) <= MAX_VALUES:
-                    return loadmat(file, simplify_cells=True)
-        except Exception as error:  # SciPy raises a dozen kinds
-            raise RecordError(
-                "it is truncated, corrupt or no MATLAB file. Copy it again."
-            ) from error
-    raise RecordError(f"it claims more values than the limit of {MAX_VALUES:,}.")
 
 
 def _flat(prefix: str, struct: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -106,8 +95,12 @@ def _holds_samples(value: Any) -> bool:
     return real and value.ndim in (1, 2) and max(value.shape) >= _FEWEST and value.size > 0
 
 
+def _own_name(variable: str) -> str:
+    return variable.rpartition(".")[2]
+
+
 def _kind(variable: str) -> str:
-    return kind_of_name(split_label(variable.rpartition(".")[2])[0])
+    return kind_of_name(split_label(_own_name(variable))[0])
 
 
 def _choose(arrays: dict[str, np.ndarray], wanted: str | None) -> list[str]:
@@ -120,24 +113,13 @@ def _choose(arrays: dict[str, np.ndarray], wanted: str | None) -> list[str]:
     alike = len({(arrays[name].shape, name.rpartition(".")[0]) for name in signals}) == 1
     if len(signals) == 1 or (alike and arrays[signals[0]].ndim == 1 and all(map(_kind, signals))):
         return signals
-    listed = ", ".join(f"{n} ({'×'.join(map(str, a.shape))})" for n, a in list(arrays.items())[:20])
     if not arrays:
         raise RecordError(
             "it holds no real vector or matrix of samples, at the top or in a struct."
         )
     cause = f"has no samples in {wanted}" if wanted and not signals else "holds several variables"
-    raise RecordError(f"it {cause}. Set input.variable to one of: {listed}.")
-
-
-def _columns(variable: str, array: np.ndarray) -> list[Column]:
-    """Time runs along the longer side."""
-    name, units = split_label(variable.rpartition(".")[2])
-    if array.ndim == 1:
-        return [Column(name, units, array.astype(float))]
-    if min(array.shape) > MAX_CHANNELS:
-        raise RecordError(f"{variable} has over {MAX_CHANNELS} channels.")
-    rows = array if array.shape[0] < array.shape[1] else array.T
-    return [Column(f"{name} {n}", units, row.astype(float)) for n, row in enumerate(rows, 1)]
+    offered = [f"{name} ({'×'.join(map(str, array.shape))})" for name, array in arrays.items()]
+    raise RecordError(f"it {cause}. Set input.variable to one of: {', '.join(offered[:20])}.")
 
 
 def _texts(value: Any) -> list[str]:

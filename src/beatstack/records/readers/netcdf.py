@@ -10,22 +10,16 @@ import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
+from beatstack.records.readers.guards import through_library
 from beatstack.records.readers.recording import Channel, Recording, settle_rate
 from beatstack.records.readers.timing import rate_from_time
 from beatstack.records.readers.units import seconds
 from beatstack.records.store import FORMAT_VERSION
 
-_CORRUPT = "it is truncated, corrupt or no NetCDF file. Copy it again."
-
 
 def read(path: Path, options: Input) -> Recording:
-    try:
-        with netCDF4.Dataset(path) as file:
-            return _describe(file, path, options)
-    except PermissionError:
-        raise
-    except (OSError, RuntimeError, ValueError, TypeError, IndexError) as error:
-        raise RecordError(_CORRUPT) from error
+    with through_library("NetCDF"), netCDF4.Dataset(path) as file:
+        return _describe(file, path, options)
 
 
 def _describe(file: netCDF4.Dataset, path: Path, options: Input) -> Recording:
@@ -40,7 +34,7 @@ def _describe(file: netCDF4.Dataset, path: Path, options: Input) -> Recording:
     # NetCDF-3 reads zeros beyond the end of a file, and NetCDF-4 fills what was never written.
     claimed = sum(v.size * getattr(v.dtype, "itemsize", 0) for v in file.variables.values())
     if claimed > path.stat().st_size * (1000 if file.disk_format == "HDF5" else 1):
-        raise RecordError(_CORRUPT)
+        raise RecordError("it is truncated: it claims more values than it holds. Copy it again.")
     count, n_samples = signal.shape
 
     def texts(name: str, default: Any) -> list[str]:
@@ -91,8 +85,5 @@ def _floats(values: Any) -> np.ndarray:
 
 
 def _read(path: Path, channel: int, start: int, stop: int) -> np.ndarray:
-    try:
-        with netCDF4.Dataset(path) as file:
-            return _floats(file["signal"][channel, start:stop])
-    except (RuntimeError, ValueError) as error:
-        raise RecordError(_CORRUPT) from error
+    with through_library("NetCDF"), netCDF4.Dataset(path) as file:
+        return _floats(file["signal"][channel, start:stop])

@@ -45,8 +45,11 @@ class Recording:
     attrs: dict[str, Any] = field(default_factory=dict)  # these pass to the dataset
 
 
-def in_memory(name: str, units: str, fs_hz: float, values: np.ndarray) -> Channel:
-    return Channel(name, units, fs_hz, values.size, lambda a, b: values[a:b].astype(float))
+def in_memory(name: str, units: str, fs_hz: float, values: np.ndarray, kind: str = "") -> Channel:
+    def read(start: int, stop: int) -> np.ndarray:
+        return values[start:stop].astype(float)
+
+    return Channel(name, units, fs_hz, values.size, read, kind=kind)
 
 
 def joined(pieces: list[tuple[int, int, Reader]]) -> Reader:
@@ -63,14 +66,16 @@ def joined(pieces: list[tuple[int, int, Reader]]) -> Reader:
     return read
 
 
-def spread(read: Reader, rows: np.ndarray, places: np.ndarray, n_rows: int) -> Reader:
-    """A reader that moves each stretch, which begins at one of `rows`, to its place in time."""
+def spread(channel: Channel, rows: np.ndarray, places: np.ndarray) -> None:
+    """Move each stretch of a channel, which begins at one of `rows`, to its place in time."""
+    stored, lengths = channel.read, np.diff(rows, append=channel.n_samples)
 
     def from_row(row: int) -> Reader:
-        return lambda start, stop: read(row + start, row + stop)
+        return lambda start, stop: stored(row + start, row + stop)
 
-    stretches = zip(rows.tolist(), places.tolist(), np.diff(rows, append=n_rows), strict=True)
-    return joined([(place, int(length), from_row(row)) for row, place, length in stretches])
+    stretches = zip(rows.tolist(), places.tolist(), lengths.tolist(), strict=True)
+    channel.read = joined([(place, length, from_row(row)) for row, place, length in stretches])
+    channel.n_samples = int(places[-1] + lengths[-1])
 
 
 def settle_rate(stated_hz: float | None, options: Input, warnings: list[str]) -> float:

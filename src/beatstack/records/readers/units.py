@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 COUNTS = "counts"
 SECONDS = {"h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
@@ -14,6 +15,8 @@ _OTHER = re.compile(
     r"mmhg|[cm]mh2o|[kh]?pa|m?bar|m?l(/(s|sec|min|m))?|bpm|hz|%|m?g|kg|n|m/s\^?2|(deg|°)(/s|c|f)?"
     r"|rad/s|k?ohms?|[mu]?a|[cm]?m|samples?|hh:mm:ss\S*"
 )
+_SPELLED_OUT = dict.fromkeys(("hour", "hours", "hrs"), "h") | {"millis": "ms", "micros": "us"}
+_SPELLED_OUT |= dict.fromkeys(("minute", "minutes", "mins"), "min")
 _CYRILLIC = str.maketrans({"в": "v", "м": "m", "с": "s"})
 
 
@@ -28,6 +31,7 @@ def _prefixed(units: str, base: str) -> float | None:
     return _PREFIXES[match[1]] if match else None
 
 
+@lru_cache
 def standard(units: str) -> tuple[str, float]:
     """The unit that results are in, and the factor that leads there."""
     if volts := _prefixed(units, "v|volts?"):
@@ -35,10 +39,16 @@ def standard(units: str) -> tuple[str, float]:
     return (COUNTS if _UNCALIBRATED.fullmatch(_plain(units)) else units.strip()), 1.0
 
 
+def conversion(units: str, into: str) -> float | None:
+    """The factor from one unit into another, or None if they measure different things."""
+    (own, factor), (other, other_factor) = standard(units), standard(into)
+    return factor / other_factor if own == other else None
+
+
 def seconds(units: str) -> float | None:
     """The length of a unit of time, or None for anything else."""
-    text = re.sub(r"^(minutes?|mins)$", "min", re.sub(r"^(hours?|hrs)$", "h", _plain(units)))
-    text = {"millis": "ms", "micros": "us", "millisec": "ms"}.get(text, text)
+    text = _plain(units)
+    text = _SPELLED_OUT.get(text, text)
     return SECONDS.get(text) or _prefixed(text, "s|secs?|seconds?|sek|sekunden")
 
 

@@ -5,8 +5,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.readers.clinical.strip import figure, millivolts, read_xml, strip
+from beatstack.records.readers.clinical.strip import NO_STRIP, figure, millivolts, read_xml, strip
 from beatstack.records.readers.recording import Recording
 from beatstack.records.readers.units import seconds
 
@@ -24,7 +25,7 @@ def read(path: Path, options: Input) -> Recording:
     rhythms = [s for s in read_xml(path).iterfind("component/series") if _code(s) == "RHYTHM"]
     sets = [found for series in rhythms for found in series.iterfind("component/sequenceSet")]
     if not sets:
-        return strip("", [], 0, {}, options)
+        raise RecordError(NO_STRIP)
     # A set holds leads that were recorded at once. A printout in columns has several.
     sequences = max((found.findall("component/sequence") for found in sets), key=_n_digits)
     leads, fs_hz = [], 0.0

@@ -11,7 +11,7 @@ from pydicom.uid import DeflatedExplicitVRLittleEndian
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.readers.clinical.strip import STANDARD, figure, millivolts, strip
+from beatstack.records.readers.clinical.strip import NO_STRIP, STANDARD, figure, millivolts, strip
 from beatstack.records.readers.guards import check_deflated, check_size
 from beatstack.records.readers.recording import Recording, in_memory, settle_rate
 from beatstack.records.readers.units import standard
@@ -41,7 +41,7 @@ def read(path: Path, options: Input) -> Recording:
     groups = list(file.get("WaveformSequence", []))
     strips = [group for group in groups if not _is_median(group)]
     if not strips:
-        return strip("", [], 0, {}, options)
+        raise RecordError(NO_STRIP)
     group = max(strips, key=lambda g: g.NumberOfWaveformSamples * g.NumberOfWaveformChannels)
     if group.WaveformSampleInterpretation in ("MB", "AB"):
         raise RecordError("it holds sound, not a biosignal.")
@@ -83,10 +83,8 @@ def _figures(file: Any) -> dict[str, float]:
     """The first of each that is for all leads. Vendors' codes differ, so their meaning decides."""
     figures: dict[str, float] = {}
     for note in file.get("WaveformAnnotationSequence", []):
-        concept, units = (
-            note.get("ConceptNameCodeSequence"),
-            note.get("MeasurementUnitsCodeSequence"),
-        )
+        concept = note.get("ConceptNameCodeSequence")
+        units = note.get("MeasurementUnitsCodeSequence")
         if not concept or not units or note.get("ReferencedWaveformChannels", [1, 0])[1]:
             continue
         meaning = str(concept[0].get("CodeMeaning", "")).lower().removesuffix(" global").rstrip(",")

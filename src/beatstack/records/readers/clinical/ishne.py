@@ -8,8 +8,8 @@ import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.readers.clinical.strip import LIMB, STANDARD
-from beatstack.records.readers.recording import Channel, Reader, Recording, settle_rate
+from beatstack.records.readers.clinical.strip import STANDARD, complete_leads
+from beatstack.records.readers.recording import Channel, Recording, settle_rate
 
 _HEADER_BYTES = 522
 _LEADS = dict(enumerate(("X", "Y", "Z", *STANDARD, "ES", "AS", "AI"), 2))
@@ -35,18 +35,12 @@ def read(path: Path, options: Input) -> Recording:
             f"Its header claims {claimed:,} samples, and it holds {n_samples:,} of each lead, "
             "which are read. It may be truncated."
         )
-    leads: list[tuple[str, str, Reader]] = []
     for at, (code, step_nv) in enumerate(zip(codes[:n_leads], steps_nv, strict=False)):
         units, step = ("mV", step_nv * 1e-6) if step_nv > 0 else ("", 1.0)
         samples = partial(_read, path, offset, n_leads, at, step)
-        leads.append((_LEADS.get(code, f"ECG {at + 1}"), units, samples))
-    stored = {name: samples for name, units, samples in leads if units}
-    if {"I", "II"} <= stored.keys():
-        for name in [name for name in LIMB if name not in stored]:
-            leads.append((name, "mV", partial(_derived, LIMB[name], stored["I"], stored["II"])))
-    recording.channels = [
-        Channel(name, units, fs_hz, n_samples, reader, kind="ecg") for name, units, reader in leads
-    ]
+        name = _LEADS.get(code, f"ECG {at + 1}")
+        recording.channels.append(Channel(name, units, fs_hz, n_samples, samples, kind="ecg"))
+    complete_leads(recording)
     return recording
 
 
@@ -56,9 +50,3 @@ def _read(
     frames = np.fromfile(path, "<i2", (stop - start) * n_leads, offset=offset + 2 * n_leads * start)
     stored = frames[lead::n_leads]
     return np.where(stored == _LEAD_OFF, np.nan, stored * step)
-
-
-def _derived(
-    weights: tuple[float, float], one: Reader, two: Reader, start: int, stop: int
-) -> np.ndarray:
-    return weights[0] * one(start, stop) + weights[1] * two(start, stop)

@@ -13,7 +13,14 @@ from sierraecg.xli import xli_decode_deltas
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.readers.clinical.strip import STANDARD, figure, millivolts, read_xml, strip
+from beatstack.records.readers.clinical.strip import (
+    NO_STRIP,
+    STANDARD,
+    figure,
+    millivolts,
+    read_xml,
+    strip,
+)
 from beatstack.records.readers.guards import check_expansion, check_size
 from beatstack.records.readers.recording import Recording
 
@@ -25,14 +32,13 @@ _FIGURES = {
     "qt_ms": "qtint meanqtint",
     "qtc_ms": "qtcb meanqtc",
 }
-_DAMAGED = "its leads do not hold the samples that it claims. Export it again."
 
 
 def read(path: Path, options: Input) -> Recording:
     root = read_xml(path)
     waves = root.find(".//parsedwaveforms")
     if waves is None:
-        return strip("", [], 0, {}, options)
+        raise RecordError(NO_STRIP)
 
     def stated(attribute: str, *tags: str) -> str:
         texts = (root.findtext(f".//signalcharacteristics/{tag}", "").strip() for tag in tags)
@@ -44,20 +50,21 @@ def read(path: Path, options: Input) -> Recording:
     check_size(n_leads, n_leads * n_samples)
     check_expansion(path, 100 * n_leads * n_samples)  # sierraecg makes an object of each byte
     usual = STANDARD if stated("", "acquisitiontype") in ("STD-12", "10-WIRE") else ()
-    names = [*(waves.get("leadlabels", "").split() or usual), *[""] * n_leads][:n_leads]
+    labels = waves.get("leadlabels", "").split() or usual
+    names = [labels[at] if at < len(labels) else "" for at in range(n_leads)]
     raw = (waves.text or "").encode()
     packing = waves.get("compression") or waves.get("compressmethod") or "Uncompressed"
     if waves.get("dataencoding") == "Plain":
-        stored = np.array(raw.split(), float).reshape(n_leads, n_samples)
+        stored = np.array(raw.split(), float)
     elif packing == "Uncompressed" or waves.get("compressflag") == "False":
         stored = np.frombuffer(base64.b64decode(raw), "<i2", n_leads * n_samples)
-        stored = stored.reshape(n_leads, n_samples)
     elif packing == "XLI":
         stored = _unpacked(base64.b64decode(raw), names, n_samples)
     else:
         raise RecordError("its compression is not XLI, the one that is read. Export it without.")
     step = millivolts(stated("resolution", "resolution", "signalresolution"), "uV")
-    signal = (stored - float(stated("signaloffset", "signaloffset") or 0)) * step
+    offset = float(stated("signaloffset", "signaloffset") or 0)
+    signal = (stored.reshape(n_leads, n_samples) - offset) * step
     device = {}
     for name, tags in _FIGURES.items():
         texts = (root.findtext(f".//globalmeasurements/{tag}") for tag in tags.split())
@@ -74,7 +81,7 @@ def _unpacked(raw: bytes, names: list[str], n_samples: int) -> np.ndarray:
         decoder, raw = LzwDecoder(raw[8 : 8 + length], bits=10), raw[8 + length :]
         unpacked = list(islice(iter(decoder.read, -1), 2 * n_samples + 1))
         if len(unpacked) not in (2 * n_samples - 1, 2 * n_samples):
-            raise RecordError(_DAMAGED)
+            raise RecordError("its leads do not hold the samples that it claims. Export it again.")
         lead[:] = xli_decode_deltas([*unpacked, 0][: 2 * n_samples], first)
     if tuple(names[:6]) == STANDARD[:6]:  # four are stored as what I and II leave unexplained
         one, two = leads[:2]

@@ -2,6 +2,8 @@
 
 import math
 import re
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -10,12 +12,13 @@ import numpy as np
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
 from beatstack.records.readers.guards import check_size
-from beatstack.records.readers.recording import Recording, in_memory, settle_rate
-from beatstack.records.readers.units import seconds, standard
+from beatstack.records.readers.recording import Reader, Recording, in_memory, settle_rate
+from beatstack.records.readers.units import conversion, seconds
 
 STANDARD = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 # The weights of I and II in the other limb leads, by Einthoven's law and Goldberger's definition.
-LIMB = {"III": (-1, 1), "aVR": (-0.5, -0.5), "aVL": (1, -0.5), "aVF": (-0.5, 1)}
+_LIMB = {"III": (-1, 1), "aVR": (-0.5, -0.5), "aVL": (1, -0.5), "aVF": (-0.5, 1)}
+NO_STRIP = "it holds no rhythm strip, and median beats are not read."
 # No heart holds every lead still for this long, steps by this much, and holds still again.
 _PLATEAU_S, _STEP_MV = 0.02, 0.2
 
@@ -29,7 +32,7 @@ def strip(
 ) -> Recording:
     """`leads` are in mV. `device` holds its own figures, such as `pr_ms`."""
     if not leads:
-        raise RecordError("it holds no rhythm strip, and median beats are not read.")
+        raise RecordError(NO_STRIP)
     if len({values.size for _, values in leads}) > 1:
         raise RecordError("its leads differ in length. Export the whole strip of every lead.")
     check_size(len(leads), len(leads) * leads[0][1].size)
@@ -41,20 +44,33 @@ def strip(
     signal = signal[:, : signal.shape[1] - after]
     if before or after:
         recording.notes.append(f"A calibration pulse is left out: {(before + after) / fs_hz:g} s.")
-    named = [(_spelled(label), row) for (label, _), row in zip(leads, signal, strict=True)]
-    stored = dict(named)
-    if derived := [lead for lead in LIMB if lead not in stored and {"I", "II"} <= stored.keys()]:
-        named += [(lead, np.dot(LIMB[lead], [stored["I"], stored["II"]])) for lead in derived]
-        recording.notes.append(f"Derived from I and II: {', '.join(derived)}.")
-    named.sort(key=lambda lead: STANDARD.index(lead[0]) if lead[0] in STANDARD else len(STANDARD))
-    for label, values in named:
-        recording.channels.append(in_memory(label, "mV", fs_hz, values))
-        recording.channels[-1].kind = "ecg"
+    for (label, _), row in zip(leads, signal, strict=True):
+        recording.channels.append(in_memory(_spelled(label), "mV", fs_hz, row, "ecg"))
+    complete_leads(recording)
     # Zero and 32767 stand for a figure that could not be measured.
     figures = {f"device_{key}": value for key, value in device.items() if 0 < value < 5000}
     if figures:
         recording.attrs["device"] = figures
     return recording
+
+
+def complete_leads(recording: Recording) -> None:
+    """Derive the limb leads that are not stored, and put all in the usual order."""
+    stored = {channel.name: channel for channel in recording.channels if channel.units}
+    derived = [name for name in _LIMB if name not in stored]
+    if derived and "I" in stored and "II" in stored:
+        for name in derived:
+            read = partial(_weighted, _LIMB[name], stored["I"].read, stored["II"].read)
+            recording.channels.append(replace(stored["I"], name=name, read=read))
+        recording.notes.append(f"Derived from I and II: {', '.join(derived)}.")
+    order = {name: place for place, name in enumerate(STANDARD)}
+    recording.channels.sort(key=lambda channel: order.get(channel.name, len(order)))
+
+
+def _weighted(
+    weights: tuple[float, float], one: Reader, two: Reader, start: int, stop: int
+) -> np.ndarray:
+    return weights[0] * one(start, stop) + weights[1] * two(start, stop)
 
 
 def figure(value: object, units: str = "") -> float:
@@ -66,8 +82,8 @@ def figure(value: object, units: str = "") -> float:
 
 
 def millivolts(value: object, units: str) -> float:
-    unit, factor = standard(units)
-    if unit != "mV" or not math.isfinite(float(str(value))):
+    factor = conversion(units, "mV")
+    if not factor or not math.isfinite(float(str(value))):
         raise RecordError("it does not give its leads' scale in volts. Export it again.")
     return float(str(value)) * factor
 

@@ -27,19 +27,19 @@ _PART_VALUES = 1 << 24
 def read(path: Path, options: Input) -> Recording:
     name = format_of(path).name
     recording = Recording(name, event_source=name.lower())
-    raw = _OPEN[name](path, recording.warnings)
+    if name == "FIF":
+        raw = mne.io.read_raw_fif(path, allow_maxshield="yes")
+    else:
+        raw = _eeglab(path) if name == "EEGLAB" else _brainvision(path, recording.warnings)
     own = {file.resolve() for file in (path, *parts(path))}
-    if any(
-        Path(file).resolve() not in own for file in raw.filenames
-    ):  # or provenance would lack it
+    if {Path(file).resolve() for file in raw.filenames} - own:  # provenance would lack it
         raise RecordError("its samples lie in a file of another name. Save it again.")
     check_size(len(raw.ch_names), 0)
     fs_hz = settle_rate(raw.info["sfreq"], options, recording.warnings)
     _samples(name, raw, raw.n_times - 1, raw.n_times)  # a truncated file fails here
     block = lru_cache(1)(partial(_samples, name, raw))  # channels are read one after another
-    for at, (about, stated) in enumerate(
-        zip(raw.info["chs"], raw.get_channel_types(), strict=True)
-    ):
+    for at, stated in enumerate(raw.get_channel_types()):
+        about = raw.info["chs"][at]
         label = about["ch_name"]
         kind = _KINDS.get(stated) or kind_of_name(label)
         if not kind and name == "FIF" and stated == "eeg":  # the others call everything EEG
@@ -59,11 +59,7 @@ def read(path: Path, options: Input) -> Recording:
     return recording
 
 
-def _fif(path: Path, warnings: list[str]) -> Any:
-    return mne.io.read_raw_fif(path, allow_maxshield="yes")
-
-
-def _eeglab(path: Path, warnings: list[str]) -> Any:
+def _eeglab(path: Path) -> Any:
     from beatstack.records.readers.laboratory.matlab73 import check_hdf5
 
     check_matlab(path)
@@ -79,7 +75,8 @@ def _eeglab(path: Path, warnings: list[str]) -> Any:
 
 
 def _brainvision(path: Path, warnings: list[str]) -> Any:
-    for name in named_by_brainvision(path):
+    names = named_by_brainvision(path)
+    for name in names:
         if not stays_inside(name):
             raise RecordError("it names a file outside its folder.")
         if not (path.parent / name).is_file():
@@ -89,7 +86,7 @@ def _brainvision(path: Path, warnings: list[str]) -> Any:
             )
     raw = mne.io.read_raw_brainvision(path)
     # The header states no length, but the markers do not fit a file that has been cut.
-    for name in (name for name in named_by_brainvision(path) if name.endswith(".vmrk")):
+    for name in (name for name in names if name.endswith(".vmrk")):
         marked_s = mne.read_annotations(path.parent / name, raw.info["sfreq"]).onset
         if marked_s.max(initial=0) > raw.duration:
             warnings.append("Its markers go on after its samples end. It may be truncated.")
@@ -97,9 +94,6 @@ def _brainvision(path: Path, warnings: list[str]) -> Any:
     labels = set(raw.annotations.description)
     raw.annotations.rename({label: label.partition("/")[2] or label for label in labels})
     return raw
-
-
-_OPEN = {"FIF": _fif, "EEGLAB": _eeglab, "BrainVision": _brainvision}
 
 
 def _samples(name: str, raw: Any, start: int, stop: int, picks: Any = "all") -> np.ndarray:

@@ -25,10 +25,9 @@ def check_hdf5(path: Path) -> None:
     with h5py.File(path) as file:
         links: dict[str, object] = {}
         file.visititems_links(links.__setitem__)
-        inside = all(isinstance(link, h5py.HardLink) for link in links.values())
-        items = [file[name] for name in links if inside]
+        items = [file[name] for name, link in links.items() if isinstance(link, h5py.HardLink)]
         arrays = [item for item in items if isinstance(item, h5py.Dataset)]
-        if not inside or any(array.external or array.is_virtual for array in arrays):
+        if len(items) < len(links) or any(array.external or array.is_virtual for array in arrays):
             raise RecordError("it refers to other files, as MATLAB never does. It is not read.")
         check_size(0, sum(array.size for array in arrays))
         check_expansion(path, sum(array.nbytes for array in arrays))

@@ -6,10 +6,9 @@ import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.readers.columns import Column, from_columns
+from beatstack.records.readers.columns import columns_of, from_columns
 from beatstack.records.readers.guards import check_size
 from beatstack.records.readers.recording import Recording
-from beatstack.records.readers.units import split_label
 
 
 def read(path: Path, options: Input) -> Recording:
@@ -20,20 +19,14 @@ def read(path: Path, options: Input) -> Recording:
             "it is truncated, or holds pickled objects, which are never read. Save a plain array "
             "of numbers with numpy.save."
         ) from None
-    if array.dtype.names and array.ndim == 1:
-        rows = [(name, array[name]) for name in array.dtype.names]
-    elif array.ndim in (1, 2):
-        check_size(min(np.atleast_2d(array).shape), array.size)
-        rows = [
-            ("", row) for row in np.atleast_2d(array.T if len(array) >= array.shape[-1] else array)
-        ]
-    else:
+    if array.ndim not in (1, 2):
         raise RecordError(f"its shape is {array.shape}. Save one record, as samples by channels.")
-    check_size(len(rows), sum(row.size for _, row in rows))
-    if any(row.dtype.kind not in "biuf" or row.ndim != 1 for _, row in rows):
+    fields = {name: array[name] for name in array.dtype.names or ()} or {"": array}
+    if any(part.dtype.kind not in "biuf" or part.shape != array.shape for part in fields.values()):
         raise RecordError("it holds other things than real numbers.")
+    check_size(len(fields), len(fields) * array.size)
     recording = Recording("NumPy")
-    columns = [Column(*split_label(name), np.array(row, float)) for name, row in rows]
     if array.size:
+        columns = [column for name, part in fields.items() for column in columns_of(name, part)]
         from_columns(recording, columns, [], options)
     return recording

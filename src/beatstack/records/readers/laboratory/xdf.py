@@ -66,10 +66,9 @@ def _add_channels(
     for at, values in enumerate(stream["time_series"].T):
         own = about[at] if at < len(about) else None
         name = _first(own, "label") or f"{stream_type} {at + 1}"
-        channel = in_memory(name, _first(own, "unit") or "", fs_hz, values)
-        channel.kind = kind_of_name(name) or kind_of_name(_first(own, "type") or stream_type)
-        channel.read = spread(channel.read, rows, places, times.size)
-        channel.n_samples = int(places[-1] + times.size - rows[-1])
+        kind = kind_of_name(name) or kind_of_name(_first(own, "type") or stream_type)
+        channel = in_memory(name, _first(own, "unit") or "", fs_hz, values, kind)
+        spread(channel, rows, places)
         recording.channels.append(channel)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.errors import RecordError
-from beatstack.records.readers.guards import MAX_EXPANSION
+from beatstack.records.readers.guards import MAX_EXPANSION, check_expansion
 
 MAX_TEXT_BYTES = 8 << 30
 PIECE = 1 << 20
@@ -54,11 +54,7 @@ def pieces(path: Path, codec: str | None) -> Generator[str, None, None]:
             most = min(max(MAX_EXPANSION * size, _ANY_EXPANSION_BYTES), MAX_TEXT_BYTES)
             size = file.seek(most + 1)
             file.seek(0)
-            if most < size <= MAX_TEXT_BYTES:
-                raise RecordError(
-                    f"its gzip data expands over {MAX_EXPANSION} times, which no signal does. If "
-                    "it is a recording, unpack it first."
-                )
+            check_expansion(path, size, _ANY_EXPANSION_BYTES)
         if size > MAX_TEXT_BYTES:
             raise RecordError(
                 f"it is over the limit of {MAX_TEXT_BYTES >> 30} GiB of text. Save it as EDF."

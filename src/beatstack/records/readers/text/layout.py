@@ -49,7 +49,8 @@ def find_layout(lines: list[str], dialect: Dialect) -> Layout:
         if header := _read_header(preamble, len(types), dialect, stated):
             openers.append(header)
             # Empty or faulty rows right below the header belong to the table.
-            below = [at for at in above[-4:] if at > max(n for n in above if lines[n] == header)]
+            header_at = max(at for at in above if lines[at] == header)
+            below = [at for at in above[-4:] if at > header_at]
             faulty = [at for at in below if _is_faulty_row(lines[at], len(types), dialect)]
             first = min(faulty, default=above[-1] + 1)
     elif stated.device == "BIOPAC" and lines[first].startswith(dialect.delimiter):
@@ -90,9 +91,8 @@ def _column_types(lines: list[str], dialect: Dialect) -> list[str]:
     if max(map(len, rows), default=0) > MAX_CHANNELS:
         raise RecordError(f"it has over {MAX_CHANNELS} columns. Save it with one sample a row.")
     typed = [[_type(cell, dialect) for cell in row] for row in rows]
-    typed = [row for row in typed if NUMBER in row or TIME in row] or [
-        [NUMBER] * len(row) for row, kinds in zip(rows, typed, strict=True) if WORD not in kinds
-    ]
+    all_lost = [[NUMBER] * len(row) for row in typed if WORD not in row]
+    typed = [row for row in typed if NUMBER in row or TIME in row] or all_lost
     if not typed:
         raise RecordError(
             "no table of numbers is found in it. If it has one, set input.delimiter and "

@@ -72,8 +72,8 @@ def read_preamble(lines: list[str], dialect: Dialect, width: int) -> Stated:
         _labchart(lines, dialect, width, stated)
     elif lines and "OpenSignals" in lines[0]:
         _opensignals(lines, width, stated)
-    elif at := [n for n, line in enumerate(lines) if re.fullmatch(r"\d+ channels?\W*", line)]:
-        _biopac(lines[at[0] :], dialect, width, stated)
+    elif counts := [line for line in lines if re.fullmatch(r"\d+ channels?\W*", line)]:
+        _biopac(lines[lines.index(counts[0]) :], dialect, width, stated)
     if not stated.device:
         for match in filter(None, map(_LISTED.fullmatch, lines)):
             _read_list(match[3], bool(match[1]), width, stated)

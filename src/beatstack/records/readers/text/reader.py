@@ -22,7 +22,7 @@ from beatstack.records.readers.text.dialect import find_dialect
 from beatstack.records.readers.text.layout import find_layout
 from beatstack.records.readers.text.preamble import read_sidecars
 from beatstack.records.readers.text.table import Table
-from beatstack.records.readers.units import standard
+from beatstack.records.readers.units import conversion
 
 _HEAD_LINES = 1500
 _SHOWN = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "|", " ": "space", ".": "point"}
@@ -56,17 +56,15 @@ def from_text(
     if not codec and re.search(r"[^\x00-\x7fµ°]{2}|\ufffd", words):
         recording.warnings.append("Its code page is taken as cp1252. If not, set input.encoding.")
     recording.warnings += _shifted_headings(columns)
-    firsts = np.cumsum([0] + [table.n_rows for table in tables])[:-1].tolist()
-    blocks = [(row, table.layout.stated.clock_s) for row, table in zip(firsts, tables, strict=True)]
-    remarks = [
-        (first + row, remark)
-        for first, table in zip(firsts, tables, strict=True)
-        for row, remark in table.remarks
-    ]
+    blocks, remarks, n_rows = [], [], 0
+    for table in tables:
+        blocks.append((n_rows, table.layout.stated.clock_s))
+        remarks += [(n_rows + row, remark) for row, remark in table.remarks]
+        n_rows += table.n_rows
     timed = from_columns(recording, columns, stated.rates_hz, options, blocks, remarks)
     recording.events = without_free_text(recording.events, " ".join(filter(PERSONAL.search, above)))
     blank = sum(table.n_blank for table in tables)
-    if not timed and 0 < blank < sum(table.n_rows for table in tables) - 1:  # else double-spaced
+    if not timed and 0 < blank < n_rows - 1:  # else double-spaced
         recording.warnings.append(
             f"{blank} blank lines are skipped. If they are lost samples, add blank to "
             "input.missing."
@@ -151,11 +149,11 @@ def _joined(tables: list[Table]) -> list[Column]:
                 "block to a file of its own."
             )
         for whole, part in zip(first, block, strict=True):
-            units, factor = standard(part.units or whole.units)
-            if units != standard(whole.units)[0]:
+            if factor := conversion(part.units or whole.units, whole.units):
+                part.values *= factor
+            else:
                 part.fault = f"{part.name} changes its unit in block {number}. Export it apart."
             whole.fault = whole.fault or part.fault
-            part.values *= factor / standard(whole.units)[1]
     for parts in zip(first, *others, strict=True):
         if any(part.codes for part in parts):
             _share_codes(parts)

@@ -58,6 +58,12 @@ def named_files(lines: list[str]) -> list[str]:
     return [name + suffix for name in dict.fromkeys(words[1:]) if name != NO_FILE]
 
 
+def records_in(text: str) -> list[str]:
+    """The entries of a database's RECORDS file."""
+    lines = (line.strip().removeprefix("./") for line in text.lstrip("\ufeff").splitlines())
+    return [line for line in lines if line and not line.startswith("#")]
+
+
 def stays_inside(name: str) -> bool:
     """Whether a relative name keeps to its folder."""
     return not re.search(r"^/|^\w:|\\|[\x00-\x1f]|(^|/)\.\.(/|$)", name)
@@ -65,9 +71,8 @@ def stays_inside(name: str) -> bool:
 
 def read_header(path: Path) -> Header:
     lines = header_lines(path)
-    for name in named_files(lines):
-        if not stays_inside(name):
-            raise RecordError(f"{path.name} is corrupt, or names a file outside its folder.")
+    if not all(map(stays_inside, named_files(lines))):
+        raise RecordError(f"{path.name} is corrupt, or names a file outside its folder.")
     where = "record line"
     try:
         name, count, *rest = lines[0].split()

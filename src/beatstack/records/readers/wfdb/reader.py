@@ -1,7 +1,7 @@
 """WFDB records: any storage format, several rates, segments and gaps.
 
-The wfdb package unpacks the rarer formats. The usual ones are read here, though that saves little
-time: it fails on the stored values of format 61, and on headers that `header.py` accepts.
+The wfdb package unpacks the rarer formats. The usual ones are read here: it fails on the stored
+values of format 61 and on headers that `header.py` accepts, and is slow to import.
 """
 
 import math
@@ -15,7 +15,7 @@ import numpy as np
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
 from beatstack.records.readers.recording import Channel, Reader, Recording, joined, settle_rate
-from beatstack.records.readers.units import standard
+from beatstack.records.readers.units import conversion
 from beatstack.records.readers.wfdb.annotations import add_annotations
 from beatstack.records.readers.wfdb.header import NO_FILE, Header, Signal, read_header
 
@@ -56,40 +56,51 @@ def _plain(header: Header, frame_hz: float, warnings: list[str]) -> list[Channel
     frames = lru_cache(1)(partial(_frames, header))  # a file's signals are read one after another
     channels = []
     for index, signal in enumerate(header.signals):
-        read = partial(
-            _read, header, index, n_frames, frames, _Checksum(signal, n_frames, warnings)
-        )
-        if signal.file in faults:
-            read = partial(_refuse, signal, faults[signal.file])
-        width = signal.per_frame
-        channels.append(
-            Channel(signal.name, signal.units, frame_hz * width, n_frames * width, read)
-        )
+        column = sum(s.per_frame for s in header.signals[:index] if s.file == signal.file)
+        samples = _Samples(signal, column, n_frames, frames, faults.get(signal.file, ""), warnings)
+        fs_hz, n_samples = frame_hz * signal.per_frame, n_frames * signal.per_frame
+        channels.append(Channel(signal.name, signal.units, fs_hz, n_samples, samples.read))
     return channels
 
 
-def _refuse(signal: Signal, fault: str, start: int, stop: int) -> np.ndarray:
-    raise RecordError(f"{fault} Or leave out {signal.name} with input.channels.")
-
-
 @dataclass
-class _Checksum:
-    """Adds a signal up as its parts are read, and warns once all of it has given a wrong sum."""
+class _Samples:
+    """One signal's values. It adds them up as they are read, to check their sum at the end."""
 
     signal: Signal
+    column: int  # of its first sample in a frame of its file
     n_frames: int
+    frames: Callable[[str, int, int], np.ndarray]
+    fault: str
     warnings: list[str]
-    done: int = 0
+    n_summed: int = 0
     total: int = 0
 
-    def add(self, first: int, frames: np.ndarray) -> None:
-        if not self.signal.checksum or not first <= self.done < first + len(frames):
-            return
-        self.total += int(frames[self.done - first :].sum(dtype=np.int64))
-        self.done = first + len(frames)
-        if self.done == self.n_frames and (self.total - self.signal.checksum) % 65536:
-            name, file = self.signal.name, self.signal.file
-            self.warnings.append(f"{name} fails its checksum: {file} may be damaged.")
+    def read(self, start: int, stop: int) -> np.ndarray:
+        signal, width = self.signal, self.signal.per_frame
+        if self.fault:
+            raise RecordError(f"{self.fault} Or leave out {signal.name} with input.channels.")
+        values = np.full(stop - start, np.nan)
+        first = start // width + signal.skew
+        last = min(math.ceil(stop / width) + signal.skew, self.n_frames)
+        if signal.file == NO_FILE or first >= last:
+            return values
+        stored = self.frames(signal.file, first, last)[:, self.column : self.column + width]
+        stored = np.ascontiguousarray(stored)
+        if signal.checksum and first <= self.n_summed < last:
+            self.total += int(stored[self.n_summed - first :].sum(dtype=np.int64))
+            self.n_summed = last
+            if last == self.n_frames and (self.total - signal.checksum) % 65536:
+                fault = f"{signal.name} fails its checksum: {signal.file} may be damaged."
+                self.warnings.append(fault)
+        digital = stored.ravel()[start % width :][: stop - start]
+        held = values[: digital.size]
+        np.subtract(digital, float(signal.baseline), out=held)
+        held /= signal.gain or 1.0
+        if signal.format != 8:  # the lowest value marks a lost sample, except among differences
+            bits = _FLAC_BITS.get(signal.format) or _PACKED[signal.format][0]
+            held[digital == -(1 << (bits - 1))] = np.nan
+        return values
 
 
 def _segmented(header: Header, frame_hz: float, warnings: list[str]) -> list[Channel]:
@@ -128,14 +139,13 @@ def _segmented(header: Header, frame_hz: float, warnings: list[str]) -> list[Cha
 
 def _as_part(whole: Channel, part: Channel, segment: str, start: int, stop: int) -> np.ndarray:
     """A segment's samples in the record's unit."""
-    units, factor = standard(part.units)
-    whole_units, whole_factor = standard(whole.units)
-    if part.fs_hz != whole.fs_hz or units != whole_units:
+    factor = conversion(part.units, whole.units)
+    if part.fs_hz != whole.fs_hz or not factor:
         raise RecordError(
             f"{part.name} changes rate or unit in {segment}. Leave it out with input.channels or "
             "input.time_range_s."
         )
-    return part.read(start, stop) * (factor / whole_factor)
+    return part.read(start, stop) * factor
 
 
 def _frames_held(header: Header, file: str) -> int:
@@ -157,35 +167,6 @@ def _frames_held(header: Header, file: str) -> int:
     return samples // sum(signal.per_frame for signal in signals)
 
 
-def _read(
-    header: Header,
-    index: int,
-    n_frames: int,
-    frames: Callable[[str, int, int], np.ndarray],
-    checksum: _Checksum,
-    start: int,
-    stop: int,
-) -> np.ndarray:
-    signal = header.signals[index]
-    width = signal.per_frame
-    values = np.full(stop - start, np.nan)
-    first = start // width + signal.skew
-    last = min(math.ceil(stop / width) + signal.skew, n_frames)
-    if signal.file == NO_FILE or first >= last:
-        return values
-    column = sum(s.per_frame for s in header.signals[:index] if s.file == signal.file)
-    stored = frames(signal.file, first, last)[:, column : column + width]
-    checksum.add(first, stored)
-    digital = stored.ravel()[start % width :][: stop - start]
-    held = values[: digital.size]
-    np.subtract(digital, float(signal.baseline), out=held)
-    held /= signal.gain or 1.0
-    if signal.format != 8:  # the lowest value marks a lost sample, except among differences
-        bits = _FLAC_BITS.get(signal.format) or _PACKED[signal.format][0]
-        held[digital == -(1 << (bits - 1))] = np.nan
-    return values
-
-
 def _frames(header: Header, file: str, first: int, last: int) -> np.ndarray:
     """Stored values of one file, (frames, samples in a frame). The usual formats go directly."""
     indices = [index for index, signal in enumerate(header.signals) if signal.file == file]
@@ -198,10 +179,12 @@ def _frames(header: Header, file: str, first: int, last: int) -> np.ndarray:
     if signal.format != 212:
         return _through_wfdb(header, indices, first, last)
     # Three bytes hold two values; the middle one has the upper four bits of each.
-    pairs = (start % 2 + count + 1) // 2
-    raw = np.fromfile(path, np.uint8, 3 * pairs, offset=signal.offset + start // 2 * 3)
-    low, shared, high = np.pad(raw, (0, 3 * pairs - raw.size)).reshape(-1, 3).T.astype(np.int16)
-    both = np.stack([(shared << 12 >> 4) | low, (shared >> 4 << 12 >> 4) | high], axis=1)
+    raw = np.zeros((start % 2 + count + 1) // 2, [("word", "<i2"), ("byte", "u1")])
+    with path.open("rb") as stream:
+        stream.seek(signal.offset + start // 2 * 3)
+        stream.readinto(raw.data)  # a file may end within the last three
+    word = raw["word"].copy()
+    both = np.stack([word << 4 >> 4, (word >> 12 << 8) | raw["byte"]], axis=1)
     return both.ravel()[start % 2 :][:count].reshape(-1, width)
 
 
