@@ -19,7 +19,8 @@ NO_JITTER = f"The jitter estimate needs {FEWEST} beats, and a waveform that show
 def align(
     settings: Align, beats: xr.Dataset, filtered: xr.Dataset, denoised: xr.Dataset | None = None
 ) -> xr.Dataset:
-    leads, fs_hz, band_hz = leads_of(filtered, denoised), beats.fs_hz, filtered.attrs["band_hz"]
+    leads = leads_of(filtered, denoised)
+    fs_hz, band_hz = beats.attrs["fs_hz"], filtered.attrs["band_hz"]
     methods, primary, kept = settings.methods, settings.primary, _kept(beats)
     places = positions(beats["time"].values[kept], leads, fs_hz)
     span, core = samples(beats.attrs["window_ms"], fs_hz), samples(settings.window_ms, fs_hz)
@@ -36,7 +37,7 @@ def align(
     events = filtered["event_time"].values if "event_time" in filtered else np.empty(0)
     by_events = bool(np.isin(places, positions(events, leads, fs_hz)).all())
     mains = checks.mains_left(leads.values, fs_hz, places, result.delay, span, core)
-    sharp = beats.waveform == "ecg"
+    sharp = beats.attrs["waveform"] == "ecg"
     weak = doubts.about_waveform(ensemble, result, places, by_events=by_events, sharp=sharp)
     warnings = [
         *(weak or doubts.about_filter(ensemble, result, fs_hz, band_hz)),

@@ -10,7 +10,7 @@ from beatstack.methods.stretches import clipped, dead_leads, flat
 from beatstack.pipeline.datasets import leads_of, origin_s
 from beatstack.pipeline.settings import Filter
 from beatstack.pipeline.settings.presets import preset
-from beatstack.records.store import labelled
+from beatstack.records.store import assembled, labelled
 
 CARRIED = ("event_source", "no_reference", "phases")
 FOR_WANDER = 2  # times the default: a high-pass up to here is meant for wander alone
@@ -45,8 +45,9 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
     plateaus = [own[:0] if is_dead else own for own, is_dead in zip(plateaus, dead, strict=True)]
     plateaus_s = origin_s(leads) + np.concatenate(plateaus) / fs_hz
     plateau_leads = np.repeat(np.arange(len(leads)), [len(own) for own in plateaus])
+    units = leads.attrs["units"]
     variables = {
-        "signal": signals["signal"].copy(data=values).assign_attrs(long_name="filtered signal"),
+        "signal": labelled("channel time", values, units, "filtered signal"),
         "clipped": labelled(
             "plateau bound", plateaus_s, "s", "start and stop of clipped stretches"
         ),
@@ -55,10 +56,8 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
     highpass_hz = edges["highpass_hz"]
     if highpass_hz and highpass_hz <= FOR_WANDER * defaults["highpass_hz"]:
         slow, step = slow_wave(recorded, fs_hz, highpass_hz)
-        units = signals["signal"].attrs["units"]
-        wave = labelled("channel knot", slow, units, "what the high-pass took")
-        wave.attrs["step"] = step
-        variables["slow_wave"] = wave
+        about = "what the high-pass took"
+        variables["slow_wave"] = labelled("channel knot", slow, units, about, step=step)
     events = {name: signals.variables[name] for name in map(str, signals) if "event" in name}
     attrs = {name: signals.attrs[name] for name in CARRIED if name in signals.attrs}
     attrs |= {
@@ -71,7 +70,8 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
             for name in leads["channel"].values[dead]
         ],
     }
-    return xr.Dataset(variables | events, attrs=attrs)
+    coords = {str(name): coord for name, coord in signals["signal"].coords.variables.items()}
+    return assembled(variables | events, coords, attrs)
 
 
 def _without_flat_stretches(values: np.ndarray, n_leads: int, fs_hz: float) -> np.ndarray:

@@ -20,6 +20,7 @@ import numpy as np
 from numba import njit
 from numpy.typing import ArrayLike
 
+from beatstack.methods.arrays import median
 from beatstack.methods.bands import widened
 from beatstack.methods.ensemble import cut
 
@@ -90,10 +91,12 @@ def average_beats(
         if len(own) == 1:
             average[leads] = own[0]
         elif len(own):
-            average[leads], plain[leads] = (
-                _median_and_error(own) if kind == "median" else _mean(own, noise_lags)
-            )
-            noise[leads] = widened(plain[leads], average[leads], own)
+            mean = _plain_mean(own)
+            if kind == "median":
+                average[leads], plain[leads] = _median_and_error(own)
+            else:
+                average[leads], plain[leads] = _mean_and_error(own, mean, noise_lags)
+            noise[leads] = widened(plain[leads], average[leads], mean, own)
     residual = np.sqrt(plain**2 @ outside)
     return Average(average, noise, residual, ratio, used.sum(axis=0), int(used.any(axis=1).sum()))
 
@@ -108,15 +111,19 @@ def _groups(used: np.ndarray) -> list[tuple[slice | np.ndarray, slice | np.ndarr
     return [(np.array(own), np.flatnonzero(used[:, own[0]])[:, None]) for own in sharing.values()]
 
 
-def _mean(beats: np.ndarray, noise_lags: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
-    """Mean and standard error, weighted if there are `noise_lags`."""
+def _plain_mean(beats: np.ndarray) -> np.ndarray:
+    shares = np.full(len(beats), 1 / len(beats), np.float32)
+    return (shares @ beats.reshape(len(beats), -1)).reshape(beats.shape[1:])
+
+
+def _mean_and_error(
+    beats: np.ndarray, first: np.ndarray, noise_lags: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Weighted if there are `noise_lags`. Residuals from a `first` mean keep the sums exact."""
     weights = np.ones(beats.shape[:2])
-    # Residuals from a first mean keep the sums exact enough, whatever the offset.
-    first = np.full(len(beats), 1 / len(beats), np.float32) @ beats.reshape(len(beats), -1)
-    first = first.reshape(beats.shape[1:])
     if noise_lags is not None:
         power = _roughness(beats, first, noise_lags)
-        typical = np.median(power, axis=0)
+        typical = median(power)
         power = np.divide(power, typical, out=weights, where=typical > 0)
         power[(power > 1 / _ALIKE) & (power < _ALIKE)] = 1
         weights = 1 / np.maximum(power, 1 / _HEAVIEST)

@@ -20,10 +20,11 @@ _PROBES = 32  # lags at which the neighbours are compared
 _SLOW = 1 / 8  # of the window; less would count the fast noise that the weights have removed
 
 
-def widened(error: np.ndarray, average: np.ndarray, beats: np.ndarray) -> np.ndarray:
-    """`error` and `average` are (channel, lag), from two or more `beats` (beat, channel, lag)."""
+def widened(
+    error: np.ndarray, average: np.ndarray, mean: np.ndarray, beats: np.ndarray
+) -> np.ndarray:
+    """The first three are (channel, lag), from two or more `beats` (beat, channel, lag)."""
     count, size = len(beats), beats.shape[2]
-    mean = beats.mean(axis=0, dtype=np.float64)
     probes = slice(None, None, size // _PROBES + 1)
     shared = _shared(beats[:, :, probes] - mean[:, probes])
     student = stdtrit(count - 1, 0.975) / ndtri(0.975)

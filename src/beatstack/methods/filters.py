@@ -123,14 +123,12 @@ def decimate(leads: np.ndarray, factor: int) -> np.ndarray:
     if factor == 1:
         return leads
     ramp = np.arange(factor, dtype=np.float32) / factor**2
-    coarse = np.empty((len(leads), leads.shape[1] // factor), dtype=np.float32)
-    for lead, out in zip(leads, coarse, strict=True):
-        blocks = lead[: len(out) * factor].reshape(-1, factor)
-        with np.errstate(invalid="ignore"):  # an infinite sample becomes a gap
-            rising = blocks @ ramp
-            out[:] = blocks @ (1 / factor - ramp)
-            out[1:] += rising[:-1]
-            out[:1] += lead[:1] * ramp.sum()
+    count = leads.shape[1] // factor
+    blocks = leads[:, : count * factor].reshape(len(leads), count, factor)
+    with np.errstate(invalid="ignore"):  # an infinite sample becomes a gap
+        coarse = (blocks @ (1 / factor - ramp)).astype(np.float32, copy=False)
+        coarse[:, 1:] += blocks[:, :-1] @ ramp
+        coarse[:, :1] += leads[:, :1] * ramp.sum()
     return coarse
 
 
@@ -165,8 +163,8 @@ def _there_and_back(
     """Filter `stretch` less its first sample into `out`."""
     np.subtract(stretch, stretch[:, :1], out=out)  # so that a flat lead gives exact zeros
     padding = min(padding, 8 * out.shape[1])
-    befores = _mirror(out[:, ::-1], padding)[:, ::-1]
-    afters = _mirror(out, padding)
+    mirrored = _mirror(out.shape[1], padding)
+    befores, afters = out[:, out.shape[1] - 1 - mirrored[::-1]], out[:, mirrored]
     state = np.zeros((len(sections), len(out), 2))
     pieces = [befores, *np.array_split(out, out.shape[1] // _PIECE + 1, axis=1), afters]
     for piece in pieces:
@@ -176,8 +174,7 @@ def _there_and_back(
         piece[:, ::-1], state = sosfilt(sections, piece[:, ::-1], zi=state)
 
 
-def _mirror(stretch: np.ndarray, size: int) -> np.ndarray:
-    """`size` samples to follow `stretch`: its mirror image, repeated if it is short."""
-    end = stretch[:, -size - 1 :]
-    known = end.shape[1]
-    return end.take(np.pad(np.arange(known), (0, size), "reflect")[known:], axis=1)
+def _mirror(length: int, size: int) -> np.ndarray:
+    """The indices of `size` samples to follow `length`: its mirror image, repeated if short."""
+    last = length - 1
+    return np.abs(last - np.arange(1, size + 1) % max(2 * last, 1))

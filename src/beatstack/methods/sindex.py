@@ -21,6 +21,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from beatstack.methods.arrays import median
 from beatstack.methods.embedding import embed, first_zero
 
 MIN_SAMPLES = 5  # in a beat, which leaves three points in an embedding
@@ -86,7 +87,7 @@ def quietest(beats: np.ndarray, eligible: np.ndarray | None = None, count: int =
     pool = np.flatnonzero(usable if eligible is None else usable & eligible)
     if pool.size <= 2:
         return pool
-    typical = np.median(beats[pool[:: -(-pool.size // _TYPICAL)]], axis=0)
+    typical = median(beats[pool[:: -(-pool.size // _TYPICAL)]])
     typical -= typical.mean()
     likeness, roughness = np.empty((2, pool.size))
     for start in range(0, pool.size, _CHUNK):

@@ -24,7 +24,7 @@ FORMAT_VERSION = 1
 def labelled(dims: str, values: Any, units: str, long_name: str, **more: Any) -> xr.Variable:
     """A variable with the labels that the store asks for. `dims` is separated by spaces."""
     attrs = {"units": units, "long_name": long_name, **more}
-    return xr.Variable(dims.split(), np.asarray(values), attrs)
+    return xr.Variable(dims.split(), np.asarray(values), attrs, fastpath=True)
 
 
 def coded(dims: str, codes: np.ndarray, meanings: tuple[str, ...], long_name: str) -> xr.Variable:
@@ -56,13 +56,15 @@ def variable_name(text: str) -> str:
 
 def write(dataset: xr.Dataset, path: Path) -> None:
     """Write `dataset` whole or not at all. The same dataset always gives the same bytes."""
-    if "method" in dataset.coords:
+    variables, coords = dict(dataset.variables), list(dataset.coords)
+    if "method" in coords and "alignment" not in coords:
         # xarray takes `.sel(method=...)` for a keyword of its own, and selects nothing.
-        dataset = dataset.assign_coords(alignment=dataset.variables["method"].to_base_variable())
+        variables["alignment"] = variables["method"]
+        coords.append("alignment")
     attrs = {**dataset.attrs, "format_version": FORMAT_VERSION}
     as_json = [name for name, value in attrs.items() if not _is_plain(value)]
     attrs |= {name: json.dumps(attrs[name], default=_to_python) for name in as_json}
-    extra = [str(name) for name in dataset.coords if name not in dataset.dims]
+    extra = {str(name): set(variables[name].dims) for name in coords if name not in dataset.dims}
     with replacing(path) as partial, netCDF4.Dataset(partial, "w") as file:
         file.set_fill_off()
         file.setncatts({**attrs, "json_attributes": " ".join(as_json)})
@@ -70,7 +72,7 @@ def write(dataset: xr.Dataset, path: Path) -> None:
             file.createDimension(str(dim), size)
         # Defining all before writing any spares HDF5 a flush for each variable.
         defined = []
-        for name, variable in dataset.variables.items():
+        for name, variable in variables.items():
             if missing := {"units", "long_name"} - variable.attrs.keys():
                 raise ValueError(f"{path}: variable {name} has no {' or '.join(sorted(missing))}")
             values = variable.values
@@ -79,8 +81,8 @@ def write(dataset: xr.Dataset, path: Path) -> None:
             dims = list(map(str, variable.dims))
             stored = file.createVariable(str(name), str if text else values.dtype, dims)
             labels = dict(variable.attrs)
-            along = [c for c in extra if set(dataset.variables[c].dims) <= set(variable.dims)]
-            if along and name in dataset.data_vars:
+            along = [coord for coord, its_dims in extra.items() if its_dims <= set(dims)]
+            if along and name not in coords:
                 labels["coordinates"] = " ".join(along)
             stored.setncatts(labels)
             defined.append((stored, values.astype(object) if text else values))

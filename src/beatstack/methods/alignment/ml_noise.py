@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from beatstack.methods.arrays import sine_taper
+from beatstack.methods.arrays import median, sine_taper
 from beatstack.methods.ensemble import convolved
 
 _RIDGE = 0.05  # on the leads' correlations, since limb leads are sums of one another
@@ -32,7 +32,7 @@ def strongest_mix(trials: np.ndarray, count: int) -> np.ndarray:
     """The `count` mixes of the leads, (count, channels), whose mean is steepest for their noise."""
     slopes = np.diff(trials)
     mean = slopes.mean(axis=0)
-    noise = np.median(np.diff(slopes - mean).std(axis=2), axis=0) + 1e-6
+    noise = median(np.diff(slopes - mean).std(axis=2)) + 1e-6
     mean /= noise[:, None]
     return np.linalg.eigh(mean @ mean.T)[1][:, -count:].T / noise
 

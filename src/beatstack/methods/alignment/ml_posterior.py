@@ -104,7 +104,7 @@ class Search:
         factors[..., : (self.size + 1) // 2] *= 2
         shapes = irfft(templates * factors, 2 * self.size)
         if (lacking := trials.shape[2] + 2 * self.reach - self.size) > 0:
-            shapes = np.pad(shapes, ((0, 0), (0, 0), (0, 2 * lacking)), "wrap")
+            shapes = shapes.take(np.arange(2 * (self.size + lacking)), axis=2, mode="wrap")
         misfit = np.empty((*white.shape[:2], 4 * self.reach + 1), dtype=np.float32)
         _squares(trials, shapes, misfit)
         return misfit

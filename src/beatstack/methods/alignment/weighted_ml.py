@@ -160,5 +160,7 @@ def _confine(delays: np.ndarray, limit: float) -> np.ndarray:
     delays = delays - delays.mean()
     for _ in range(20):
         excess = delays - np.clip(delays, -limit, limit)
+        if not excess.any():
+            break
         delays = delays - excess.sum() / max(np.count_nonzero(excess), 1)
     return np.clip(delays, -limit, limit)

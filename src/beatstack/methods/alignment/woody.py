@@ -10,6 +10,7 @@ import numpy as np
 
 from beatstack.methods.alignment.lags import Lags, drift
 from beatstack.methods.alignment.problem import Problem
+from beatstack.methods.arrays import median
 
 _ROUNDS = 30
 _STILL = 1e-3  # samples, the mean move in a round
@@ -49,7 +50,7 @@ def improved(problem: Problem) -> np.ndarray:
 
 def _still(moves: np.ndarray) -> bool:
     """A move that all trials share changes nothing."""
-    return bool(np.abs(moves - np.median(moves)).mean() < _STILL)
+    return bool(np.abs(moves - median(moves)).mean() < _STILL)
 
 
 def _held(delays: np.ndarray, problem: Problem) -> np.ndarray:

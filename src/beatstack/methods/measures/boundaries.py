@@ -16,6 +16,7 @@ import numpy as np
 from scipy.ndimage import median_filter
 from scipy.signal import argrelmax
 
+from beatstack.methods.arrays import median
 from beatstack.methods.measures.figure import Figure, Missing
 
 NAMES = ("p_onset", "p_end", "qrs_onset", "qrs_end", "t_onset", "t_end")
@@ -74,12 +75,12 @@ class _Beat:
         Beyond `within` the leads are held level, which keeps a neighbouring wave out.
         """
         lag = self.lag
-        grid, kernel = _kernel(lag[0], lag[1] - lag[0], len(lag), sigma, order)
+        grid, kernel, running = _kernel(lag[0], lag[1] - lag[0], len(lag), sigma, order)
         out = slice(*np.searchsorted(grid, span))
         first, stop = np.searchsorted(lag, np.clip(np.add(span, (-5 * sigma, 5 * sigma)), *within))
         weights = kernel[first:stop, out].copy()
-        weights[0] += kernel[:first, out].sum(axis=0)
-        weights[-1] += kernel[stop:, out].sum(axis=0)
+        weights[0] += running[first, out]
+        weights[-1] += running[-1, out] - running[stop, out]
         flat = self.waves.reshape(-1, len(lag))[:, first:stop] @ weights
         return grid[out], flat.reshape(*self.waves.shape[:2], -1)
 
@@ -87,8 +88,11 @@ class _Beat:
 @lru_cache(maxsize=12)
 def _kernel(
     first: float, step: float, size: int, sigma: float, order: int
-) -> tuple[np.ndarray, np.ndarray]:
-    """The grid, and the matrix (lag, grid) that gives the slope, or -σ² times the curvature."""
+) -> tuple[np.ndarray, ...]:
+    """The grid, and the matrix (lag, grid) that gives the slope, or -σ² times the curvature.
+
+    The third holds the sum of the rows before each lag.
+    """
     lag = first + step * np.arange(size)
     grid = np.arange(np.ceil(first / _GRID) * _GRID, lag[-1], _GRID)
     sigma = max(sigma, 0.7 * step)
@@ -96,7 +100,8 @@ def _kernel(
     bell = np.exp(-0.5 * np.minimum(away**2, 60))
     bell /= bell.sum(axis=0)
     shape = away / sigma if order == 1 else 1 - away**2
-    return grid, (bell * (shape - (bell * shape).sum(axis=0))).astype(np.float32)
+    kernel = bell * (shape - (bell * shape).sum(axis=0))
+    return grid, kernel.astype(np.float32), np.pad(kernel.cumsum(axis=0), ((1, 0), (0, 0)))
 
 
 def _norm(leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -106,7 +111,7 @@ def _norm(leads: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     be. Where the noise sets a level, the interval thus widens by what it costs.
     """
     departures = leads - leads[0]
-    noise = np.median(np.einsum("rcn,rcn->n", departures, departures)) / len(leads)
+    noise = median(np.einsum("rcn,rcn->n", departures, departures)) / len(leads)
     noises = noise * np.where(np.arange(len(leads)), 2, 1)
     power = np.einsum("rcn,rcn->rn", leads, leads) - noises[:, None]
     return np.sqrt(np.maximum(power, 0)), np.sqrt(noises)

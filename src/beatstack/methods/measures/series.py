@@ -11,6 +11,7 @@ from beatstack.errors import RecordError
 from beatstack.methods.alignment.jitter import undelayed
 from beatstack.methods.alignment.problem import EnsembleTooLarge
 from beatstack.methods.alignment.stage import Beats, cut_beats
+from beatstack.methods.arrays import median
 from beatstack.methods.ensemble import MARGIN
 from beatstack.methods.measures.resampling import weights_of
 
@@ -76,7 +77,7 @@ def _precision(beats: Beats, found: np.ndarray) -> np.ndarray:
         [undelayed(beats.values[rows], found[rows])[..., slice(*beats.core)] for rows in chunks]
     )
     waves -= waves.mean(axis=2, keepdims=True)
-    usual = np.median(waves[:: len(waves) // _CHUNK + 1], axis=0)
+    usual = median(waves[:: len(waves) // _CHUNK + 1])
     slope = dct(np.gradient(usual, axis=1), norm="ortho")[:, 1:].astype(float) ** 2
     noise = np.vecdot(dct(waves - usual, norm="ortho")[..., 1:] ** 2, slope)
     tiny = np.finfo(float).tiny
