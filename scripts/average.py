@@ -66,9 +66,8 @@ def average(
     coords = channel_coords(leads)
     coords |= {"lag": lag_coord(start, stop, fs_hz), "method": aligned.variables["method"]}
     parts = list(parts_of(settings, aligned, beats, filtered, leads))
-    variables |= _averages_of(parts, settings, aligned, signal, zero, units) | _members(
-        parts, leads, fs_hz
-    )
+    variables |= _averages_of(parts, settings, aligned, signal, zero, units)
+    variables |= _members(parts, leads, fs_hz)
     coords |= _part_coords(parts) | {"part_lag": _part_lag(aligned)}
     attrs = {name: aligned.attrs[name] for name in ("primary_method", "band_hz", "notch_hz")}
     attrs["denoiser"] = None if denoised is None else denoised.attrs["denoiser"]

@@ -30,7 +30,8 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
     leads, fs_hz = leads_of(filtered, denoised), filtered.attrs["fs_hz"]
     if np.diff(samples(settings.shape_window_ms, fs_hz)) < 4:
         raise RecordError(f"beats.shape_window_ms holds under 4 samples at {fs_hz:g} Hz; widen it")
-    if leads.shape[1] < (needed := int(np.ptp(samples(settings.window_ms, fs_hz)))):
+    needed = int(np.ptp(samples(settings.window_ms, fs_hz)))
+    if leads.shape[1] < needed:
         raise RecordError(f"it holds {leads.shape[1]} samples, and one beat takes {needed}")
     found = _detect(settings, leads, filtered)
     clipped = positions(filtered["clipped"].values, leads, fs_hz)
@@ -135,7 +136,8 @@ def _about_detection(
             f"a periodic artefact comes {species.frequency(found.artefact_per_min):.0f} times a "
             "minute: check the beats in the report, or avoid it with input.time_range_s"
         )
-    if (lost := np.diff(found.unusable).sum() / leads.shape[1]) > MUCH_UNUSABLE:
+    lost = np.diff(found.unusable).sum() / leads.shape[1]
+    if lost > MUCH_UNUSABLE:
         yield (
             f"no beat can be made out in {lost:.0%} of the record: choose a better stretch with "
             "input.time_range_s"

@@ -24,8 +24,10 @@ class Lead(NamedTuple):
 
 def animal(source: Source, analysed_as: str) -> str:
     """A sheet's `pig` is analysed as the setting's species, with a warning, but is none of it."""
-    unknown = source.warning and not source.species and source.columns.get("species")
-    return unknown.casefold() if unknown else analysed_as
+    written = source.columns.get("species")
+    if written and source.warning and not source.species:
+        return written.casefold()
+    return analysed_as
 
 
 class Pool:

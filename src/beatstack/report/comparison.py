@@ -125,7 +125,8 @@ def _boxes(rows: list[Row], methods: Sequence[str]) -> list[Trace]:
     traces = []
     for method in methods:
         jitter = _figures(rows, method, "jitter_ms")
-        if (known := jitter[np.isfinite(jitter) & (jitter > 0)]).size:
+        known = jitter[np.isfinite(jitter) & (jitter > 0)]
+        if known.size:
             marks = np.percentile(known, [0, 25, 50, 75, 100])[:, None].tolist()
             box = dict(zip(("lowerfence", "q1", "median", "q3", "upperfence"), marks, strict=True))
             style = {"type": "box", "orientation": "h", "marker": {"color": colour(method)}}

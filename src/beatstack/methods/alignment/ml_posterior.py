@@ -103,8 +103,9 @@ class Search:
         # On a grid twice as fine, every bin stands for two but the one at half the rate.
         factors[..., : (self.size + 1) // 2] *= 2
         shapes = irfft(templates * factors, 2 * self.size)
-        if (lacking := trials.shape[2] + 2 * self.reach - self.size) > 0:
-            shapes = shapes.take(np.arange(2 * (self.size + lacking)), axis=2, mode="wrap")
+        needed = trials.shape[2] + 2 * self.reach
+        if needed > self.size:
+            shapes = shapes.take(np.arange(2 * needed), axis=2, mode="wrap")
         misfit = np.empty((*white.shape[:2], 4 * self.reach + 1), dtype=np.float32)
         _squares(trials, shapes, misfit)
         return misfit

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from beatstack.methods.alignment.dispatch import align
-from beatstack.methods.beats.qrs import detect_qrs
+from beatstack.methods.beats.qrs import detect
 from beatstack.methods.beats.selection import select_beats
 from beatstack.methods.denoising.bands import Band, share
 from beatstack.methods.denoising.frames import QRS_S, Frames
@@ -31,7 +31,7 @@ NO_BEATS = Beats(np.empty(0, int), np.empty(0), np.empty((0, 0), bool), np.empty
 
 
 def find_beats(leads: np.ndarray, fs_hz: float) -> Beats:
-    places = detect_qrs(leads, fs_hz)
+    places = detect(leads, fs_hz).positions
     if len(places) < MIN_BEATS:
         return NO_BEATS
     chosen = select_beats(leads, fs_hz, places, span_s=_BEAT_S, core_s=_SHAPE_S)

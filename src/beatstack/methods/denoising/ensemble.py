@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from beatstack.methods.beats.qrs import detect_qrs
+from beatstack.methods.beats.qrs import detect
 from beatstack.methods.denoising import likeness
 from beatstack.methods.denoising.bands import Band, Bank, pieces, share
 from beatstack.methods.denoising.frames import QRS_S, Frames
@@ -53,7 +53,7 @@ class Cleaned:
 def from_like_beats(signal: ArrayLike, fs_hz: float, beats: np.ndarray | None = None) -> Cleaned:
     """Clean (samples,) or (leads, samples). `beats` are samples; None detects them. Gaps stay."""
     leads = as_leads(signal, fs_hz)
-    beats = detect_qrs(leads, fs_hz) if beats is None else beats
+    beats = detect(leads, fs_hz).positions if beats is None else beats
     cleaned, own_share = leads.copy(), np.where(np.isfinite(leads), np.float32(1), leads)
     margin, seam = round(_MARGIN_S * fs_hz), _SEAM_S * fs_hz
     for piece, inner in pieces(leads.shape[1], round(_PIECE_S * fs_hz), margin):

@@ -104,9 +104,8 @@ def task_of(results: Results, stage: str, source: Source, *, hashing: bool = Tru
     if stage == "download":
         return _download_task(plan, source)
     if stage == "drop":
-        paths = [
-            plan.stages[name].result(source.name) for name in filter(plan.dropped, plan.stages)
-        ]
+        dropped = [plan.stages[name] for name in plan.stages if plan.dropped(name)]
+        paths = [stage.result(source.name) for stage in dropped]
         left = any((plan.folder / path).exists() for path in paths)
         return Task(source.name, "drop", SCRIPT, (stage, stage, paths), forced=left)
     if results.blocked(stage, source):
@@ -125,10 +124,8 @@ def task_of(results: Results, stage: str, source: Source, *, hashing: bool = Tru
 
 
 def _download_task(plan: Plan, source: Source) -> Task:
-    settings, annotations = (
-        plan.settings.download,
-        source.section(plan.settings, "input").annotations,
-    )
+    settings = plan.settings.download
+    annotations = source.section(plan.settings, "input").annotations
     args = settings, cache_folder(plan.settings), source.origin, source.listed_as, annotations
     facts = [settings.base_url, plan.code["download"], source.origin, source.path, annotations]
     forced = "download" in plan.forced

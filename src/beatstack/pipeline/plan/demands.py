@@ -32,11 +32,11 @@ def mem_mb(plan: Plan, batch: str, threads: int, attempt: int) -> int:
 
 def runtime_min(plan: Plan, batch: str, threads: int, attempt: int) -> int:
     sizes = _sizes_mb(plan, batch)
+    each_s = _SECONDS_PER_RECORD
     if batch == WHOLE:  # only the records that get a page are read
         sizes = sizes[: 1 + plan.settings.report.max_pages + len(plan.settings.report.records)]
-    work_s = (_SECONDS_PER_ROW if batch == WHOLE else _SECONDS_PER_RECORD) * len(
-        _records(plan, batch)
-    )
+        each_s = _SECONDS_PER_ROW
+    work_s = each_s * len(_records(plan, batch))
     work_s += _SECONDS_PER_SOURCE_MB * max(sum(sizes), threads * sizes[0])
     return math.ceil(10 + work_s / threads / 60) * 2 ** (attempt - 1)
 

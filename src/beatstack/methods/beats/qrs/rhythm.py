@@ -133,9 +133,8 @@ def credible(times_s: np.ndarray, credit: np.ndarray, duration_s: float) -> np.n
     intervals = np.diff(times_s, prepend=0, append=duration_s)
     tolls = np.clip((intervals - _LONGEST_S) / 4, 0, 2 * _SWITCH).tolist()
     gains = np.clip(credit, -1, 2)
-    gains = np.minimum(
-        gains, gains * intervals[:-1].clip(1, _LONGEST_S)
-    )  # debts count by the second
+    # Debts count by the second.
+    gains = np.minimum(gains, gains * intervals[:-1].clip(1, _LONGEST_S))
     inside = outside = 0.0
     switched = []
     for toll, gain in zip(tolls, [*gains.tolist(), 0.0], strict=True):

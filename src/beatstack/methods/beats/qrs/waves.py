@@ -148,9 +148,8 @@ def before_t_waves(bands: Bands, lead: int, beats: np.ndarray) -> np.ndarray:
     power = _windows(bands.parts[-1, lead], beats[spread(len(beats), 4 * _VOTERS)], -lags) ** 2
     usual = median(uniform_filter1d(power, round(_HALF_S * bands.rate_hz)))
     lag = usual.argmax()
-    if lag < _T_WAVE_S[0] * bands.rate_hz or usual[lag] < _HIDDEN_QRS * max(
-        usual[0], np.median(usual)
-    ):
+    least = _HIDDEN_QRS * max(usual[0], np.median(usual))
+    if lag < _T_WAVE_S[0] * bands.rate_hz or usual[lag] < least:
         return beats
     return beats[beats >= lag] - lag
 
