@@ -105,5 +105,10 @@ def test_a_workbook_has_the_values_of_its_cells_and_names_its_shifted_headings(d
     sheet = zipfile.ZipFile(path).read("xl/worksheets/sheet1.xml").decode()
     cells = re.findall(r'<c r="C\d+"(?: s="\d+")?><v>([^<]+)', sheet)
     assert ecg.attrs["fs_hz"] == 128
-    np.testing.assert_allclose(ecg["signal"][0], np.array(cells, float), atol=1e-6)
+    # Its first two minutes are the recorder's calibration, a pulse each second.
+    expected = np.array(cells, float)
+    n_lost = int(np.isnan(ecg["signal"][0]).sum())
+    assert 119 * 128 <= n_lost <= 120 * 128
+    expected[:n_lost] = np.nan
+    np.testing.assert_allclose(ecg["signal"][0], expected, atol=1e-6)
     assert "headings are shifted" in ecg.attrs["warnings"][0]

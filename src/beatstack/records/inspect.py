@@ -7,9 +7,10 @@ from beatstack.errors import RecordError, UsageError
 from beatstack.records.channels import Choice, choose, kind_of
 from beatstack.records.discover import find_recordings, main_file
 from beatstack.records.options import Input, Waveform
+from beatstack.records.readers.calibration import MOST, calibration
 from beatstack.records.readers.recording import Channel, Recording
 from beatstack.records.readers.units import COUNTS, standard
-from beatstack.records.signals import events_of, grid, naming, open_recording, units_of
+from beatstack.records.signals import events_of, grid, naming, open_recording, samples, units_of
 
 _SPELLED = {"ecg": "ECG", "emg": "EMG", "eeg": "EEG", "other": "another sensor", "": "unknown"}
 
@@ -53,6 +54,14 @@ def _as_a_run_would(
     units = [unit for unit, _ in units_of(choice, options, recording.warnings)]
     for channel in choice.used:
         channel.read(0, 1)  # a channel that cannot be read says so here
+    if waveform == "ecg":
+        as_stored = [1.0] * len(choice.leads)
+        head = samples(choice.leads, as_stored, fs_hz, start, min(start + MOST, stop))
+        tail = samples(choice.leads, as_stored, fs_hz, max(stop - MOST, start), stop)
+        before, after = calibration(head, tail, fs_hz, recording.warnings)
+        stop -= after
+        if before or after:
+            recording.notes.append(f"Calibration is left out: {(before + after) / fs_hz:g} s.")
     low, high = recording.start_s + start / fs_hz, recording.start_s + stop / fs_hz
     lines = [f"Read: {low:g} to {high:g} s at {fs_hz:g} Hz, {stop - start} samples"]
     if units[0] == COUNTS:

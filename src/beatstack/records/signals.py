@@ -13,6 +13,7 @@ from beatstack.records.channels import Choice, choose, name_apart
 from beatstack.records.discover import main_file
 from beatstack.records.options import MAX_DAYS, MAX_RATE_HZ, MAX_VALUES, Input, Waveform
 from beatstack.records.readers import SUFFIXES, read
+from beatstack.records.readers.calibration import calibration
 from beatstack.records.readers.events import marker_events
 from beatstack.records.readers.recording import Channel, Recording
 from beatstack.records.readers.units import COUNTS, standard
@@ -31,9 +32,15 @@ def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.D
         fs_hz, start, stop = grid(recording, choice, options)
         units = units_of(choice, options, recording.warnings)
         factors = [factor for _, factor in units]
-        signal = _samples(choice.used, factors, fs_hz, start, stop)
-        if all(np.isnan(row).all() for row in signal[: len(choice.leads)]):
+        signal = samples(choice.used, factors, fs_hz, start, stop)
+        leads = signal[: len(choice.leads)]
+        if all(np.isnan(row).all() for row in leads):
             raise RecordError("its leads hold no valid sample in the time that is read.")
+        if waveform == "ecg":
+            before, after = calibration(leads, leads, fs_hz, recording.warnings)
+            leads[:, :before] = np.nan
+            stop -= after
+            signal = np.ascontiguousarray(signal[:, : stop - start])
         if recording.tabular:
             for row, channel, factor in zip(signal, choice.used, factors, strict=True):
                 recording.warnings += [
@@ -200,9 +207,10 @@ def signals_dataset(
     return assembled(variables, coords, attrs)
 
 
-def _samples(
+def samples(
     channels: list[Channel], factors: list[float], fs_hz: float, start: int, stop: int
 ) -> np.ndarray:
+    """Samples [start, stop) of each channel at `fs_hz`, times its factor."""
     signal = np.empty((len(channels), stop - start), np.float32)
     for low in range(start, stop, _CHUNK):
         high = min(low + _CHUNK, stop)
