@@ -29,6 +29,7 @@ class Client:
 
     def next_run(self):
         self.mirror.requests.clear()
+        physionet._unsaved.clear()
         for function in vars(physionet).values():
             if hasattr(function, "cache_clear"):
                 function.cache_clear()
@@ -54,7 +55,9 @@ def client(tmp_path, ecg, monkeypatch):
         (folder / name).write_text(text)
     wfdb.wrann("a", "atr", np.array([250]), ["N"], write_dir=folder)
     with Mirror(folder, version="1.0") as mirror:
-        yield Client(mirror, tmp_path / "cache")
+        client = Client(mirror, tmp_path / "cache")
+        client.next_run()
+        yield client
 
 
 def test_a_download_reads_as_the_local_files_do(client, load):
@@ -158,6 +161,14 @@ def test_records_is_fetched_once_for_all_the_rows_of_a_sheet(client):
     for name in ["a", "b", "p01/c"] * 3:
         assert list(client.names(f"/{name}")) == [name]
     assert sorted(client.mirror.requests) == ["RECORDS", "SHA256SUMS.txt", "p01/RECORDS"]
+
+
+def test_the_lists_that_a_plan_has_fetched_serve_its_workers(client):
+    client.names("/a"), client.names("/p01/c")
+    physionet.keep_lists()
+    client.next_run()
+    client.fetch("a", "/a"), client.fetch("p01/c", "/p01/c")
+    assert not [name for name in client.mirror.requests if "RECORDS" in name or "SUMS" in name]
 
 
 def serve(client, records, lists):

@@ -46,9 +46,11 @@ def muse(folder, ecg):
     return folder / "muse.xml"
 
 
-def sierra(folder, ecg):
-    pulse = np.repeat([[0, 1000, 0]] * 2, 100, axis=1)
-    leads = np.hstack([stored(ecg), pulse]).astype("<i2")
+def sierra(folder, ecg, further=()):
+    """`further` are the stored values of III, aVR, aVL and aVF."""
+    leads = [*stored(ecg), *further]
+    leads = np.hstack([leads, np.repeat([[0, 1000, 0]] * len(leads), 100, axis=1)]).astype("<i2")
+    labels = " ".join(["I", "II", "III", "aVR", "aVL", "aVF"][: len(leads)])
     (folder / "sierra.xml").write_text(
         '<?xml version="1.0" encoding="UTF-16"?>'
         '<restingecgdata xmlns="http://www3.medical.philips.com"><patient>'
@@ -56,7 +58,7 @@ def sierra(folder, ecg):
         "<dateofbirth>1931-07-23</dateofbirth></patient><interpretation><globalmeasurements>"
         "<print>160</print><qrsdur>90</qrsdur><qtint>400</qtint><qtcb>Failed</qtcb>"
         '</globalmeasurements></interpretation><parsedwaveforms dataencoding="Base64" '
-        'numberofleads="2" leadlabels="I II" samplespersecond="500" resolution="1" '
+        f'numberofleads="{len(leads)}" leadlabels="{labels}" samplespersecond="500" resolution="1" '
         f'durationperchannel="{2 * leads.shape[1]}">{base64.b64encode(leads.tobytes()).decode()}'
         "</parsedwaveforms></restingecgdata>",
         "utf-16",

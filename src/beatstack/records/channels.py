@@ -201,5 +201,7 @@ def _folded(name: str) -> str:
 
 
 def _names(channels: list[Named]) -> str:
+    # A heading with nothing below it may be a remark, such as the patient's name.
+    channels = [channel for channel in channels if channel.kind != "empty"] or channels
     names = ", ".join(f'"{c.name}"' if "," in c.name else c.name for c in channels[:40])
     return names + (", ..." if len(channels) > 40 else "")

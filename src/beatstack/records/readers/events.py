@@ -55,24 +55,26 @@ def without_free_text(
     return [(time, label if label in codes else WITHHELD) for time, label in events]
 
 
-def mark_joins(recording: Recording, times_s: list[float]) -> None:
-    """Lose a sample where a file has put two stretches end to end, so that no beat spans them."""
+def mark_joins(recording: Recording, spans_s: list[tuple[float, float]]) -> None:
+    """Lose the samples from each start to its stop, and one at least, so that no beat spans them.
+
+    There a file has put two stretches end to end, or has filled a pause with zeros.
+    """
     end_s = max(channel.n_samples / channel.fs_hz for channel in recording.channels)
-    joins = np.unique([time for time in times_s if 0 < time < end_s])
-    if not joins.size:
+    spans = np.unique([span for span in spans_s if span[1] > 0 and span[0] < end_s], axis=0)
+    if not spans.size:
         return
-    recording.warnings.append(
-        f"It holds {joins.size + 1} stretches end to end. A sample is dropped at each join."
-    )
+    recording.warnings.append(f"It holds {len(spans) + 1} stretches. Each join is made a gap.")
     for channel in recording.channels:
         if channel.kind != "marker":
-            lost = np.round(joins * channel.fs_hz).astype(np.int64)
+            lost = np.round(spans * channel.fs_hz).astype(np.int64).tolist()
             channel.read = partial(_without, channel.read, lost)
 
 
-def _without(read: Reader, lost: np.ndarray, start: int, stop: int) -> np.ndarray:
+def _without(read: Reader, lost: list[list[int]], start: int, stop: int) -> np.ndarray:
     values = np.array(read(start, stop), float)
-    values[lost[(lost >= start) & (lost < stop)] - start] = np.nan
+    for low, high in lost:
+        values[max(low - start, 0) : max(high - start, low + 1 - start, 0)] = np.nan
     return values
 
 

@@ -48,11 +48,11 @@ def rate_from_time(
         unit_s = seconds(units) or seconds(options.time_unit or "")
         first = float(stamps[np.isfinite(stamps).argmax()]) if stamps.size else 0
         try:
-            steps = _even_steps(stamps, restarts, bursts=False)
+            steps = even_steps(stamps, restarts, bursts=False)
             likely_s = unit_s or _unit(name, first, steps.step, None, [])
             fastest_hz = 2 * known_hz if known_hz else _FASTEST_HZ
             if steps.rows.size > 3 and steps.step * (likely_s or 0) * fastest_hz < 1:
-                steps = _even_steps(stamps, restarts, bursts=True)
+                steps = even_steps(stamps, restarts, bursts=True)
         except RecordError as error:
             faults.append(f"its time column, {name}, {error}. Mend it, or {_IGNORE}.")
             continue
@@ -114,7 +114,7 @@ def _unit(
     return 1 / (step * known_hz) if known_hz else None
 
 
-def _even_steps(stamps: np.ndarray, restarts: list[int], bursts: bool) -> Steps:
+def even_steps(stamps: np.ndarray, restarts: list[int], bursts: bool) -> Steps:
     """Raises RecordError with the cause. `restarts` are rows at which a stretch surely begins.
 
     With `bursts`, even steps between long ones are not trusted to be the true step.
@@ -141,8 +141,8 @@ def _even_steps(stamps: np.ndarray, restarts: list[int], bursts: bool) -> Steps:
     if regular and doubles.size > 2:
         # Rounding to about the step also doubles a step now and then, but at even intervals.
         fewer = np.union1d(np.setdiff1d(rows, doubles), again)
-        rows = fewer if _fit(stamps, fewer)[1] < 1.05 * tick else rows
-    step, stray, offsets = _fit(stamps, rows)
+        rows = fewer if fit(stamps, fewer)[1] < 1.05 * tick else rows
+    step, stray, offsets = fit(stamps, rows)
     span = step * np.diff(rows, append=stamps.size).max()
     if step <= 0 or stray > 4 * usual + _DRIFT * span or rows.size > stamps.size / 10 + 1:
         raise RecordError("does not rise in even steps")
@@ -190,7 +190,7 @@ def _lasting(stamps: np.ndarray, rows: np.ndarray, usual: float) -> np.ndarray:
     return rows[np.array(delays) > 0.7 * usual]
 
 
-def _fit(stamps: np.ndarray, rows: np.ndarray) -> tuple[float, float, np.ndarray]:
+def fit(stamps: np.ndarray, rows: np.ndarray) -> tuple[float, float, np.ndarray]:
     """Least squares with one slope for all stretches: slope, range of residuals, offsets."""
     lengths = np.diff(rows, append=stamps.size)
     middles, means = rows + (lengths - 1) / 2, np.add.reduceat(stamps, rows) / lengths

@@ -32,15 +32,13 @@ def read(path: Path, options: Input) -> Recording:
     for sequence in sequences:
         if _code(sequence).startswith(_LEAD):
             digits = np.array(sequence.findtext("value/digits", "").split(), float)
-            origin, scale = (millivolts(*_quantity(sequence, tag)) for tag in ("origin", "scale"))
+            origin = millivolts(*_quantity(sequence, "origin"))
+            scale = millivolts(*_quantity(sequence, "scale"))
             leads.append((_code(sequence).removeprefix(_LEAD), origin + scale * digits))
         elif _code(sequence).startswith("TIME_"):
             step, units = _quantity(sequence, "increment")
             fs_hz = float(f"{1 / (float(step) * (seconds(units) or np.inf)):.12g}")
-    recording = strip("HL7 aECG", leads, fs_hz, _figures(rhythms[0]), options)
-    if len(sets) > 1:
-        recording.warnings.append(f"Of its {len(sets)} sets of leads, only the largest is read.")
-    return recording
+    return strip("HL7 aECG", leads, fs_hz, _figures(rhythms[0]), options, len(sets))
 
 
 def _code(element: Element) -> str:
@@ -58,13 +56,14 @@ def _n_digits(sequences: list[Element]) -> int:
 
 
 def _figures(series: Element) -> dict[str, float]:
-    """Those of the whole strip or its representative beat, unless a person measured them."""
+    """Those of the whole strip or its representative beat, unless of one lead or by a person."""
     figures: dict[str, float] = {}
     for notes in series.iter("annotationSet"):
         if notes.find("author//assignedPerson") is not None:
             continue
         for note in notes.iterfind("component/annotation"):
             name, value = _FIGURES.get(_code(note)), note.find("value[@value]")
-            if name and value is not None:
+            leads = [bound for bound in note.iter("boundary") if _code(bound).startswith(_LEAD)]
+            if name and value is not None and len(leads) != 1:
                 figures.setdefault(name, figure(value.attrib["value"], value.get("unit", "")))
     return figures

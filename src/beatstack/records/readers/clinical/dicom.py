@@ -5,15 +5,17 @@ import zlib
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pydicom
 from pydicom.filereader import read_file_meta_info
 from pydicom.uid import DeflatedExplicitVRLittleEndian
+from pydicom.waveforms import multiplex_array
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
 from beatstack.records.readers.clinical.strip import NO_STRIP, STANDARD, figure, millivolts, strip
 from beatstack.records.readers.guards import check_deflated, check_size
-from beatstack.records.readers.recording import Recording, in_memory, settle_rate
+from beatstack.records.readers.recording import Recording, in_memory
 from beatstack.records.readers.units import standard
 
 _ECG = "1.2.840.10008.5.1.4.1.1.9.1."
@@ -45,20 +47,35 @@ def read(path: Path, options: Input) -> Recording:
     group = max(strips, key=lambda g: g.NumberOfWaveformSamples * g.NumberOfWaveformChannels)
     if group.WaveformSampleInterpretation in ("MB", "AB"):
         raise RecordError("it holds sound, not a biosignal.")
-    rows = file.waveform_array(groups.index(group)).T
-    channels = list(zip(group.ChannelDefinitionSequence, rows, strict=True))
     fs_hz = float(group.SamplingFrequency)
-    in_volts = all(standard(_units(channel))[0] == "mV" for channel, _ in channels)
-    if in_volts and meta.MediaStorageSOPClassUID.startswith(_ECG):
-        leads = [(_name(c), row * millivolts(1, _units(c))) for c, row in channels]
-        recording = strip("DICOM", leads, fs_hz, _figures(file), options)
-    else:
-        recording = Recording("DICOM")
-        settle_rate(fs_hz, options, recording.warnings)
-        recording.channels = [in_memory(_name(c), _units(c), fs_hz, row) for c, row in channels]
-    if len(strips) > 1:
-        recording.warnings.append(f"Of its {len(strips)} sets of leads, only the largest is read.")
+    late_s = [_lateness_s(channel, fs_hz) for channel in group.ChannelDefinitionSequence]
+    if np.ptp(late_s) * fs_hz > 1:
+        raise RecordError("its leads were not recorded at once. Export the whole strip of each.")
+    is_ecg = meta.MediaStorageSOPClassUID.startswith(_ECG)
+    leads, others = [], []
+    for channel, row in zip(group.ChannelDefinitionSequence, _rows(file, group), strict=True):
+        if is_ecg and standard(_units(channel))[0] == "mV":
+            leads.append((_name(channel), row * millivolts(1, _units(channel))))
+        else:
+            others.append(in_memory(_name(channel), _units(channel), fs_hz, row))
+    recording = strip("DICOM", leads, fs_hz, _figures(file), options, len(strips))
+    recording.channels += others
     return recording
+
+
+def _rows(file: Any, group: Any) -> np.ndarray:
+    """(channels, samples) in the channels' units, with NaN where the device has padded them."""
+    index = file.WaveformSequence.index(group)
+    values = multiplex_array(file, index, as_raw=False)
+    if padding := group.get("WaveformPaddingValue"):
+        stored = multiplex_array(file, index, as_raw=True)
+        values[stored == np.frombuffer(padding, stored.dtype, 1)] = np.nan
+    return values.T
+
+
+def _lateness_s(channel: Any, fs_hz: float) -> float:
+    skew_s = channel.get("ChannelTimeSkew") or (channel.get("ChannelSampleSkew") or 0) / fs_hz
+    return float(skew_s) + float(channel.get("ChannelOffset") or 0)
 
 
 def _is_median(group: Any) -> bool:

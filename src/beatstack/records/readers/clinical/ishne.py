@@ -8,12 +8,11 @@ import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.readers.clinical.strip import STANDARD, complete_leads
+from beatstack.records.readers.clinical.strip import STANDARD, complete_leads, with_gaps
 from beatstack.records.readers.recording import Channel, Recording, settle_rate
 
 _HEADER_BYTES = 522
 _LEADS = dict(enumerate(("X", "Y", "Z", *STANDARD, "ES", "AS", "AI"), 2))
-_LEAD_OFF = -32768
 
 
 def read(path: Path, options: Input) -> Recording:
@@ -48,5 +47,4 @@ def _read(
     path: Path, offset: int, n_leads: int, lead: int, step: float, start: int, stop: int
 ) -> np.ndarray:
     frames = np.fromfile(path, "<i2", (stop - start) * n_leads, offset=offset + 2 * n_leads * start)
-    stored = frames[lead::n_leads]
-    return np.where(stored == _LEAD_OFF, np.nan, stored * step)
+    return with_gaps(frames[lead::n_leads]) * step

@@ -9,7 +9,14 @@ import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.readers.clinical.strip import figure, millivolts, read_xml, strip
+from beatstack.records.readers.clinical.strip import (
+    NO_STRIP,
+    figure,
+    read_xml,
+    step_mv,
+    strip,
+    with_gaps,
+)
 from beatstack.records.readers.recording import Recording
 
 _FIGURES = {
@@ -23,8 +30,11 @@ _FIGURES = {
 
 def read(path: Path, options: Input) -> Recording:
     root = read_xml(path)
-    waveforms = {w.findtext("WaveformType", "").strip().lower(): w for w in root.iter("Waveform")}
-    rhythm = waveforms.get("rhythm", Element("none"))
+    kinds = {w: w.findtext("WaveformType", "").strip().lower() for w in root.iter("Waveform")}
+    rhythms = [waveform for waveform, kind in kinds.items() if kind == "rhythm"]
+    if not rhythms:
+        raise RecordError(NO_STRIP)
+    rhythm = max(rhythms, key=_n_letters)
     exponent = float(rhythm.findtext("SampleExponent") or 0)
     fs_hz = float(rhythm.findtext("SampleBase") or 0) * 10**exponent
     # The measurements that a reader has edited come first, and the device's own after them.
@@ -33,9 +43,13 @@ def read(path: Path, options: Input) -> Recording:
     device = {name: figure(root.findtext(f"{group}/{tag}")) for name, tag in _FIGURES.items()}
     warnings: list[str] = []
     leads = [_lead(lead, warnings) for lead in rhythm.iter("LeadData")]
-    recording = strip("GE MUSE XML", leads, fs_hz, device, options)
+    recording = strip("GE MUSE XML", leads, fs_hz, device, options, len(rhythms))
     recording.warnings += warnings
     return recording
+
+
+def _n_letters(waveform: Element) -> int:
+    return sum(len(data.text or "") for data in waveform.iter("WaveFormData"))
 
 
 def _lead(lead: Element, warnings: list[str]) -> tuple[str, np.ndarray]:
@@ -48,5 +62,7 @@ def _lead(lead: Element, warnings: list[str]) -> tuple[str, np.ndarray]:
         raise RecordError("its leads were not recorded at once. Export the whole strip of each.")
     if int(lead.findtext("LeadDataCRC32") or 0) not in (0, zlib.crc32(raw)):
         warnings.append(f"{name} fails its checksum: the file may be damaged.")
+    if lead.findtext("LeadOff", "").strip().upper() == "TRUE":
+        warnings.append(f"The device found {name} off. input.channels can leave it out.")
     step = lead.findtext("LeadAmplitudeUnitsPerBit", "").replace(",", ".")
-    return name, stored * millivolts(step, lead.findtext("LeadAmplitudeUnits", ""))
+    return name, with_gaps(stored) * step_mv(step, lead.findtext("LeadAmplitudeUnits", ""))

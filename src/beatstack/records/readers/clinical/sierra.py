@@ -17,9 +17,10 @@ from beatstack.records.readers.clinical.strip import (
     NO_STRIP,
     STANDARD,
     figure,
-    millivolts,
     read_xml,
+    step_mv,
     strip,
+    with_gaps,
 )
 from beatstack.records.readers.guards import check_expansion, check_size
 from beatstack.records.readers.recording import Recording
@@ -54,17 +55,21 @@ def read(path: Path, options: Input) -> Recording:
     names = [labels[at] if at < len(labels) else "" for at in range(n_leads)]
     raw = (waves.text or "").encode()
     packing = waves.get("compression") or waves.get("compressmethod") or "Uncompressed"
+    packed = False
     if waves.get("dataencoding") == "Plain":
         stored = np.array(raw.split(), float)
     elif packing == "Uncompressed" or waves.get("compressflag") == "False":
         stored = np.frombuffer(base64.b64decode(raw), "<i2", n_leads * n_samples)
     elif packing == "XLI":
-        stored = _unpacked(base64.b64decode(raw), names, n_samples)
+        stored, packed = _unpacked(base64.b64decode(raw), n_leads, n_samples), True
     else:
         raise RecordError("its compression is not XLI, the one that is read. Export it without.")
-    step = millivolts(stated("resolution", "resolution", "signalresolution"), "uV")
+    leads = with_gaps(stored.reshape(n_leads, n_samples))
+    if tuple(names[:6]) == STANDARD[:6] and (packed or not _obeys_einthoven(leads)):
+        _restore_limb_leads(leads)
+    step = step_mv(stated("resolution", "resolution", "signalresolution"), "uV")
     offset = float(stated("signaloffset", "signaloffset") or 0)
-    signal = (stored.reshape(n_leads, n_samples) - offset) * step
+    signal = (leads - offset) * step
     device = {}
     for name, tags in _FIGURES.items():
         texts = (root.findtext(f".//globalmeasurements/{tag}") for tag in tags.split())
@@ -72,9 +77,9 @@ def read(path: Path, options: Input) -> Recording:
     return strip("Philips XML", list(zip(names, signal, strict=True)), fs_hz, device, options)
 
 
-def _unpacked(raw: bytes, names: list[str], n_samples: int) -> np.ndarray:
+def _unpacked(raw: bytes, n_leads: int, n_samples: int) -> np.ndarray:
     """Each lead is a length, a first difference and LZW codes."""
-    leads = np.empty((len(names), n_samples), np.int64)
+    leads = np.empty((n_leads, n_samples), np.int64)
     for lead in leads:
         length = int.from_bytes(raw[:4], "little")
         first = int.from_bytes(raw[6:8], "little", signed=True)
@@ -83,10 +88,19 @@ def _unpacked(raw: bytes, names: list[str], n_samples: int) -> np.ndarray:
         if len(unpacked) not in (2 * n_samples - 1, 2 * n_samples):
             raise RecordError("its leads do not hold the samples that it claims. Export it again.")
         lead[:] = xli_decode_deltas([*unpacked, 0][: 2 * n_samples], first)
-    if tuple(names[:6]) == STANDARD[:6]:  # four are stored as what I and II leave unexplained
-        one, two = leads[:2]
-        leads[2] = two - one - leads[2]
-        leads[3] = -((one + two) // 2) - leads[3]
-        leads[4] = (one - leads[2]) // 2 - leads[4]
-        leads[5] = (two + leads[2]) // 2 - leads[5]
     return leads
+
+
+def _obeys_einthoven(leads: np.ndarray) -> bool:
+    """No field says whether an unpacked file holds lead III itself, but its values do."""
+    one, two, three = leads[:3]
+    return bool(np.nansum(np.abs(two - one - three)) < np.nansum(np.abs(three)))
+
+
+def _restore_limb_leads(leads: np.ndarray) -> None:
+    """Four are stored as what I and II leave unexplained."""
+    one, two = leads[:2]
+    leads[2] = two - one - leads[2]
+    leads[3] = -((one + two) // 2) - leads[3]
+    leads[4] = (one - leads[2]) // 2 - leads[4]
+    leads[5] = (two + leads[2]) // 2 - leads[5]

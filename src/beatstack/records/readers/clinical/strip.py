@@ -13,14 +13,14 @@ from beatstack.errors import RecordError
 from beatstack.records.options import Input
 from beatstack.records.readers.guards import check_size
 from beatstack.records.readers.recording import Reader, Recording, in_memory, settle_rate
+from beatstack.records.readers.text.decoding import marked_encoding
 from beatstack.records.readers.units import conversion, seconds
 
 STANDARD = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
 # The weights of I and II in the other limb leads, by Einthoven's law and Goldberger's definition.
 _LIMB = {"III": (-1, 1), "aVR": (-0.5, -0.5), "aVL": (1, -0.5), "aVF": (-0.5, 1)}
 NO_STRIP = "it holds no rhythm strip, and median beats are not read."
-# No heart holds every lead still for this long, steps by this much, and holds still again.
-_PLATEAU_S, _STEP_MV = 0.02, 0.2
+_NO_VALUE = -32768  # in 16 bits, a lead that is off or beyond its range
 
 
 def strip(
@@ -29,23 +29,18 @@ def strip(
     fs_hz: float,
     device: dict[str, float],
     options: Input,
+    n_sets: int = 1,
 ) -> Recording:
-    """`leads` are in mV. `device` holds its own figures, such as `pr_ms`."""
-    if not leads:
-        raise RecordError(NO_STRIP)
+    """`leads` are in mV, and the largest of `n_sets`. `device` holds figures such as `pr_ms`."""
     if len({values.size for _, values in leads}) > 1:
         raise RecordError("its leads differ in length. Export the whole strip of every lead.")
-    check_size(len(leads), len(leads) * leads[0][1].size)
+    check_size(len(leads), sum(values.size for _, values in leads))
     recording = Recording(name)
     fs_hz = settle_rate(fs_hz, options, recording.warnings)
-    signal = np.array([values for _, values in leads], float)
-    before, after = _calibration(signal, fs_hz), _calibration(signal[:, ::-1], fs_hz)
-    signal[:, :before] = np.nan
-    signal = signal[:, : signal.shape[1] - after]
-    if before or after:
-        recording.notes.append(f"A calibration pulse is left out: {(before + after) / fs_hz:g} s.")
-    for (label, _), row in zip(leads, signal, strict=True):
-        recording.channels.append(in_memory(_spelled(label), "mV", fs_hz, row, "ecg"))
+    if n_sets > 1:
+        recording.warnings.append(f"Of its {n_sets} sets of leads, only the largest is read.")
+    for label, values in leads:
+        recording.channels.append(in_memory(_spelled(label), "mV", fs_hz, values, "ecg"))
     complete_leads(recording)
     # Zero and 32767 stand for a figure that could not be measured.
     figures = {f"device_{key}": value for key, value in device.items() if 0 < value < 5000}
@@ -73,6 +68,10 @@ def _weighted(
     return weights[0] * one(start, stop) + weights[1] * two(start, stop)
 
 
+def with_gaps(stored: np.ndarray) -> np.ndarray:
+    return np.where(stored == _NO_VALUE, np.nan, stored)
+
+
 def figure(value: object, units: str = "") -> float:
     """One of the device's own figures, in ms if it is a time. NaN where it has none."""
     try:
@@ -88,13 +87,25 @@ def millivolts(value: object, units: str) -> float:
     return float(str(value)) * factor
 
 
+def step_mv(value: object, units: str) -> float:
+    """The size of one stored step."""
+    step = millivolts(value, units)
+    if step <= 0:
+        raise RecordError("it gives its leads a scale of zero or below. Export it again.")
+    return step
+
+
 def read_xml(path: Path) -> Element:
     """The document without namespaces. One that defines entities is refused."""
     from defusedxml import DefusedXmlException, ElementTree
 
     check_size(0, path.stat().st_size)
+    # Files that were saved again often declare another encoding than they have. All that is read
+    # here is ASCII, so only UTF-16 matters.
+    raw = path.read_bytes()
+    text = raw.decode(marked_encoding(raw) or "latin-1", "replace").lstrip("\ufeff")
     try:
-        root = ElementTree.parse(path).getroot()
+        root = ElementTree.fromstring(text.lstrip())
     except DefusedXmlException:
         raise RecordError("it defines XML entities, which no ECG needs. It is not read.") from None
     for element in root.iter():
@@ -106,12 +117,3 @@ def _spelled(label: str) -> str:
     """`Lead I (Einthoven)` is I, and `AVR` is aVR."""
     bare = re.sub(r"(?i)^lead[ _]*| *\(.*", "", label.strip())
     return next((lead for lead in STANDARD if lead.lower() == bare.lower()), bare)
-
-
-def _calibration(signal: np.ndarray, fs_hz: float) -> int:
-    """How many of the first samples are a square pulse and the flat line around it."""
-    steps = np.abs(np.diff(signal)).max(axis=0, initial=0)
-    ends = np.append(np.flatnonzero(steps) + 1, signal.shape[1])  # of the plateaus
-    long = np.diff(ends, prepend=0) >= _PLATEAU_S * fs_hz
-    ends = ends[np.logical_and.accumulate(long)]
-    return int(ends[-1]) if (steps[ends[:-1] - 1] >= _STEP_MV).any() else 0

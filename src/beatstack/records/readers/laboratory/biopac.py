@@ -39,5 +39,6 @@ def read(path: Path, options: Input) -> Recording:
         (m.time_index, m.text or m.type_code or "") for m in markers if m.type_code != _APPENDED
     ]
     recording.events = without_free_text(events)
-    mark_joins(recording, [m.time_index for m in markers if m.type_code == _APPENDED])
+    joins = [marker.time_index for marker in markers if marker.type_code == _APPENDED]
+    mark_joins(recording, [(time, time) for time in joins])
     return recording

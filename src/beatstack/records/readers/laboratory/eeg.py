@@ -11,6 +11,7 @@ from mne.io.constants import FIFF
 
 from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name
+from beatstack.records.files import decoded
 from beatstack.records.options import Input
 from beatstack.records.readers import format_of
 from beatstack.records.readers.companions import named_by_brainvision, parts
@@ -20,7 +21,8 @@ from beatstack.records.readers.recording import Channel, Recording, settle_rate
 from beatstack.records.readers.wfdb.header import stays_inside
 
 _KINDS = {"ecg": "ecg", "emg": "emg", "resp": "respiration", "stim": "marker", "eog": "other"}
-_JOIN = re.compile(r"(BAD |EDGE )?boundary|New Segment/?|BAD_ACQ_SKIP")
+_JOIN = re.compile(r"(BAD |EDGE )?boundary|New Segment/?")
+_SKIP = "BAD_ACQ_SKIP"  # a pause, which MNE fills with zeros
 _PART_VALUES = 1 << 24
 
 
@@ -38,25 +40,40 @@ def read(path: Path, options: Input) -> Recording:
     fs_hz = settle_rate(raw.info["sfreq"], options, recording.warnings)
     _samples(name, raw, raw.n_times - 1, raw.n_times)  # a truncated file fails here
     block = lru_cache(1)(partial(_samples, name, raw))  # channels are read one after another
+    spelled = _brainvision_units(path) if name == "BrainVision" else {}
     for at, stated in enumerate(raw.get_channel_types()):
         about = raw.info["chs"][at]
-        label = about["ch_name"]
+        label, units, factor = about["ch_name"], "", 1.0
         kind = _KINDS.get(stated) or kind_of_name(label)
         if not kind and name == "FIF" and stated == "eeg":  # the others call everything EEG
             kind = "eeg"
-        in_volts = about["unit"] == FIFF.FIFF_UNIT_V and stated != "stim"
-        if not in_volts and kind in ("", "eeg") and stated != "eeg":
-            kind = "other"
-        samples = partial(_read, name, raw, block, at)
-        channel = Channel(label, "V" if in_volts else "", fs_hz, raw.n_times, samples, kind=kind)
-        recording.channels.append(channel)
-    times = (raw.annotations.onset - raw.first_time).tolist()
-    notes = list(zip(times, map(str, raw.annotations.description), strict=True))
-    subject = raw.info["subject_info"] or {}
-    identity = " ".join(map(str, subject.values()))
-    recording.events = without_free_text([n for n in notes if not _JOIN.fullmatch(n[1])], identity)
-    mark_joins(recording, [time for time, label in notes if _JOIN.fullmatch(label)])
+        if about["unit"] == FIFF.FIFF_UNIT_V and stated != "stim":
+            units = "" if about["unit_mul"] else "V"  # programs differ on whether that is applied
+        else:
+            kind = "other" if kind in ("", "eeg") and stated != "eeg" else kind
+            if at in spelled:  # MNE drops a unit that it does not know, and scales some others
+                units, factor = spelled[at], 1 / about["range"]
+        if label in raw.info["bads"]:
+            kind = "marked bad"
+        samples = partial(_read, name, raw, block, at, factor)
+        recording.channels.append(Channel(label, units, fs_hz, raw.n_times, samples, kind=kind))
+    _add_events(recording, raw)
     return recording
+
+
+def _add_events(recording: Recording, raw: Any) -> None:
+    events, joins = [], []
+    for note in raw.annotations:
+        time, label = float(note["onset"] - raw.first_time), str(note["description"])
+        if label == _SKIP:
+            joins.append((time, time + note["duration"]))
+        elif _JOIN.fullmatch(label):
+            joins.append((time, time))
+        else:
+            events.append((time, label))
+    subject = raw.info["subject_info"] or {}
+    recording.events = without_free_text(events, " ".join(map(str, subject.values())))
+    mark_joins(recording, joins)
 
 
 def _eeglab(path: Path) -> Any:
@@ -65,13 +82,17 @@ def _eeglab(path: Path) -> Any:
     check_matlab(path)
     check_hdf5(path)
     try:
-        return mne.io.read_raw_eeglab(path)
+        raw = mne.io.read_raw_eeglab(path)
     except FileNotFoundError:
         raise RecordError(f"{path.stem}.fdt is missing. Put it beside the file.") from None
     except TypeError as error:
         if "trials" in str(error):
             raise RecordError("it is cut into epochs. Save the continuous data.") from None
         raise
+    # Where the types of events are numbers, MNE writes 7 as 7.0, and -99 is a boundary.
+    names = {label: re.sub(r"^(-?\d+)\.0$", r"\1", label) for label in raw.annotations.description}
+    raw.annotations.rename({old: "boundary" if new == "-99" else new for old, new in names.items()})
+    return raw
 
 
 def _brainvision(path: Path, warnings: list[str]) -> Any:
@@ -84,8 +105,18 @@ def _brainvision(path: Path, warnings: list[str]) -> Any:
                 f"its {Path(name).suffix} file is missing. Put it beside the header, under the "
                 "name that the header gives."
             )
+    # MNE reads past these three fields, and then gives other numbers than the file means.
+    header = decoded(path.read_bytes())
+    if re.search(r"(?im)^(UseBigEndianOrder *= *YES|DataType *= *FREQ)", header):
+        raise RecordError("it holds a spectrum or big-endian numbers. Export its plain samples.")
     raw = mne.io.read_raw_brainvision(path)
-    # The header states no length, but the markers do not fit a file that has been cut.
+    claimed = re.search(r"(?im)^DataPoints *= *([1-9]\d*)", header)
+    if claimed and int(claimed[1]) != raw.n_times:
+        raise RecordError(
+            f"it is truncated or corrupt: the header claims {int(claimed[1]):,} samples a channel, "
+            f"and the data holds {raw.n_times:,}. Copy it again."
+        )
+    # Most headers state no length, but the markers do not fit a file that has been cut.
     for name in (name for name in names if name.endswith(".vmrk")):
         marked_s = mne.read_annotations(path.parent / name, raw.info["sfreq"]).onset
         if marked_s.max(initial=0) > raw.duration:
@@ -96,12 +127,21 @@ def _brainvision(path: Path, warnings: list[str]) -> Any:
     return raw
 
 
+def _brainvision_units(path: Path) -> dict[int, str]:
+    """By channel, from lines such as `Ch1=name,reference,resolution,unit`."""
+    section = decoded(path.read_bytes()).partition("[Channel Infos]")[2].partition("\n[")[0]
+    lines = re.findall(r"(?im)^Ch(\d+)=(?:[^,\n]*,){3}([^,\n]+)", section)
+    return {int(number) - 1: unit.strip() for number, unit in lines}
+
+
 def _samples(name: str, raw: Any, start: int, stop: int, picks: Any = "all") -> np.ndarray:
     with through_library(name):
         return raw.get_data(picks, start, stop)
 
 
-def _read(name: str, raw: Any, block: Any, at: int, start: int, stop: int) -> np.ndarray:
+def _read(
+    name: str, raw: Any, block: Any, at: int, factor: float, start: int, stop: int
+) -> np.ndarray:
     if len(raw.ch_names) * (stop - start) > _PART_VALUES:
-        return _samples(name, raw, start, stop, [at])[0]
-    return block(start, stop)[at]
+        return _samples(name, raw, start, stop, [at])[0] * factor
+    return block(start, stop)[at] * factor

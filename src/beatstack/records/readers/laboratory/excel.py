@@ -24,19 +24,19 @@ def read(path: Path, options: Input) -> Recording:
     _check(path)
     with CalamineWorkbook.from_path(path) as book:
         names = book.sheet_names
-        if options.variable in names:
-            names = [options.variable]
-        sheets = {name: book.get_sheet_by_name(name) for name in names}
-    filled = [name for name in names if sheets[name].height]
+        # A sheet may be named for the patient, so it is told by its number.
+        numbers = {name: str(number) for number, name in enumerate(names, 1)}
+        asked = [name for name in names if name == options.variable]
+        asked = asked or [name for name in names if numbers[name] == options.variable]
+        if options.variable and not asked and len(names) > 1:
+            raise RecordError(f"input.variable names none of its {len(names)} worksheets.")
+        sheets = {name: book.get_sheet_by_name(name) for name in asked or names}
+    filled = [name for name, sheet in sheets.items() if sheet.height]
     filled = [name for name in filled if sheets[name].height > _LONG] or filled
-    # A sheet may be named for the patient, so it is told by its number.
-    numbers = {str(names.index(name) + 1): name for name in filled}
-    if options.variable in numbers and len(names) > 1:
-        filled = [numbers[options.variable]]
     if len(filled) > 1:
         raise RecordError(
             "it holds several tables. Set input.variable to a worksheet's name, or to its number: "
-            f"{', '.join(numbers)}."
+            f"{', '.join(numbers[name] for name in filled)}."
         )
     if not filled:
         raise RecordError("its worksheets are empty.")
@@ -44,12 +44,14 @@ def read(path: Path, options: Input) -> Recording:
     lines = ["\t".join(map(_text, row)) + "\n" for row in rows]
     pieces = ["".join(lines[at : at + _ROWS_A_PIECE]) for at in range(0, len(lines), _ROWS_A_PIECE)]
     # Numbers that were pasted as text keep their own decimal mark.
-    numeric = any(isinstance(cell, float) and cell % 1 for row in rows[-_LONG:] for cell in row)
+    body = rows[min(_LONG, len(rows) // 2) :]
+    numeric = any(isinstance(cell, float) and cell % 1 for row in body for cell in row)
     marks = {"delimiter": "\t", "decimal": "." if numeric else options.decimal}
-    as_written = options.model_copy(update=marks)
+    # An empty row is an empty cell, however many columns there are.
+    as_written = options.model_copy(update=marks | {"missing": [*options.missing, "blank"]})
     recording = from_text(pieces[0], iter(pieces), as_written, "utf-8")
     recording.format = "Excel"
-    recording.notes[0] = f"Read from worksheet {book.sheet_names.index(filled[0]) + 1}."
+    recording.notes[0] = f"Read from worksheet {numbers[filled[0]]}."
     return recording
 
 
@@ -60,6 +62,8 @@ def _text(cell: object) -> str:
         return f"{cell.total_seconds():.15g}"
     if isinstance(cell, datetime.datetime | datetime.time):
         return cell.isoformat(timespec="microseconds")
+    if isinstance(cell, datetime.date):  # calamine drops the time at midnight
+        return f"{cell.isoformat()}T00:00:00"
     return " ".join(str(cell).split())
 
 

@@ -31,3 +31,18 @@ def check_hdf5(path: Path) -> None:
             raise RecordError("it refers to other files, as MATLAB never does. It is not read.")
         check_size(0, sum(array.size for array in arrays))
         check_expansion(path, sum(array.nbytes for array in arrays))
+        known: dict[object, int] = {}
+        check_expansion(path, sum(_bytes(file[name], known) for name in file if name != "#refs#"))
+
+
+def _bytes(item: h5py.Group | h5py.Dataset, known: dict[object, int]) -> int:
+    """As it will be loaded: the cells of an array may all refer to the same large one."""
+    if item.id not in known:
+        known[item.id] = 0  # it may refer to itself
+        if isinstance(item, h5py.Group):
+            known[item.id] = sum(_bytes(part, known) for part in item.values())
+        elif isinstance(item, h5py.Dataset):
+            cells = item[()].ravel() if item.dtype == h5py.ref_dtype else []
+            inner = sum(_bytes(item.file[cell], known) for cell in cells if cell)
+            known[item.id] = item.nbytes + inner
+    return known[item.id]

@@ -1,6 +1,10 @@
-"""Lab Streaming Layer's XDF, through pyxdf, which brings the streams onto one clock."""
+"""Lab Streaming Layer's XDF, through pyxdf, which brings the streams onto one clock.
+
+pyxdf would also even out the stamps, but spreads a loss of up to 500 samples over the whole stream.
+"""
 
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
@@ -13,23 +17,32 @@ from beatstack.records.channels import kind_of_name
 from beatstack.records.options import Input
 from beatstack.records.readers.events import without_free_text
 from beatstack.records.readers.guards import check_size
-from beatstack.records.readers.recording import Recording, in_memory, settle_rate, spread
+from beatstack.records.readers.recording import Channel, Recording, in_memory, settle_rate, spread
+from beatstack.records.readers.timing import even_steps, fit
 
 _FILE_HEADER, _STREAM_HEADER, _SAMPLES, _FOOTER = 1, 2, 3, 6
+_STRAY_S = 0.05  # a computer's stamps stray by less, and the fit evens that out
 _DAMAGED = "it is truncated or corrupt. Copy it again."
 
 
 def read(path: Path, options: Input) -> Recording:
     claimed = _claimed(path)
-    streams, _ = pyxdf.load_xdf(path)
+    streams, _ = pyxdf.load_xdf(path, dejitter_timestamps=False)
     if any(len(s["time_stamps"]) != claimed[s["info"]["stream_id"]] for s in streams):
         raise RecordError(_DAMAGED)  # pyxdf passes over what it cannot read
     streams = [stream for stream in streams if len(stream["time_stamps"])]
     signals = [stream for stream in streams if _is_signal(stream)]
     recording = Recording("XDF", event_source="xdf")
-    origin = min((stream["time_stamps"][0] for stream in signals), default=0)
-    for stream in signals:
-        _add_channels(recording, stream, origin, options)
+    axes = [_time_axis(stream, recording.warnings) for stream in signals]
+    origin = min((starts_s[0] for *_, starts_s in axes), default=0)
+    for stream, (fs_hz, rows, starts_s) in zip(signals, axes, strict=True):
+        settle_rate(fs_hz, options, recording.warnings)
+        places = np.round((starts_s - origin) * fs_hz).astype(np.int64)
+        if (np.diff(places) < np.diff(rows) / 2).any():
+            raise RecordError("its time stamps run backwards. Export it again.")
+        for channel in _channels(stream, fs_hz):
+            spread(channel, rows, places)
+            recording.channels.append(channel)
     events = [
         (float(time - origin), cells[0] if isinstance(cells[0], str) else f"{cells[0]:.10g}")
         for stream in streams
@@ -45,21 +58,29 @@ def _is_signal(stream: dict[str, Any]) -> bool:
     return regular and stream["info"]["channel_format"][0] != "string"
 
 
-def _add_channels(
-    recording: Recording, stream: dict[str, Any], origin: float, options: Input
-) -> None:
-    info, times = stream["info"], stream["time_stamps"]
-    # An amplifier's clock runs apart from the markers', by enough to matter within minutes.
-    fs_hz, measured_hz = float(info["nominal_srate"][0]), float(info["effective_srate"])
-    if measured_hz and abs(measured_hz / fs_hz - 1) * times.size > 0.5:
-        fs_hz = measured_hz
-    settle_rate(fs_hz, options, recording.warnings)
-    rows = np.array([first for first, _ in info["segments"]])
-    places = np.round((times[rows] - origin) * fs_hz).astype(np.int64)
-    if places[0] < 0 or (np.diff(places) < np.diff(rows) / 2).any():
-        raise RecordError("its time stamps run backwards. Export it again.")
+def _time_axis(stream: dict[str, Any], warnings: list[str]) -> tuple[float, np.ndarray, np.ndarray]:
+    """The rate, and the first row and the time of each stretch."""
+    times, fs_hz = stream["time_stamps"], float(stream["info"]["nominal_srate"][0])
+    about, steps = f"Stream {stream['info']['stream_id']}", np.diff(times)
+    try:
+        rows = even_steps(times, [], bursts=bool(np.median(steps) * fs_hz < 0.5)).rows
+    except RecordError:  # it may be a camera's, and need not fail the record
+        rows = np.append(0, np.flatnonzero(np.abs(steps) > max(1, 500 / fs_hz)) + 1)
+    step, stray, offsets = fit(times - times[0], rows)
     if rows.size > 1:
-        recording.warnings.append(f"A stream holds {rows.size} stretches, with gaps between them.")
+        warnings.append(f"{about} holds {rows.size} stretches, with gaps between them.")
+    if stray > max(step, _STRAY_S):
+        warnings.append(f"{about} has uneven times. Events may be off by {1000 * stray:.0f} ms.")
+    # An amplifier's clock runs apart from the markers', by enough to matter within minutes.
+    if step > 0 and abs(step * fs_hz - 1) * times.size > 0.5:
+        if abs(step * fs_hz - 1) > 0.01:
+            warnings.append(f"{about} states {fs_hz:g} Hz, but is read at its {1 / step:g} Hz.")
+        fs_hz = 1 / step
+    return fs_hz, rows, times[0] + offsets + step * rows
+
+
+def _channels(stream: dict[str, Any], fs_hz: float) -> Iterator[Channel]:
+    info = stream["info"]
     stream_type = _first(info, "type") or "signal"
     described = _first(_first(info, "desc"), "channels")
     about = described["channel"] if described else []
@@ -67,9 +88,7 @@ def _add_channels(
         own = about[at] if at < len(about) else None
         name = _first(own, "label") or f"{stream_type} {at + 1}"
         kind = kind_of_name(name) or kind_of_name(_first(own, "type") or stream_type)
-        channel = in_memory(name, _first(own, "unit") or "", fs_hz, values, kind)
-        spread(channel, rows, places)
-        recording.channels.append(channel)
+        yield in_memory(name, _first(own, "unit") or "", fs_hz, values, kind)
 
 
 def _first(node: Any, tag: str) -> Any:

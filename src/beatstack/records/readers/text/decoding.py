@@ -31,7 +31,7 @@ def read_start(path: Path, n_bytes: int, encoding: str | None = None) -> tuple[s
     """The text of the first bytes, and its encoding: None where Windows-1252 is assumed."""
     with _opened(path) as file:
         raw = file.read(n_bytes)
-    stated = _marked_encoding(raw) or encoding
+    stated = marked_encoding(raw) or encoding
     codec: str | None = stated or "utf-8"
     try:
         text = codecs.getincrementaldecoder(stated or "utf-8")().decode(raw, len(raw) < n_bytes)
@@ -88,7 +88,7 @@ def _opened(path: Path) -> Iterator[Any]:
             raise RecordError("its gzip data is truncated or corrupt. Copy it again.") from None
 
 
-def _marked_encoding(raw: bytes) -> str | None:
+def marked_encoding(raw: bytes) -> str | None:
     for mark, codec in _MARKS:
         if raw.startswith(mark):
             return codec
