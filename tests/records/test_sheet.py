@@ -42,6 +42,15 @@ def test_a_flag_and_a_reason_make_an_exclusion(sheet):
     assert reasons == {"a": "noisy", "b": "", "c": "excluded in the sample sheet"}
 
 
+@pytest.mark.parametrize(
+    "text",
+    ["record,reason\na,NA", "record,exclude\na,0.0", "record,start_s,phases,exclude\na,NA,NA,#N/A"],
+)
+def test_what_r_and_pandas_write_for_nothing_sets_and_excludes_nothing(text, sheet):
+    (row,) = sheet(text)
+    assert (row.exclude, row.input, row.phases) == ("", {}, {})
+
+
 def test_a_sheet_in_two_encodings_does_not_split_a_group(sheet):
     mixed = "record,group\na,café\n".encode() + "b,café\n".encode("cp1252")
     with pytest.raises(UsageError, match="Save it as CSV UTF-8"):

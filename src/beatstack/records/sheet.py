@@ -36,8 +36,8 @@ _ALIASES = {
 _NAMES = {name: name for name in (*_ALIASES, *Input.model_fields, "phases", "group")}
 _NAMES |= {alias: name for name, aliases in _ALIASES.items() for alias in aliases.split()}
 _NOT_GIVEN = {"", "na", "n/a", "#n/a", "nan", "-"}
-_NO = {"", "no", "n", "false", "0", "-", "na", "n/a", "nein", "falsch", "non", "faux"}
-_YES = {"yes", "y", "true", "1", "x", "ja", "wahr", "oui", "vrai"}
+_NO = _NOT_GIVEN | {"no", "n", "false", "0", "0.0", "nein", "falsch", "non", "faux"}
+_YES = {"yes", "y", "true", "1", "1.0", "x", "ja", "wahr", "oui", "vrai"}
 _SPECIES = {name: name for name in SPECIES} | {
     "homo_sapiens": "human",
     "canis_familiaris": "dog",
@@ -190,25 +190,26 @@ def _row(names: list[str], cells: list[str], folder: Path) -> Row:
             )
     if "\n" in columns.get("record", "") + columns.get("path", ""):
         raise ValueError("a record or path runs over several lines. Check the quotes above")
-    given = {name: cell for name, cell in columns.items() if cell}
-    path = given.get("path", "")
+    path = columns.get("path", "")
     if path and not path.startswith("physionet:"):
         path = located(path.replace("\\", "/"), folder)
     stem = re.sub(r"\.[A-Za-z]\w{1,3}(\.gz)?$", "", path.rpartition("/")[2])
-    record = given.get("record", portable(stem))
+    record = columns.get("record") or portable(stem)
     if not record:
         raise ValueError("it has neither a record nor a path. Fill in one, or remove the row")
     if not stays_inside(record) or {"", "."} & set(record.split("/")):
         raise ValueError(f"record {record} cannot name a result file. Put paths under `path`")
     if any(len(part.encode()) > MAX_BYTES for part in record.split("/")):
         raise ValueError(f"the record's name is over {MAX_BYTES} bytes long. Shorten it")
+    # A record or a group may be called NA. Elsewhere that is how R writes an empty cell.
+    given = {name: cell for name, cell in columns.items() if cell.lower() not in _NOT_GIVEN}
     overrides, phases = _overrides(given), _phases(given.get("phases", ""))
-    group, exclude = given.get("group", ""), _exclusion(columns)
+    group = columns.get("group", "")
+    exclude = _exclusion(columns.get("exclude"), given.get("exclude_reason", ""))
     return Row(record, path, overrides, phases, group, exclude, columns, *_species(given))
 
 
-def _exclusion(columns: dict[str, str]) -> str:
-    flag, reason = columns.get("exclude"), columns.get("exclude_reason", "")
+def _exclusion(flag: str | None, reason: str) -> str:
     if flag is None:
         return reason
     if flag.lower() in _YES:
@@ -223,7 +224,7 @@ def _species(given: dict[str, str]) -> tuple[str, str]:
         species = _SPECIES.get(_key(cell))
         if _key(heading) == "species" and species:
             return species, ""
-        if _key(heading) == "species" and cell.lower() not in _NOT_GIVEN:
+        if _key(heading) == "species":
             warning = f"The sample sheet's species, {cell}, is none of {', '.join(SPECIES)}"
         elif species and get_close_matches(_key(heading), ["species"], cutoff=0.8):
             warning = f"The sample sheet's column {heading} is not named species"
@@ -233,11 +234,7 @@ def _species(given: dict[str, str]) -> tuple[str, str]:
 
 
 def _overrides(given: dict[str, str]) -> dict[str, Any]:
-    values: dict[str, Any] = {
-        name: cell
-        for name, cell in given.items()
-        if name in Input.model_fields and cell.lower() not in _NOT_GIVEN
-    }
+    values: dict[str, Any] = {name: given[name] for name in given if name in Input.model_fields}
     for name in values.keys() & {"channels", "reference"}:
         values[name] = split_list(values[name])
     if rate := values.get("sampling_rate"):
