@@ -5,6 +5,7 @@ import json
 import re
 import shutil
 import weakref
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,7 +16,12 @@ from running import beatstack, summary
 from scipy import stats
 
 from beatstack.methods import simulate
+from beatstack.pipeline.cache.results import Row
+from beatstack.pipeline.plan import Plan
+from beatstack.pipeline.plan.sources import Source
+from beatstack.pipeline.settings.config import load_settings
 from beatstack.records import store
+from beatstack.report import beat_charts, comparison, measure_charts, prose
 from beatstack.report.view import View
 
 HTML = '<img src=x onerror=alert(1)><b> "é{x}" #1?'
@@ -143,6 +149,49 @@ def test_a_page_marks_the_measured_boundaries_in_every_lead_and_overlays_the_pha
     assert waves["QRS"]["start"] - waves["P"]["start"] == pytest.approx(float(row["pr_ms"]))
     assert {trace["panel"] for trace in whole if "panel" in trace} == {LEAD, "vx", "vy", "vz"}
     assert {trace["name"].split()[0] for trace in shown["Phases"]["views"][0]} == {"rest", "work"}
+
+
+def test_the_delays_caption_counts_only_the_beats_that_have_a_delay(results):
+    aligned = store.read(results / "aligned/plain/a.nc")
+    aligned["delay"] = aligned["delay"].where(aligned["time"] <= aligned["time"][4])
+    (chart,) = beat_charts.delays(SimpleNamespace(load=lambda _: aligned))
+    assert chart.caption.startswith(f"5 of the {aligned.sizes['beat']} detections")
+
+
+def test_no_rate_is_drawn_across_a_gap():
+    rates = measure_charts.rates(np.array([0.0, 1, 2, 30, 30.5]), np.array([[2.4, 29.0]]))
+    np.testing.assert_array_equal(rates, [60, 60, np.nan, 120])
+
+
+def paragraph(rates_hz, overrides=None, species="human", skipped=()):
+    """The methods of a run in which one more record failed."""
+    sources = [Source(str(n), "", "") for n in range(len(rates_hz) + 1)]
+    figures = [{"fs_hz": hz, "lowpass_hz": min(250, hz / 2), "species": species} for hz in rates_hz]
+    rows = [Row(sources[0], figures=own, skipped=dict.fromkeys(skipped, "")) for own in figures]
+    return prose.methods(Plan(None, load_settings([], overrides or {}), sources, []), rows)[0]
+
+
+def test_the_methods_name_a_low_pass_only_where_it_ran():
+    assert "low-pass" not in paragraph([500, 360])
+    assert "low-pass at 250 Hz)" in paragraph([1000])
+    assert "low-pass was left out in 2 " in paragraph([1000, 500, 360])
+
+
+def test_the_methods_tell_what_ran_and_on_what():
+    full, lean = paragraph([1000]), paragraph([1000], {"detail": "lean"}, skipped=["adaptive"])
+    assert "Of 2 records" in full and "1 finished" in full and "aligned by weighted_ml" in full
+    assert "by LMS" in full and "woody" in full and "species" not in full
+    assert "by LMS" not in lean and "woody" not in lean
+    assert "(human 1, mouse 0.16)" in paragraph([1000], species="mouse")
+
+
+def test_a_lone_method_wins_no_contest_and_empty_columns_go():
+    rows = [Row(Source("a", "", ""), by_method={"weighted_ml": {"jitter_ms": 0.5}})]
+    verdict, _, table = comparison.alignment(
+        rows, load_settings([], {"detail": "lean"}).align
+    ).items
+    assert "least" not in verdict and "0.5 ms" in verdict
+    assert (table.columns, table.rows) == (["Method", "Jitter, ms"], [["weighted_ml", 0.5]])
 
 
 def test_a_page_holds_one_lead_of_each_signal_and_lets_the_rest_go(results):

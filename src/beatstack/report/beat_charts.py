@@ -5,6 +5,7 @@ import numpy as np
 from beatstack.methods.arrays import spread
 from beatstack.methods.ensemble import cut
 from beatstack.pipeline.datasets import aligned_positions, positions, samples
+from beatstack.report import naming
 from beatstack.report.parts import (
     INK,
     LAG,
@@ -29,7 +30,8 @@ def averages(view: View) -> list[Chart]:
     data = view.load("average")
     lag_ms, primary = 1000 * data["lag"].values, data.attrs["primary_method"]
     methods = [str(name) for name in data["method"].values]
-    average, noise = data["average"].values, data["noise"].values
+    factor, units = naming.scaled(data["average"].attrs["units"], view.waveform)
+    average, noise = factor * data["average"].values, factor * data["noise"].values
     overlaid, differences = {}, {}
     for lead in dict.fromkeys([view.lead, *range(len(view.names))[:_MOST_LEADS]]):
         lines, bands, apart = [], [], []
@@ -43,7 +45,6 @@ def averages(view: View) -> list[Chart]:
             if method != primary:
                 apart.append(line(method, lag_ms, own - average[methods.index(primary), lead], ink))
         overlaid[view.names[lead]], differences[view.names[lead]] = bands + lines, apart
-    units = data["average"].attrs["units"]
     caption = "Bands cover 95% at each lag. Click a name to hide it, or twice to see it alone."
     charts = [Chart("Average by method", caption, LAG, units, overlaid)]
     if len(methods) > 1:
@@ -62,8 +63,10 @@ def strip(view: View) -> list[Chart | Table]:
     length_s = max(_STRIP_S, _STRIP_BEATS * min(float(np.median(np.diff(times))), _STRIP_S))
     left_out = np.convolve(reason != 0, np.ones(min(_STRIP_BEATS, len(times))), "valid")
     starts = {"Start": view.time[0], "Middle": times[len(times) // 2]}
-    if left_out.any():
-        starts["Most beats left out"] = times[left_out.argmax()] - length_s / _STRIP_BEATS / 2
+    if view.time[-1] - view.time[0] <= length_s:
+        del starts["Middle"]
+    elif left_out.any():
+        starts["Most left out"] = times[left_out.argmax()] - length_s / _STRIP_BEATS / 2
     views = {}
     for name, start_s in starts.items():
         part = view.stretch(start_s, length_s)
@@ -78,9 +81,10 @@ def strip(view: View) -> list[Chart | Table]:
                 points(meanings[code], at, height, colour("", code), 9, marker=marker)
             )
     codes, counts = np.unique(reason, return_counts=True)
-    rows = [["Beats", *counts.tolist()], ["%", *(100 * counts / len(times)).round(1).tolist()]]
+    rows = [["Number", *counts.tolist()], ["%", *(100 * counts / len(times)).round(1).tolist()]]
+    caption = "A triangle marks a repetition that is kept, and a cross one that is left out."
     return [
-        Chart("Detections", "", "Time, s", view.label, views, wide=True),
+        Chart("Detections", caption, "Time, s", view.label, views, wide=True),
         Table(["Kept, or why not", *(meanings[code] for code in codes)], rows),
     ]
 
@@ -126,13 +130,14 @@ def stacks(view: View) -> list[Chart]:
 def delays(view: View) -> list[Chart]:
     aligned = view.load("align")
     times, primary = aligned["time"].values, aligned.attrs["primary_method"]
-    few = spread(len(times), 1500)
+    timed = np.flatnonzero(np.isfinite(aligned["delay"].values).any(axis=0))
+    few = timed[spread(len(timed), 1500)]
     traces = [
         points(method, times[few], 1000 * own[few], colour(method), visible=visible)
         for method, own in zip(aligned["method"].values, aligned["delay"].values, strict=True)
         for visible in [True if method == primary else "legendonly"]
     ]
-    caption = f"{len(few)} of {len(times)} beats. Click a method's name to add it."
+    caption = f"{len(few)} of the {len(times)} detections are shown. Click a method to add it."
     layout = {"showlegend": True}
     return [Chart("Delays", caption, "Time, s", "Delay, ms", {"": traces}, layout, wide=True)]
 

@@ -44,11 +44,15 @@ def adaptive(view: View) -> list[Chart]:
         ]
         error = data["error"].values[index, few, view.lead]
         errors.append(points(basis, times[few], error, colour("", index), 3))
+    caption = (
+        "The estimate starts from zero, and takes about 1 / adaptive.mu beats to near its full "
+        "height. Read amplitudes from the average instead."
+    )
     return [
-        Chart("The estimate as beats arrive", "", LAG, view.label, views),
+        Chart("The estimate as beats arrive", caption, LAG, view.label, views),
         Chart(
             "Error before each update",
-            "It falls as the estimate converges, to the noise and what the basis cannot express.",
+            "The error falls until only noise, and what the basis cannot express, are left.",
             "Time, s",
             f"RMS in {view.label}",
             {"": errors},
@@ -73,7 +77,13 @@ def denoised(view: View) -> list[Chart]:
             line("after", view.time[part], after[part], INK, 1.2),
         ]
     title = f"Before and after {_DENOISERS[data.attrs['denoiser']]}"
-    charts = [Chart(title, "", "Time, s", view.label, views, wide=not data.data_vars)]
+    caption = ""
+    if "beats" in view.made and view.load("beats").attrs["analysis_signal"] == "filtered":
+        caption = (
+            "The averages and measures come from the signal before denoising. "
+            "--set analysis_signal=denoised takes them from the signal after it."
+        )
+    charts = [Chart(title, caption, "Time, s", view.label, views, wide=not data.data_vars)]
     if "own_share" in data:
         charts.append(_own_share(data["moment"].values, data["own_share"].values[view.lead]))
     if "coherence" in data:
@@ -127,7 +137,8 @@ def scores(view: View) -> list[Chart | Table]:
         for index, (name, (start, stop)) in enumerate(data.attrs["phases"].items())
     ]
     caption = (
-        f"Lead {data.attrs['lead']}, beat by beat, against a template of quiet beats; 1 is alike. "
+        f"Each beat of lead {data.attrs['lead']} is compared with a template of quiet beats, and "
+        "scores 1 if it has the same shape. "
         "S also falls when the heart rate changes, with no noise at all. An LMS estimate scores "
         "near 1 by construction, which is no proof of its fidelity."
     )
@@ -138,10 +149,10 @@ def scores(view: View) -> list[Chart | Table]:
 
 def _by_phase(view: View) -> Table:
     data = view.load("scores")
-    columns = {"s_before": "S before", "noise_before_uv": "Noise before, µV"}
+    columns = {"s_before": "S index", "noise_before_uv": "Noise, µV"}
     caption = "Noise is how a kept beat differs from those on either side, whatever the heart rate."
     if "denoise" in view.made:
-        columns |= {"s_after": "S after", "noise_after_uv": "Noise after, µV"}
+        columns |= {"s_after": "S, denoised", "noise_after_uv": "Noise, denoised, µV"}
         if (denoiser := view.load("denoise").attrs["denoiser"]) != "nlms":
             caption += (
                 f" After {_DENOISERS[denoiser]}, S is high and the noise is low by construction, "
@@ -180,8 +191,8 @@ def late_potentials(view: View) -> list[Chart | Table]:
     )
     rows = [
         ["Filtered QRS, ms", float(data["filtered_qrs_ms"]), "over 114"],
-        ["RMS of its last 40 ms, µV", float(data["rms40_uv"]), "under 20"],
-        ["Its end under 40 µV, ms", float(data["las40_ms"]), "over 38"],
+        ["RMS of its last 40 ms (RMS40), µV", float(data["rms40_uv"]), "under 20"],
+        ["Length of its tail under 40 µV (LAS40), ms", float(data["las40_ms"]), "over 38"],
         ["Criteria met, of three", float(data["late_criteria_met"]), ""],
         ["Noise, µV", float(data["noise_uv"]), "must be under 1"],
     ]

@@ -15,7 +15,7 @@ FIGURES = {
     "bandwidth_hz": "Bandwidth, Hz",
     "residual_noise_uv": "Noise left, µV",
     "eigenvalue_ratio": "Eigenvalue ratio",
-    "n_averaged": "Beats",
+    "n_averaged": "Number averaged",
 }
 _MOST_GROUPS = 12
 _MOST_POINTS = 2000
@@ -25,10 +25,22 @@ def _verdict(rows: list[Row], settings: Align) -> str:
     wins = _wins(rows, settings.methods)
     best, count = wins.most_common(1)[0]
     median = median_of_known(_figures(rows, best, "jitter_ms"))
+    if len(settings.methods) == 1:
+        return f"Only {best} was run. It left a median jitter of {shown(median)} ms."
     return (
-        f"{best} left the least jitter in {count} of {wins.total()} records, with a median of "
-        f"{shown(median)} ms. The later stages used {settings.primary}."
+        f"Jitter could be estimated in {wins.total()} of {len(rows)} records, and {best} left the "
+        f"least in {count} of them. Its median jitter is {shown(median)} ms. The later stages used "
+        f"{settings.primary}."
     )
+
+
+def method_table(figures: dict[str, dict[str, float]], caption: str) -> Table:
+    """A row for each method, and a column for each heading under which some method has a figure."""
+    heads = dict.fromkeys(
+        head for own in figures.values() for head, value in own.items() if shown(value)
+    )
+    rows = [[method, *map(own.get, heads)] for method, own in figures.items()]
+    return Table(["Method", *heads], rows, caption)
 
 
 def alignment(rows: list[Row], settings: Align) -> Section:
@@ -38,26 +50,35 @@ def alignment(rows: list[Row], settings: Align) -> Section:
     groups = _groups(rows)
     chart = Chart(
         "Jitter that each method leaves",
-        "Estimated from frequency bands that the method did not see; less is better. "
+        "Jitter is the timing error that remains, so less is better. It is estimated from "
+        "frequency bands that the method did not see. "
         "Boxes hold the middle half of the records, and whiskers reach the extremes.",
         "Jitter, ms",
         "",
         {name: _boxes(members, methods) for name, members in groups.items()},
         {"showlegend": False, "xaxis": {"type": "log"}, "yaxis": {"autorange": "reversed"}},
+        wide=True,
     )
     wins = _wins(rows, methods)
-    medians = [
-        [method, wins[method], *(median_of_known(_figures(rows, method, name)) for name in FIGURES)]
+    medians = {
+        method: {head: median_of_known(_figures(rows, method, n)) for n, head in FIGURES.items()}
         for method in methods
-    ]
-    caption = "Medians over records. Bandwidth is 132.5 / jitter, where averaging loses 3 dB."
+    }
+    if wins and len(methods) > 1:
+        medians = {m: {"Records with least jitter": wins[m], **medians[m]} for m in methods}
+    caption = "The figures are medians over the records."
+    if wins:
+        caption += (
+            " Bandwidth is the frequency at which that jitter costs an average 3 dB, however "
+            "narrow the recording's own band."
+        )
     items: list[Chart | Table | str] = [
         chart if wins else "No record has enough beats, or clear enough ones, to estimate jitter.",
-        Table(["Method", "Best in", *FIGURES.values()], medians, caption, wide=False),
+        method_table(medians, caption),
     ]
     if wins:
         items.insert(0, _verdict(rows, settings))
-    if len(groups) > 1:
+    if wins and len(groups) > 1:
         by_group = [
             [
                 method,

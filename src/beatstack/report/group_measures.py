@@ -128,7 +128,10 @@ def _table(values: Values, parts: list[str], groups: dict[str, list[int]]) -> Ta
                 if any(numbers is not None for numbers in own):
                     lead = [channel] if channel else []
                     rows.append([*lead, naming.part_name(part), group, *map(_cell, own)])
-    caption = "Median (number of records with the figure), and below it the quartiles."
+    caption = (
+        "Each cell gives the median, and in brackets the number of records with that figure. "
+        "With three or more, the quartiles follow."
+    )
     if any("axis" in figure for figure in figures):
         caption += " Axes run from -180° to 180°."
     if any(naming.kind_of(part) == "phase" for part in parts):

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.methods.arrays import spread
+from beatstack.methods.stretches import runs
 from beatstack.pipeline.datasets import measures
 from beatstack.report import naming
 from beatstack.report.parts import (
@@ -65,6 +66,8 @@ def _table(rows: list[dict[str, Any]], waveform: str) -> Table:
     columns = list(dict.fromkeys(_columns(rows, waveform, cells.values())))
     heads = ["Average", "Lead"] if rows[0]["channel"] else ["Average"]
     caption = "± is the 95% interval from resampling: it covers noise, not a method's own error."
+    if waveform == "ecg" and rows[0]["channel"]:
+        caption += " Amplitudes count from just before the QRS, not from the plot's zero."
     if any(naming.kind_of(row["part"]) == "phase" for row in rows):
         caption += naming.MIXED
     caption += "".join(f" Missing {', '.join(own)}: {why}." for why, own in reasons.items())
@@ -99,7 +102,7 @@ def trends(view: View) -> list[Chart | str]:
     times_s = view.load("align")["time"].values
     times = times_s / unit_s
     if data.attrs["waveform"] != "evoked":
-        traces += _by_beat("Rate, 1/min", times[1:], 60 / np.diff(times_s))
+        traces += _by_beat("Rate, 1/min", times[1:], rates(times_s, _blind_s(view)))
     for name in map(str, data.data_vars):
         if name.endswith("_series"):
             figure = f"{name.removesuffix('_series')}_ms"
@@ -113,13 +116,24 @@ def trends(view: View) -> list[Chart | str]:
         start, stop = np.clip(_bounds(data)[row], *view.time[[0, -1]]) / unit_s
         name = naming.part_name(data["part"].values[row])
         traces.append(span(name, start, stop, MUTED if index % 2 else "#dde2e8"))
-    caption = f"{naming.REPETITIONS[data.attrs['waveform']]} as dots, up to {_MOST_POINTS:,}."
+    caption = f"Each dot is one repetition, and up to {_MOST_POINTS:,} are shown."
     if _parts(data, "time"):
         caption += " The line joins the averages of stretches of time, with their 95% intervals."
     elif data.sizes["figure"]:
         caption += " --set average.by=phase,label,60s adds the figures of each minute's average."
     panels = Panels(columns=1, same_y=False)
     return [Chart("Over time", caption, f"Time, {unit}", "", {"": traces}, {}, True, panels)]
+
+
+def rates(times_s: np.ndarray, blind_s: np.ndarray) -> np.ndarray:
+    """A minute, from each interval. NaN across a `blind_s` (start, stop), which may hide beats."""
+    hidden = np.histogram(blind_s.mean(axis=1), times_s)[0] > 0
+    return np.where(hidden, np.nan, 60 / np.diff(times_s))
+
+
+def _blind_s(view: View) -> np.ndarray:
+    gaps = view.time[runs(np.isnan(view.signal.values)) - [0, 1]]
+    return np.concatenate([gaps, view.load("beats")["unusable"].values])
 
 
 def _members(view: View) -> dict[str, Any]:

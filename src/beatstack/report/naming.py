@@ -20,7 +20,7 @@ HEADLINE = {
 }
 KINDS = {"phase": "Phases", "label": "Labels", "class": "Classes", "time": "Stretches of time"}
 REPETITIONS = {"ecg": "Beats", "evoked": "Trials", "respiration": "Breaths"}
-MIXED = " The whole record mixes its phases, which smears whatever differs: go by the phases' own."
+MIXED = " The whole record's average blurs whatever differs between phases, so prefer their rows."
 
 
 def kind_of(part: str) -> str:

@@ -14,8 +14,8 @@ _COLUMNS = {
     "data_origin": ("data", ""),
     "n_beats": ("beats", ""),
     "n_kept": ("kept", ""),
-    "s_before": ("S before", ".3f"),
-    "s_after": ("S after", ".3f"),
+    "s_before": ("S index", ".3f"),
+    "s_after": ("S, denoised", ".3f"),
     "filtered_qrs_ms": ("filtered QRS, ms", ".0f"),
 }
 
@@ -38,7 +38,7 @@ def describe(folder: Path) -> Outcome:
     lines = [*_table(done[:_SHOWN]), *_more(done)]
     lines += [f"failed  {line}" for line in failed[:_SHOWN]] + _more(failed)
     if passed := [Path(row["path"]).name for row in _read(folder / "passed_over.csv")]:
-        lines.append(f"Passed over as no recordings: {_some(passed)} (passed_over.csv says why)")
+        lines.append(f"Not taken as recordings: {_some(passed)} (passed_over.csv says why)")
     lines += [f"{len(done)} of {len(rows)} records ok{others}.", f"Results: {folder}"]
     report = folder / "report" / "index.html"
     if report.exists():

@@ -29,8 +29,8 @@ _COLUMNS = {
     "precision": "Precision, %",
     "jitter_ms": "Jitter, ms",
     "residual_noise_uv": "Noise left, µV",
-    "s_before": "S before",
-    "s_after": "S after",
+    "s_before": "S index",
+    "s_after": "S, denoised",
     "filtered_qrs_ms": "Filtered QRS, ms",
 }
 
@@ -86,7 +86,11 @@ def _records(rows: list[Row], pages: dict[str, str]) -> Table:
         [row.source.name, _status(row), *(own[name] for name in columns), _remarks(row)]
         for row, own in zip(rows, values, strict=True)
     ]
-    caption = "Jitter and noise are those of the primary method. Click a heading to sort."
+    caption = (
+        "A flagged record has a warning, and still counts in the averages above. Jitter and noise "
+        "are those of the primary alignment method. The S index is 1 where every repetition has "
+        "the template's shape. Click a heading to sort."
+    )
     if len(pages) < sum(row.status == "ok" for row in rows):
         caption += (
             f" {len(pages)} records have a page. For another, run the same command with "
@@ -109,7 +113,7 @@ def _values(row: Row) -> dict[str, Any]:
     found = row.figures | row.by_method.get(row.figures.get("primary_method", ""), {})
     found["group"] = row.source.columns.get("group") or None
     if "n_kept" in found:
-        found["kept"] = 100 * found["n_kept"] / found["n_beats"]
+        found["kept"] = round(100 * found["n_kept"] / found["n_beats"], 1)
     if found.get("data_origin") == "recorded":
         del found["data_origin"]
     found |= {name: whole_ms(found.get(name)) for name in INTERVALS}
@@ -132,7 +136,9 @@ def _rounded(value: Any) -> Any:
 def _passed_over(plan: Plan) -> list[str]:
     names = [Path(path).name for path, _ in plan.passed_over]
     listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
-    return [f"Passed over as no recordings (passed_over.csv says why): {listed}"] * bool(names)
+    return [f"These files were not taken as recordings (see passed_over.csv): {listed}"] * bool(
+        names
+    )
 
 
 def _stages(plan: Plan) -> Table:

@@ -29,11 +29,11 @@ def every_lead(view: View) -> list[Chart]:
     for row in rows[:MOST_LINES]:
         spans = _spans(view, data["part"].values[row])
         views[_name(data, row)] = spans + _leads(data, row, _window(data, spans), INK, False)
-    shaded = "the windows that are measured" if _evoked(data) else "the waves, from all leads"
+    shaded = "the measured windows" if _evoked(data) else "the waves that could be measured"
     repetitions = naming.REPETITIONS[data.attrs["waveform"]].lower()
     caption = (
-        f"Aligned by {data.attrs['primary_method']}. The band about the line covers 95% at each "
-        f"lag. Shaded: {shaded}. Left out are {repetitions} whose window leaves the record."
+        f"The kept {repetitions}, aligned by {data.attrs['primary_method']}, in a 95% band. Any "
+        f"that lie too near a gap or an end of the record are left out. Shading marks {shaded}."
     )
     return [_chart(data, "Average", caption, views)]
 

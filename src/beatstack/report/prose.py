@@ -3,9 +3,11 @@
 from collections.abc import Iterator
 
 from beatstack.methods.alignment.table import METHODS
+from beatstack.methods.species import SPECIES
 from beatstack.pipeline.cache.results import Row
 from beatstack.pipeline.plan import Plan
 from beatstack.pipeline.settings import Settings
+from beatstack.report.naming import REPETITIONS
 
 _DETECTORS = {
     "qrs": "QRS complexes were detected in all leads, each weighted by its local quality",
@@ -18,9 +20,13 @@ _AVERAGES = {
     "weighted": "their mean, weighted by inverse noise variance",
     "median": "their median",
 }
+_BASELINES = {
+    "ecg": "Amplitudes were counted from the PR segment.",
+    "evoked": "Amplitudes were counted from the mean before the stimulus.",
+}
 _MEASURES = {
     "ecg": "The onsets and ends of P, QRS and T were found in each average from all leads "
-    "together, and gave the intervals (QTc by Fridericia's formula) and the amplitudes",
+    "together, and gave the amplitudes and the intervals (in humans, QTc by Fridericia's formula)",
     "evoked": "Peak latency and mean amplitude were measured in each average",
     "respiration": "Inspiration, expiration and the swing were measured in each average",
 }
@@ -40,21 +46,21 @@ _DENOISERS = {
 
 
 def methods(plan: Plan, done: list[Row]) -> list[str]:
-    text = " ".join(_sentences(plan.settings, done))
-    changed = [source for source in plan.sources if source.overrides]
-    if any("denoise" in source.overrides for source in changed):
-        text += (
-            " The demo's MIT-BIH excerpt, which has no reference, was cleaned by the ensemble "
-            "method."
-        )
-    if any("denoise" not in source.overrides for source in changed):
-        text += " The sample sheet gave some records their own channels, rate, range or phases."
-    return [text]
+    settings = plan.settings
+    sentences = [
+        f"Of {len(plan.active)} records processed with beatstack, {len(done)} finished.",
+        *_cleaning(settings, done),
+        *_averaging(settings),
+        *_scoring(settings, done),
+        *_exceptions(settings, done),
+    ]
+    return [" ".join(sentences)]
 
 
-def _sentences(settings: Settings, done: list[Row]) -> Iterator[str]:
-    yield f"Records were processed with beatstack, and {len(done)} finished."
+def _cleaning(settings: Settings, done: list[Row]) -> Iterator[str]:
     yield _filtering(settings, done)
+    if hum_hz := settings.filter.notch_hz:
+        yield f"Mains hum at {hum_hz:g} Hz was estimated in the quiet stretches and subtracted."
     if any("denoise" not in row.skipped for row in done):
         own = settings.denoise
         nlms = f"NLMS with {own.taps} taps and a step of {own.mu:g} (Celka 2007)"
@@ -62,30 +68,56 @@ def _sentences(settings: Settings, done: list[Row]) -> Iterator[str]:
         yield _DENOISERS[own.method].format(nlms=nlms, ensemble=_ENSEMBLE)
         read = {"filtered": "filtered signal", "denoised": "denoised signal, where there was one"}
         yield f"The following steps read the {read[settings.analysis_signal]}."
-    beats = settings.beats
-    shape = (
-        f", and those of shape class {beats.shape_class} (0 is the commonest) were kept, "
-        f"with a correlation threshold of {beats.min_correlation:g}"
-    )
-    yield f"{_DETECTORS[beats.detector]}{shape * beats.by_shape}."
-    align = settings.align
-    names = "; ".join(
-        f"{name} ({', '.join(filter(None, [METHODS[name].description, METHODS[name].citation]))})"
-        for name in align.methods
-    )
+
+
+def _filtering(settings: Settings, done: list[Row]) -> str:
+    own = settings.filter
+    # Without a low-pass, a record's band ends at its Nyquist frequency.
+    slow = sum(row.figures["lowpass_hz"] >= row.figures["fs_hz"] / 2 for row in done)
+    lowpass_hz = None if done and slow == len(done) else own.lowpass_hz
+    edges = {"high-pass": own.highpass_hz, "low-pass": lowpass_hz}
+    used = ", ".join(f"{kind} at {hz:g} Hz" for kind, hz in edges.items() if hz)
+    if not used:
+        return "No high-pass or low-pass filter was applied."
+    if lowpass_hz and slow:
+        used += f"; the low-pass was left out in {slow} whose sampling rate is too low for it"
+    return f"The signals were filtered with zero phase ({used})."
+
+
+def _averaging(settings: Settings) -> Iterator[str]:
+    beats, align = settings.beats, settings.align
+    repetitions = REPETITIONS[settings.waveform].lower()
+    yield f"{_DETECTORS[beats.detector]}."
+    if beats.by_shape:
+        yield (
+            f"Those of shape class {beats.shape_class} (0 is the commonest) were kept, with a "
+            f"correlation threshold of {beats.min_correlation:g}, unless they were premature."
+        )
+    yield f"Incomplete, clipped and noisy {repetitions} were left out, lead by lead."
+    search = f"on {_span(align.window_ms)}, with shifts of up to {align.max_shift_ms:g} ms"
+    if align.primary == "fiducial":
+        yield "The rest were left at their fiducial points."
+    else:
+        yield f"The rest were aligned by {_cited(align.primary)} {search}."
     yield (
-        f"They were aligned on {_span(align.window_ms)} about the fiducial point, with shifts of "
-        f"up to {align.max_shift_ms:g} ms, by: {names}."
+        f"They were averaged from {_span(beats.window_ms)}, with band-limited interpolation, as "
+        f"{_AVERAGES[settings.average.kind]}."
     )
+    if settings.average.baseline and settings.waveform in _BASELINES:
+        yield _BASELINES[settings.waveform]
+    yield f"{_MEASURES[settings.waveform]}, with 95% intervals from resampling the {repetitions}."
+    if others := [_cited(name) for name in align.methods if name != align.primary]:
+        yield f"For comparison, they were also aligned {search}, by: {'; '.join(others)}."
+
+
+def _scoring(settings: Settings, done: list[Row]) -> Iterator[str]:
+    if any("adaptive" not in row.skipped for row in done):
+        yield (
+            f"The waveform was tracked by LMS with a step of {settings.adaptive.mu:g} "
+            f"(bases: {', '.join(settings.adaptive.bases)}; Jané et al. 1991)."
+        )
     yield (
-        f"The delays were applied by band-limited interpolation, and the beats were averaged from "
-        f"{_span(beats.window_ms)} as {_AVERAGES[settings.average.kind]}."
-    )
-    yield f"{_MEASURES[settings.waveform]}, with 95% intervals from resampling the repetitions."
-    yield (
-        f"With the delays of {align.primary}, the waveform was tracked by LMS with a step of "
-        f"{settings.adaptive.mu:g} (bases: {', '.join(settings.adaptive.bases)}; Jané et al. "
-        f"1991), and each beat was scored from {_span(settings.scores.window_ms)} with the "
+        f"Each repetition was scored in one lead from {_span(settings.scores.window_ms)} with the "
         "modified S index (Celka 2007)."
     )
     if any("noise_uv" in row.figures for row in done):
@@ -96,17 +128,25 @@ def _sentences(settings: Settings, done: list[Row]) -> Iterator[str]:
         )
 
 
-def _filtering(settings: Settings, done: list[Row]) -> str:
-    own = settings.filter
-    edges = {"high-pass": own.highpass_hz, "low-pass": own.lowpass_hz, "notch": own.notch_hz}
-    used = ", ".join(f"{kind} at {hz:g} Hz" for kind, hz in edges.items() if hz)
-    if not used:
-        return "No filter was applied."
-    slow = sum(row.figures["lowpass_hz"] < (own.lowpass_hz or 0) for row in done)
-    lowered = f"; the low-pass was left out in {slow} whose sampling rate is too low for it" * bool(
-        slow
-    )
-    return f"They were filtered with zero phase ({used}{lowered})."
+def _exceptions(settings: Settings, done: list[Row]) -> Iterator[str]:
+    """What the settings do not tell of some records."""
+    animals = sorted({row.figures["species"] for row in done} | {settings.species})
+    if settings.waveform == "ecg" and animals != ["human"]:
+        scales = ", ".join(f"{name} {SPECIES[name].scale:g}" for name in animals)
+        yield (
+            f"The windows and bands above are for a {settings.species}; default time constants "
+            f"were scaled to each record's species ({scales})."
+        )
+    overrides = [row.source.overrides for row in done]
+    if any("denoise" in own for own in overrides):
+        yield "The demo's MIT-BIH excerpt has no reference, and was cleaned by the ensemble method."
+    if any("input" in own or "average" in own for own in overrides):
+        yield "The sample sheet gave some records their own channels, rate, range or phases."
+
+
+def _cited(name: str) -> str:
+    method = METHODS[name]
+    return f"{name} ({', '.join(filter(None, [method.description, method.citation]))})"
 
 
 def _span(window_ms: tuple[float, float]) -> str:

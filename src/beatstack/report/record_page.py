@@ -1,5 +1,6 @@
 """One record's page."""
 
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ from beatstack.pipeline.cache.ledger import Entry
 from beatstack.pipeline.cache.results import Row, row_of
 from beatstack.pipeline.plan.sources import Source
 from beatstack.report import beat_charts, cleaning_charts, measure_charts, naming, part_charts
-from beatstack.report.comparison import FIGURES
+from beatstack.report.comparison import FIGURES, method_table
 from beatstack.report.overview import HOME, INTERVALS, page_of, whole_ms
 from beatstack.report.parts import Chart, Section, Table
 from beatstack.report.render import write_page
@@ -32,8 +33,9 @@ def write_record(
         ("LMS estimate", "adaptive", cleaning_charts.adaptive),
         ("Denoising", "denoise", cleaning_charts.denoised),
         ("S index", "scores", cleaning_charts.scores),
-        ("Late potentials", "late_potentials", cleaning_charts.late_potentials),
     ]
+    if view.waveform == "ecg":
+        parts.append(("Late potentials", "late_potentials", cleaning_charts.late_potentials))
     sections, explained = [], set()
     for title, stage, draw in parts:
         if stage in view.made:
@@ -81,7 +83,7 @@ def _facts(row: Row, waveform: str) -> dict[str, Any]:
         "Sampled at, Hz": found["fs_hz"],
         "Leads": found["n_leads"],
         repetitions: found.get("n_beats"),
-        f"{repetitions} a minute": found.get("rate_per_min"),
+        f"{repetitions} a minute": round(found.get("rate_per_min", math.nan), 1),
         "Kept": found.get("n_kept"),
         **{heading: whole_ms(found.get(name)) for name, heading in INTERVALS.items()},
         "Sensitivity, %": found.get("sensitivity"),
@@ -90,9 +92,12 @@ def _facts(row: Row, waveform: str) -> dict[str, Any]:
 
 
 def _methods(row: Row, view: View) -> Table:
-    rows = [[method, *map(own.get, FIGURES)] for method, own in row.by_method.items()]
+    figures = {
+        method: {head: own.get(name, math.nan) for name, head in FIGURES.items()}
+        for method, own in row.by_method.items()
+    }
     usual = (
         "Jitter is estimated from frequency bands that the method did not see. Bandwidth is what "
         "that jitter would allow, however narrow the recording's own band."
     )
-    return Table(["Method", *FIGURES.values()], rows, view.load("align").attrs["note"] or usual)
+    return method_table(figures, view.load("align").attrs["note"] or usual)

@@ -68,8 +68,8 @@ def recovered(rows: list[Row], waveform: str) -> Section:
                 name = name if np.ptp(grand.counts[channels]) else name.replace("n ≤", "n =")
                 views[view] += banded(name, lag_ms, mean, margin, colour("", index), panel, True)
     caption = (
-        "A grand average is the mean of n records' averages. Where a lead is in three or "
-        "more, the band is the mean's 95% interval at each lag (Student's t). "
+        "A line marked with n is a grand average: the mean of n records' averages. Where three or "
+        "more records have the lead, the band is the mean's 95% interval (Student's t). "
         f"waveforms.nc has every record and lead.{left_out(rows, groups)}"
     )
     x_label, y_label = naming.lag_name(waveform), scales[channels[0]][1] if one_unit else ""
