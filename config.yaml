@@ -3,17 +3,17 @@
 # and `species`.
 format_version: 1
 
-# Files, folders (searched to any depth) or physionet:DB/VERSION[/RECORD]. None: the demo.
+# Files, folders (searched to any depth) or physionet:DB/VERSION[/RECORD]. [] runs the demo.
 inputs: []
 sample_sheet: null # a CSV or TSV with a row for each record
 path_column: null # where the sheet is a database's own table: the column that names the recordings
 output: results # counts from the current folder
 waveform: ecg # ecg, evoked or respiration
 species: human # or dog, rabbit, rat, mouse: scales the windows, bands and limits of an ECG
-analysis_signal: filtered # or denoised: what detection and all after it read
-detail: full # lean runs the primary method alone, and keeps only what the tables and waveforms.nc need
-keep_signals: true # false deletes signals/, filtered/ and denoised/ once they have served
-batches: null # shares of the records, each a job; null gives one for up to 1,000 records
+analysis_signal: filtered # or denoised: the signal that detection and the later stages read
+detail: full # lean runs only align.primary, and keeps only what the tables and waveforms.nc need
+keep_signals: true # false deletes signals/, filtered/ and denoised/ once they have been read
+batches: null # the number of jobs for each stage; null gives each up to about 1,000 records
 
 download:
   base_url: https://physionet.org/files
@@ -30,7 +30,7 @@ input:
   variable: null # the MATLAB variable or the worksheet that holds the signals
   annotations: atr # extension of the WFDB annotation file, or `none`
   marker: null # the column or channel that holds event codes
-  # For text files, where the reader asks:
+  # For text files, if an error message asks for them:
   time_column: null # its name, or `none` to take rows as evenly spaced
   time_unit: null # h, min, s, ms, us or ns
   delimiter: null # tab, comma, semicolon, space or "|"
@@ -44,11 +44,12 @@ filter:
   notch_hz: null # 50 or 60
 
 denoise:
-  # nlms needs a reference. ensemble, for muscle noise, needs none, and nor does projection.
+  # nlms skips a record that has no reference channel. ensemble, which is for muscle noise, and
+  # projection need none.
   method: nlms # or ensemble, nlms_then_ensemble, projection, nlms_or_projection
-  taps: 5
+  taps: 5 # the length of the NLMS filter
   mu: 0.0049 # the NLMS step
-  eps: null # the regulariser; null is taps times the reference's variance
+  eps: null # keeps the step finite; null is taps times the reference's variance
 
 beats:
   detector: auto # qrs (ECG), sleepecg, breaths, or events: the record's annotations or markers
@@ -57,7 +58,7 @@ beats:
   shape_window_ms: auto # the part that tells shapes apart; ECG: [-100, 100]
   by_shape: auto # keep only one shape; ECG: true
   shape_class: 0 # the shape to keep: 0 is the commonest, 1 the next
-  min_correlation: 0.9 # with that shape
+  min_correlation: 0.9 # the correlation with that shape that a beat needs
 
 align:
   # There are also woody_improved, and for tiny ensembles eigen_brute and eigen_simplex.
@@ -71,23 +72,24 @@ align:
     - woody
     - eigen
     - weighted_ml
-  primary: auto # the one that later stages use; ECG: weighted_ml, or else another of the methods
+  primary: auto # the method that later stages use; ECG: weighted_ml, if it is among the methods
   window_ms: auto # the part to align on; ECG: [-75, 75]
-  max_shift_ms: auto # ECG: 20
+  max_shift_ms: auto # the largest delay; ECG: 20
   woody_subsample: true # false keeps Woody's method to whole samples
 
 average:
   kind: weighted # by inverse noise variance; or mean, or median
-  baseline: true # count from PR, or from before the stimulus; false averages the filtered signal as it is
+  baseline: true # zero is the PR segment, or the time before the stimulus; false leaves the level
   by: [phase, label] # further averages; also class, and a length of time such as 60s; or none
 
 measures:
-  series: true # PR and QT of each beat, or the latency of each trial
-  series_method: null # the alignment for those; null is the primary, or woody in place of fiducial
+  series: true # also measure PR and QT of each beat, or the latency of each trial
+  series_method: null # the method that times them; null is align.primary, or woody for fiducial
   windows_ms: {} # evoked: such as {P300: [250, 500], N1: [80, 160]}; {} is align.window_ms
-  difference: null # evoked: [A, B] measures label A less label B; null does if there are two
+  difference: null # evoked: [A, B] measures label A minus label B; null does so for two labels
   breath_signal: null # flow or volume; null goes by the channel's name and units
 
+# The LMS estimate, which follows a waveform that changes.
 adaptive:
   bases: [impulse, fourier, hermite]
   mu: 0.01 # the LMS step: the estimate remembers about 1 / (2 mu) beats
@@ -97,14 +99,15 @@ adaptive:
 late_potentials:
   leads: null # [X, Y, Z] by name; null recognises them
 
+# The S index, which says how like a clean template each beat is.
 scores:
-  lead: null # the lead to score; null is the first live one
+  lead: null # the lead to score; null is the first that is nearly free of gaps
   window_ms: auto # ECG: [-300, 300]
   template_range_s: null # take the template from [start, stop); null takes quiet beats
-  phases: {} # time ranges to score apart, such as {rest: [0, 60], rowing: [60, 180]}
+  phases: {} # time ranges to average and score apart, such as {rest: [0, 60], rowing: [60, 180]}
 
 report:
-  max_pages: 50 # records that get a page of their own, the flagged first
+  max_pages: 50 # records that get a page of their own, the failed and flagged first
   records: [] # others to give a page, by name
 
 # For `beatstack reproduce`.
