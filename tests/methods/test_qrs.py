@@ -132,6 +132,16 @@ def test_one_or_two_beats_are_found(times, seconds):
     assert errors(ecg(times, seconds), times) == (0, 0)
 
 
+@pytest.mark.parametrize("name", ["41", "47", "66"])
+def test_a_strip_that_opens_on_a_t_wave_or_ends_on_a_p_wave_gains_no_beat(data, name):
+    path = str(next((data / "ludb").rglob(f"{name}.hea")).with_suffix(""))
+    marks = wfdb.rdann(path, "ii")
+    beats = marks.sample[np.equal(marks.symbol, "N")]
+    start, stop = beats[0] + 40, beats[-1] - 30
+    found = start + detect_qrs(wfdb.rdrecord(path).p_signal[start:stop].T, 500)
+    assert found == pytest.approx(beats[1:-1], abs=20)
+
+
 def test_beats_20_ms_from_the_ends_are_found():
     times = np.linspace(0.02, 19.98, 26)
     assert errors(ecg(times, 20), times) == (0, 0)

@@ -92,6 +92,9 @@ def _by_size(peaks: _Peaks, merged: Merged, rate_hz: float) -> np.ndarray:
     for share, lasting_s in _SHADOWS:  # a late T wave is a slow one, and so has less in the bands
         reach = round(lasting_s * rate_hz), round(_LEAD_IN_S * rate_hz)
         beside = highest(merged.height, peaks.at, *reach)
+        # A record may open just after a QRS, or end just before one.
+        unseen = (peaks.at < reach[0]) | (peaks.at >= len(merged.height) - reach[1])
+        beside[unseen] = np.maximum(beside[unseen], 1)
         threshold = np.maximum(threshold, share * np.minimum(beside, 1.5))
     # To be larger than the usual QRS is no further evidence: artefacts are.
     return _SHARPNESS / (peaks.noise + _LEAST_NOISE) * np.log(peaks.height.clip(max=1) / threshold)
