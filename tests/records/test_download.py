@@ -16,7 +16,7 @@ class Client:
         self._where = {"base_url": mirror.base_url, "cache": cache, "retries": 2}
 
     def names(self, below=""):
-        return dict(physionet.list_records(self.mirror.spec + below, store=False, **self._where))
+        return dict(physionet.list_records(self.mirror.spec + below, **self._where))
 
     def fetch(self, name, below=""):
         files = physionet.fetch_record(

@@ -16,6 +16,7 @@ def test_a_download_gives_the_local_arrays_survives_a_fault_and_then_needs_no_ne
         beatstack(*words, status=3)
         assert [row["status"] for row in summary(out).values()] == ["ok", "ok", "failed"]
         assert "SHA-256" in summary(out)["b"]["reason"]
+        assert mirror.requests.count("RECORDS") == 1
 
         mirror.mend()
         mirror.requests.clear()

@@ -39,17 +39,13 @@ class Absent(TransientError):
     """A file that the server says it does not have."""
 
 
-def list_records(
-    spec: str, *, base_url: str, cache: Path, retries: int, store: bool = True
-) -> list[tuple[str, Path]]:
-    """Each record's name, and where its header or EDF will lie. `store=False` writes nothing."""
+def list_records(spec: str, *, base_url: str, cache: Path, retries: int) -> list[tuple[str, Path]]:
+    """Each record's name, and where its header or EDF will lie. This writes nothing."""
     database, wanted = _locate(spec, base_url, cache, retries)
     try:
         records = database.records(wanted)
     except TransientError as error:
         raise BeatstackError(f"{spec}: {error}") from error
-    if store:
-        keep_lists()
     if not records:
         nearest = get_close_matches(wanted, database.read_list("RECORDS").split(), n=1)
         hint = f" Did you mean {nearest[0]}?" if nearest else ""

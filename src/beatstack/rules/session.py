@@ -23,6 +23,7 @@ from beatstack.pipeline.runner.lock import hold_folder
 from beatstack.pipeline.settings import Settings
 from beatstack.pipeline.settings.config import load_settings
 from beatstack.pipeline.stages import WORKFLOW
+from beatstack.records.physionet import keep_lists
 
 Job = tuple[str, str]  # stage and batch
 
@@ -180,6 +181,7 @@ class Session(ABC):
             raise BeatstackError(
                 f"Another run is writing to {self.folder}, or just was. Try again."
             )
+        keep_lists()  # those that the plan fetched, which a dry run must not store
         run = record_run(self.folder, caller.command)
         sizes = self.start(run, self._our(self.workflow.dag.needrun_jobs()))
         caller.on_start(self.folder / run["file"], sizes)

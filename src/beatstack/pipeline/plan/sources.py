@@ -86,7 +86,6 @@ def expand(origin: str, settings: Settings, passed_over: list[tuple[str, str]]) 
             base_url=settings.download.base_url,
             cache=cache_folder(settings),
             retries=settings.download.retries,
-            store=False,  # this may be a dry run
         )
     else:
         found = find_recordings(Path(origin))
