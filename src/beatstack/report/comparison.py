@@ -56,7 +56,11 @@ def alignment(rows: list[Row], settings: Align) -> Section:
         "Jitter, ms",
         "",
         {name: _boxes(members, methods) for name, members in groups.items()},
-        {"showlegend": False, "xaxis": {"type": "log"}, "yaxis": {"autorange": "reversed"}},
+        {
+            "showlegend": False,
+            "xaxis": {"type": "log", "nticks": 5},
+            "yaxis": {"autorange": "reversed"},
+        },
         wide=True,
     )
     wins = _wins(rows, methods)

@@ -67,10 +67,10 @@ def _chart(
         ]
         for channel in channels
     }
-    caption = (
-        "Boxes hold the middle half of the records, and whiskers reach the extremes. The menu has "
-        f"the figures of each lead.{left_out(rows, groups)}"
-    )
+    caption = "Boxes hold the middle half of the records, and whiskers reach the extremes."
+    if len(views) > 1:
+        caption += " The menu has the figures of each lead."
+    caption += left_out(rows, groups)
     order = {"type": "category", "categoryarray": [naming.part_name(part) for part in parts]}
     layout = {"boxmode": "group", "xaxis": order}
     panels = Panels(columns=min(max(7 // len(parts) + 1, 2), 5), same_x=False, same_y=False)

@@ -76,6 +76,7 @@ def describe_studies(folder: Path, names: Sequence[str], size: float) -> str:
         if (table := folder / f"{name}.csv").exists():
             verdicts = Counter(row["agrees"] for row in _read(table))
             lines.append(f"{name}: {verdicts['True']} figures agree, {verdicts['False']} do not")
+    lines.append("Each study's page gives the known reasons for its disagreements.")
     return "\n".join([*lines, f"Results: {folder}", f"Report:  {folder / 'index.html'}"])
 
 

@@ -20,6 +20,7 @@ _FILES = (
 INTERVALS = {"pr_ms": "PR, ms", "qrs_ms": "QRS, ms", "qt_ms": "QT, ms", "qtc_ms": "QTc, ms"}
 _FEW = 12  # records, whose pages are linked at the top
 _COLUMNS = {
+    "remarks": "Reason or warnings",  # first, since a wide table's end is out of sight
     "group": "Group",
     "data_origin": "Data",
     "n_beats": "Beats",
@@ -83,7 +84,7 @@ def _records(rows: list[Row], pages: dict[str, str]) -> Table:
     values = [_values(row) for row in rows]
     columns = [name for name in _COLUMNS if any(own[name] is not None for own in values)]
     cells = [
-        [row.source.name, _status(row), *(own[name] for name in columns), _remarks(row)]
+        [row.source.name, _status(row), *(own[name] for name in columns)]
         for row, own in zip(rows, values, strict=True)
     ]
     caption = (
@@ -97,7 +98,7 @@ def _records(rows: list[Row], pages: dict[str, str]) -> Table:
             "--set report.records=NAME; only the report is made again."
         )
     return Table(
-        ["Record", "Status", *(_COLUMNS[name] for name in columns), "Reason or warnings"],
+        ["Record", "Status", *(_COLUMNS[name] for name in columns)],
         cells,
         caption,
         searchable=True,
@@ -105,12 +106,9 @@ def _records(rows: list[Row], pages: dict[str, str]) -> Table:
     )
 
 
-def _remarks(row: Row) -> str:
-    return " · ".join(filter(None, [row.reason, *row.warnings]))
-
-
 def _values(row: Row) -> dict[str, Any]:
     found = row.figures | row.by_method.get(row.figures.get("primary_method", ""), {})
+    found["remarks"] = " · ".join(filter(None, [row.reason, *row.warnings])) or None
     found["group"] = row.source.columns.get("group") or None
     if "n_kept" in found:
         found["kept"] = round(100 * found["n_kept"] / found["n_beats"], 1)

@@ -10,6 +10,7 @@ function cellOf(value, link) {
   if (link) holder.href = link;
   holder.textContent = value ?? "";
   if (typeof value === "number") cell.className = "number";
+  if (value?.length > 30) cell.className = "long";
   if (["failed", "flagged", "ok", "excluded"].includes(value)) cell.className = value;
   return cell;
 }
