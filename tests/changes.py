@@ -17,7 +17,7 @@ def _last_lead(signals):
 
 
 def without_last_lead(signals):
-    return signals.drop_isel(channel=_last_lead(signals))
+    return signals.isel(channel=np.arange(signals.sizes["channel"]) != _last_lead(signals))
 
 
 def reordered(signals):
