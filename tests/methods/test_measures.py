@@ -68,6 +68,12 @@ def test_amplitudes_count_from_pr_and_angles_are_those_of_the_areas():
     np.testing.assert_allclose(raised["st_level"], 0.1, atol=0.003)
 
 
+def test_a_pacing_spike_moves_no_amplitude():
+    found = measured(lambda lag: heartbeat(lag, p=None, st=0.1) + 2 * (np.abs(lag + 55) <= 1))
+    assert found["pr_ms"] is Missing.PACED
+    np.testing.assert_allclose(found["st_level"], 0.1, atol=0.003)
+
+
 def test_a_q_wave_is_no_s_wave_but_a_qs_wave_is():
     def shape(lag):
         leads = heartbeat(lag)

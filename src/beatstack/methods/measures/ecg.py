@@ -1,13 +1,14 @@
 """Intervals, amplitudes and axes of an averaged heartbeat.
 
-Amplitudes count from the mean of the 20 ms before the QRS's onset. An axis is that of the wave's
-area, and so is the spatial QRS-T angle. QTc is Fridericia's: QT over the cube root of RR in s.
+Amplitudes count from the PR segment. An axis is that of the wave's area, and so is the spatial
+QRS-T angle. QTc is Fridericia's: QT over the cube root of RR in s.
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
+from beatstack.methods.baseline import pr_segment
 from beatstack.methods.measures import vectors
 from beatstack.methods.measures.boundaries import Rhythm, delineate
 from beatstack.methods.measures.figure import Figure, Measured, Missing, between
@@ -66,7 +67,7 @@ def measure(
     onset, end = marks["qrs_onset"], marks["qrs_end"]
     if isinstance(onset, Missing) or isinstance(end, Missing):
         return Measured(dict.fromkeys(WHOLE, onset), dict.fromkeys(BY_LEAD, onset))
-    waves = waves - _mean(waves, lag, onset - _LEVEL, onset)[..., None]
+    waves = waves - _pr_level(waves, lag, onset)[..., None]
     spans = {wave: (marks[f"{wave}_onset"], marks[f"{wave}_end"]) for wave in ("p", "qrs", "t")}
 
     whole = {
@@ -89,6 +90,14 @@ def measure(
     by_lead["r_amplitude"], by_lead["s_amplitude"] = _r_and_s(waves, lag, onset[0], end[0])
     by_lead["st_level"] = _mean(waves, lag, end + _ST - _LEVEL / 2, end + _ST + _LEVEL / 2)
     return Measured(whole, by_lead)
+
+
+def _pr_level(waves: np.ndarray, lag: np.ndarray, onset: np.ndarray) -> np.ndarray:
+    """Not just before the QRS's `onset`, where a stimulus or the start of a slow Q wave may lie."""
+    step = lag[1] - lag[0]
+    fiducial = np.abs(lag).argmin(keepdims=True)
+    stop = np.minimum(step * pr_segment(waves[0], 1000 / step, fiducial)[1], onset)
+    return _mean(waves, lag, stop - _LEVEL, stop)
 
 
 def _mean(waves: np.ndarray, lag: np.ndarray, start: np.ndarray, stop: np.ndarray) -> np.ndarray:
