@@ -162,9 +162,11 @@ def test_a_mouse_has_a_scaled_humans_intervals_and_no_qtc():
 
 def test_the_vector_needs_its_leads_in_one_unit():
     names = ["V6", "ECG I", "II", "aVR", "V1", "V2", "V3", "V4", "V5"]
-    np.testing.assert_allclose(vectors.to_xyz(names, ["mV"] * 9)[0, :4], [0.54, 0.38, -0.07, 0])
-    assert vectors.to_xyz(names[1:], ["mV"] * 8) is None
-    assert vectors.to_xyz(names, ["1"] + ["mV"] * 8) is None
+    qrs = np.ones((9, 5))
+    to_x = vectors.to_xyz(qrs, names, ["mV"] * 9)[0]
+    np.testing.assert_allclose(to_x[:4], [0.54, 0.38, -0.07, 0])
+    assert vectors.to_xyz(qrs[1:], names[1:], ["mV"] * 8) is Missing.NO_VECTOR
+    assert vectors.to_xyz(qrs, names, ["1"] + ["mV"] * 8) is Missing.NO_VECTOR
 
 
 def test_an_axis_near_180_degrees_keeps_a_narrow_interval():

@@ -3,6 +3,7 @@
 import heartbeats
 import numpy as np
 import pytest
+import wfdb
 from chain import Chain, function_of, signals_of
 
 from beatstack.errors import RecordError, UsageError
@@ -162,6 +163,16 @@ def test_ludb_record_2_has_its_cardiologists_intervals(data):
 @pytest.mark.parametrize(("record", "reason"), [(51, "no P wave"), (74, "the QRS is paced")])
 def test_real_fibrillation_and_pacing_get_no_pr(data, record, reason):
     assert table(Chain(data / f"ludb/{record}.hea", ONE))["all", "pr_ms", ""]["reason"] == reason
+
+
+def test_leads_that_are_each_scaled_to_1_mv_give_no_axis_and_their_stored_counts_do(data):
+    stored = wfdb.rdrecord(str(data / "ludb/2"), physical=False)
+    counts = signals_of(stored.d_signal.T, stored.fs, stored.sig_name)
+    axis = "all", "qrs_axis_deg", ""
+    assert table(Chain(counts, ONE))[axis]["reason"] == ""
+    assert (
+        table(Chain(data / "ludb/2.hea", ONE))[axis]["reason"] == "the leads are not on one scale"
+    )
 
 
 def test_labelled_ventricular_beats_are_averaged_apart_by_default(data):

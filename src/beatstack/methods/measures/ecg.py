@@ -83,8 +83,9 @@ def measure(
         whole["qtc_ms"] = Missing.HUMANS_ONLY
     else:
         whole["qtc_ms"] = qt if isinstance(qt, Missing) else qt / np.cbrt(rr / 1000)
+    to_xyz = vectors.to_xyz(waves[0][:, (onset[0] < lag) & (lag < end[0])], names, units)
     # T's area takes in the ST segment, as it does in the ventricular gradient.
-    whole |= _axes(waves, lag, spans | {"t": (end, marks["t_end"])}, vectors.to_xyz(names, units))
+    whole |= _axes(waves, lag, spans | {"t": (end, marks["t_end"])}, to_xyz)
 
     by_lead = {f"{wave}_amplitude": _deflection(waves, lag, *spans[wave]) for wave in "pt"}
     by_lead["r_amplitude"], by_lead["s_amplitude"] = _r_and_s(waves, lag, onset[0], end[0])
@@ -112,12 +113,12 @@ def _axes(
     waves: np.ndarray,
     lag: np.ndarray,
     spans: dict[str, tuple[Figure, Figure]],
-    to_xyz: np.ndarray | None,
+    to_xyz: np.ndarray | Missing,
 ) -> dict[str, Figure]:
     areas: dict[str, Figure] = {}
     for wave, (start, stop) in spans.items():
-        if to_xyz is None:
-            areas[wave] = Missing.NO_VECTOR
+        if isinstance(to_xyz, Missing):
+            areas[wave] = to_xyz
         elif isinstance(start, Missing) or isinstance(stop, Missing):
             areas[wave] = between(start, stop)
         else:

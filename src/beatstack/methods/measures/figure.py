@@ -23,6 +23,7 @@ class Missing(Enum):
     NO_QRS = "no QRS stands out from the noise"
     VAGUE_P = "the onset of the P wave is ambiguous"
     VAGUE_T = "the end of the T wave is ambiguous"
+    UNEVEN_LEADS = "the leads are not on one scale"
 
 
 # (replicate,) or (replicate, channel); the first replicate is the average itself.

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from beatstack.methods.late_potentials import xyz_leads
+from beatstack.methods.measures.figure import Missing
 
 # The regression of Kors et al. 1990: each lead's share in X, Y and Z.
 KORS = {
@@ -17,10 +18,16 @@ KORS = {
     "v5": (0.06, -0.17, -0.11),
     "v6": (0.54, 0.13, 0.31),
 }
+# What I + III may differ from II by, as a share of their size. Less would refuse sound leads that
+# keep different beats, which reach 0.03 in LUDB's stored counts.
+_MISFIT = 0.06
 
 
-def to_xyz(names: Sequence[str], units: Sequence[str]) -> np.ndarray | None:
-    """The matrix (3, lead) that gives X, Y and Z: Frank's leads themselves, or else Kors's."""
+def to_xyz(qrs: np.ndarray, names: Sequence[str], units: Sequence[str]) -> np.ndarray | Missing:
+    """The matrix (3, lead) that gives X, Y and Z: Frank's leads themselves, or else Kors's.
+
+    `qrs` (lead, lag) shows whether each lead has been scaled on its own, which turns the vector.
+    """
     plain = ["".join(filter(str.isalnum, name.lower())) for name in names]
     plain = [name.removeprefix("ecg").removeprefix("lead") for name in plain]
     matrix = np.zeros((3, len(names)))
@@ -28,7 +35,13 @@ def to_xyz(names: Sequence[str], units: Sequence[str]) -> np.ndarray | None:
         matrix[:, frank] = np.eye(3)
     elif all(plain.count(name) == 1 for name in KORS):
         matrix[:, [plain.index(name) for name in KORS]] = np.transpose(list(KORS.values()))
-    return matrix if len(set(np.asarray(units)[matrix.any(axis=0)])) == 1 else None
+    if len(set(np.asarray(units)[matrix.any(axis=0)])) != 1:
+        return Missing.NO_VECTOR
+    if not frank and "iii" in plain:
+        one, two, three = limbs = qrs[[plain.index(name) for name in ("i", "ii", "iii")]]
+        if np.linalg.norm(one + three - two) > _MISFIT * np.linalg.norm(limbs):  # Einthoven's law
+            return Missing.UNEVEN_LEADS
+    return matrix
 
 
 def frontal_axis(vectors: np.ndarray) -> np.ndarray:
