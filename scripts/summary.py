@@ -8,9 +8,10 @@ import xarray as xr
 import yaml
 
 from beatstack.pipeline.cache.fingerprint import digest
+from beatstack.pipeline.cache.ledger import entries_of, hashes
 from beatstack.pipeline.cache.results import Results, Row
 from beatstack.pipeline.figures import BY_METHOD, BY_RECORD, label
-from beatstack.pipeline.plan import load_plan
+from beatstack.pipeline.plan import Plan, load_plan
 from beatstack.pipeline.settings.config import resolved
 from beatstack.records import store
 from beatstack.records.files import write_csv, write_text
@@ -30,8 +31,8 @@ TEXT = {
 
 
 def summary() -> list[Path]:
-    results = Results(load_plan())
-    plan, rows = results.plan, results.rows()
+    plan = load_plan()
+    rows = Results(plan).rows()
     found = dict.fromkeys(name for row in rows for name in row.figures if name not in TEXT)
     numbers = list(dict.fromkeys([*BY_RECORD, *found]))
     # A sheet's column never takes the place of a result.
@@ -51,13 +52,7 @@ def summary() -> list[Path]:
     texts = TEXT | {name: f"the sample sheet's column {sheet[name]}" for name in sheet}
     dataset = _dataset(rows, cells, texts, numbers, plan.settings.align.methods)
     settings = resolved(plan.settings)
-    # One hash for each stage stands for its files, which the RO-Crate lists one by one.
-    inputs = {
-        f"{stage.folder}/": digest(
-            {p: v[0] for entry in results.entries(name).values() for p, v in entry.files.items()}
-        )
-        for name, stage in plan.stages.items()
-    }
+    inputs = {f"{stage.folder}/": _hash_of(plan, name) for name, stage in plan.stages.items()}
     dataset.attrs = {"stage": "summary", "inputs": inputs, **plan.params("summary")}
     store.write(dataset, Path("summary.nc"))
     config = yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
@@ -68,6 +63,14 @@ def summary() -> list[Path]:
         write_text(Path("config.resolved.yaml"), config),
         write_csv(Path("summary.csv"), ["record", *first, *sheet, *numbers, *last], cells),
     ]
+
+
+def _hash_of(plan: Plan, stage: str) -> str:
+    """One hash stands for a stage's files, which the RO-Crate lists one by one."""
+    files: dict[str, str] = {}
+    for entry in entries_of(plan.folder, stage).values():
+        files |= hashes(entry.files)
+    return digest(dict(sorted(files.items())))
 
 
 def _cells(row: Row, sheet: dict[str, str]) -> dict[str, Any]:

@@ -138,3 +138,39 @@ def test_each_stage_is_a_rule_with_a_docstring_a_log_an_environment_and_resource
     for name, body in rules.items():
         assert body.startswith('    """') and "conda:" in body and "resources:" in body
         assert f'stamp("{name}"' in body and f'log("{name}"' in body
+
+
+CHECKPOINT = """
+checkpoint choose:
+    output:
+        touch("chosen"),
+
+def once_chosen(wildcards):
+    checkpoints.choose.get()
+    return "results/summary.csv"
+
+rule late:
+    input:
+        once_chosen,
+"""
+
+
+@pytest.mark.slow
+def test_jobs_that_a_checkpoint_asks_for_follow_this_runs_records_and_settings(study, lab):
+    shutil.copytree(study / "out", lab / "results")
+    (lab / "Snakefile").write_text(AS_MODULE + CHECKPOINT)
+    (lab / "recordings/b.hea").unlink()
+    snakemake(lab, "late", "--force-use-threads")
+    assert list(summary(lab / "results")) == ["04015", "a"]
+    assert "kind: mean" in (lab / "results/config.resolved.yaml").read_text()
+    assert (lab / "results/.beatstack/aside/averaged/b.nc").exists()
+
+
+@pytest.mark.slow
+def test_a_rule_that_is_due_runs_while_its_batch_runs_for_another_record(lab):
+    words = ["heights/a.txt", "--force-use-threads"]
+    snakemake(lab, *words)
+    (lab / "Snakefile").write_text(AS_MODULE.replace(" mV", " millivolts"))
+    write_ecg(lab / "recordings", "b", 8)
+    snakemake(lab, *words)
+    assert "millivolts" in (lab / "heights/a.txt").read_text()

@@ -149,3 +149,16 @@ def test_a_record_that_turns_bad_leaves_no_old_result(study, out, tmp_path):
     beatstack("run", inputs, "-o", out, "--cores", 1, status=3)
     assert "a.dat" in summary(out)["a"]["reason"] and not summary(out)["a"]["n_beats"]
     assert not list(out.glob("*/a.nc")) + list(out.glob("report/records/a.html"))
+
+
+@pytest.mark.slow
+def test_a_path_that_cannot_be_opened_fails_its_record_alone(study, out, tmp_path):
+    (tmp_path / "folder.csv").mkdir()
+    (tmp_path / "loop.csv").symlink_to("loop.csv")
+    (tmp_path / "sheet.csv").write_text("path\nfolder.csv\nloop.csv\n")
+    words = ["--sheet", tmp_path / "sheet.csv", "-o", out, "--cores", 1]
+    beatstack("run", study / "in", *words, status=3)
+    failed = {name: row["reason"] for name, row in summary(out).items() if row["status"] != "ok"}
+    assert failed.keys() == {"folder", "loop"}
+    assert all(f"{name}.csv" in why and "unexpected" not in why for name, why in failed.items())
+    beatstack("verify", out)

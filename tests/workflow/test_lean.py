@@ -8,6 +8,8 @@ import xarray as xr
 from running import beatstack, contents, files, remade, summary, times, write_ecg
 
 from beatstack.pipeline.plan import load_plan
+from beatstack.pipeline.provenance.lineage import lineage
+from beatstack.pipeline.settings.config import load_settings
 
 RECORDS = ("04015", "a", "b")
 KEPT = ("averaged", "measures")
@@ -28,6 +30,14 @@ def same_figures(lean, full):
     by_method = [(folder / "methods.csv").read_text().splitlines()[1:] for folder in (lean, full)]
     assert by_method[0] == [line for line in by_method[1] if ",weighted_ml," in line]
     xr.testing.assert_equal(*(xr.load_dataset(folder / "waveforms.nc") for folder in (lean, full)))
+
+
+def falsify_scores(folder):
+    """Give `a` the hash of other scores, as another type of processor may."""
+    ledger = folder / ".beatstack/scores/0.jsonl"
+    entries = [json.loads(line) for line in ledger.read_text().splitlines()]
+    next(e for e in entries if e["record"] == "a")["files"]["scores/a.nc"][0] = "0" * 64
+    ledger.write_text("".join(f"{json.dumps(entry)}\n" for entry in entries))
 
 
 @pytest.fixture(scope="module")
@@ -111,10 +121,7 @@ def test_records_change_leave_and_return_alone(study, copy, tmp_path):
 @pytest.mark.slow
 def test_recomputing_checks_the_results_that_were_never_stored(copy):
     assert "all as recorded" in beatstack("verify", copy, "--recompute").stdout
-    ledger = copy / ".beatstack/scores/0.jsonl"
-    entries = [json.loads(line) for line in ledger.read_text().splitlines()]
-    next(e for e in entries if e["record"] == "a")["files"]["scores/a.nc"][0] = "0" * 64
-    ledger.write_text("".join(f"{json.dumps(entry)}\n" for entry in entries))
+    falsify_scores(copy)
     said = beatstack("verify", copy, "--recompute", status=1).stdout
     assert "differs when recomputed: scores/a.nc" in said
 
@@ -131,3 +138,20 @@ def test_a_stage_has_its_own_job_for_other_resources_or_to_wait_for_two_jobs(stu
     assert carried["beats"] == "signals" and "align" not in carried
     assert carried["measures"] == "average"
     assert plan.carried(dict.fromkeys(["denoise", "adaptive", "scores"], "usual")) == {}
+
+
+def test_lineage_gives_no_new_settings_to_a_record_that_a_stopped_run_never_reached(copy):
+    plan = load_plan(copy)
+    plan.settings = load_settings([], {"detail": "lean", "filter.notch_hz": 50})
+    plan.save()  # a run begins with these two steps
+    (copy / "ro-crate-metadata.json").unlink()
+    said = lineage(copy / "averaged/a.nc")
+    assert '"notch_hz": 50' not in said and "no longer known" in said
+
+
+@pytest.mark.slow
+def test_a_page_that_cannot_be_made_is_named(study, copy):
+    falsify_scores(copy)
+    (copy / "report/records/a.html").unlink()
+    said = beatstack("run", study / "in", "-o", copy, "--cores", 1, "--set", "detail=lean").stdout
+    assert "no page for a: the dropped scores/a.nc could not be made again" in said

@@ -15,7 +15,10 @@ from running import BIN, beatstack
 
 from beatstack.pipeline.cache import fingerprint
 from beatstack.pipeline.cache.fingerprint import stage_code
+from beatstack.pipeline.cache.ledger import describe
+from beatstack.pipeline.cache.results import Results
 from beatstack.pipeline.plan import load_plan
+from beatstack.pipeline.provenance.crate import SNAKEFILE, build
 from beatstack.records.discover import RESULTS
 
 
@@ -114,3 +117,22 @@ def test_the_folder_passes_roc_validator_as_a_workflow_run_crate(study, tmp_path
     verdict = json.loads((tmp_path / "verdict.json").read_text())
     assert verdict["passed"], verdict["issues"]
     assert verdict["statistics"]["total_passed_checks"] > 30
+
+
+def test_the_crate_holds_the_sheet_as_the_run_read_it(study, tmp_path, monkeypatch):
+    sheet, plan = tmp_path / "sheet.csv", load_plan(study / "out")
+    sheet.write_text("record,group\na,rest\n")
+    plan.sheet, as_read = describe([sheet]), sha256(sheet)
+    sheet.write_text("record,group\na,work\n")
+    monkeypatch.chdir(study / "out")
+    graph = build(Results(plan), [SNAKEFILE])["@graph"]
+    assert [item["sha256"] for item in graph if item["@id"] == sheet.as_uri()] == [as_read]
+
+
+def test_a_comment_outdates_the_copy_of_the_workflow(tmp_path, monkeypatch):
+    script = tmp_path / "drop.py"
+    monkeypatch.setattr(fingerprint, "workflow_files", lambda: [script])
+    script.write_text("# one\n")
+    before = stage_code("provenance", False)
+    script.write_text("# another\n")
+    assert stage_code("provenance", False) != before

@@ -19,6 +19,10 @@ from running import (
     write_ecg,
 )
 
+from beatstack.pipeline.cache.results import Results
+from beatstack.pipeline.plan import load_plan
+from beatstack.pipeline.settings.config import load_settings
+
 RECORDS = ("04015", "a", "b")
 EDITS = {
     "src/beatstack/methods/sindex.py": "EDITION = 1\n",
@@ -86,9 +90,10 @@ def test_asking_for_the_denoised_signal_reruns_a_record_that_has_none(study, out
 
 
 def test_a_run_that_stops_early_leaves_nothing_old_on_top_of_the_new(study, out):
-    rerun(study / "in", out, "--set", "beats.min_correlation=0.8", "--", "--until", "beats")
+    words = ["--set", "beats.min_correlation=0.8", "--", "--until", "beats"]
+    rerun(study / "in/a.hea", out, study / "in/04015.hea", *words)
     left = {name for name in contents(out) if not name.startswith("workflow/")}
-    assert left == files(RECORDS, ["signals", "filtered", "beats"])
+    assert left == files(["04015", "a"], ["signals", "filtered", "beats"])
 
 
 def test_deleted_and_altered_results_are_made_again(study, out):
@@ -157,3 +162,39 @@ def test_dropped_signals_are_made_again_only_when_a_later_stage_needs_them(study
     beatstack("verify", out, "--recompute", "--sample", 1)
     assert rerun(study / "in", out) == files(RECORDS, [*STAGE_FOLDERS[:2], *later])
     assert contents(out) == contents(study / "out")
+
+
+def test_the_order_of_the_phases_is_part_of_a_fingerprint(study):
+    plan, found = load_plan(study / "out"), set()
+    for names in (["rest", "work"], ["work", "rest"]):
+        plan.settings = load_settings([], {"scores.phases": dict.fromkeys(names, (0, 5))})
+        found.add(Results(plan).recipe("average", plan.active["a"]).provenance["fingerprint"])
+    assert len(found) == 2
+
+
+@pytest.mark.slow
+def test_a_run_that_skips_an_outdated_stage_passes_no_old_table_for_new(study, out):
+    before = contents(out)
+    words = ["run", study / "in", "-o", out, "--cores", 1, "--set", "average.kind=median"]
+    said = beatstack(*words, "--", "summary", "--allowed-rules", "summary", status=2).stderr
+    assert "summary needs" in said and "this run leaves out" in said
+    assert contents(out) == before
+
+
+@pytest.mark.slow
+def test_up_to_date_targets_show_no_old_table_and_a_file_can_be_forced(study, tmp_path):
+    out, words = tmp_path / "out", ["run", study / "in", "-o", tmp_path / "out", "--cores", 1]
+    beatstack(*words)
+    said = beatstack(*words, "--set", "average.kind=median", "--", "beats").stdout
+    assert "those of an earlier run" in said and "records ok" not in said
+    before = times(out)
+    beatstack(*words, "--", "-R", "out/scores/a.nc", cwd=tmp_path)
+    assert remade(out, before) == {"scores/a.nc"}
+
+
+@pytest.mark.slow
+def test_a_copy_without_its_hidden_folder_keeps_nothing_old_on_top_of_the_new(study, out):
+    shutil.rmtree(out / ".beatstack")
+    rerun(study / "in", out, "--set", "filter.notch_hz=50", "--", "filter")
+    left = {name for name in contents(out) if name.endswith((".nc", ".csv", "index.html"))}
+    assert left == files(RECORDS, ["signals", "filtered"])

@@ -17,12 +17,13 @@ from pathlib import Path
 from beatstack.command.display import showing_progress
 from beatstack.errors import INTERRUPTED, BeatstackError, UsageError
 from beatstack.pipeline.cache import aside
+from beatstack.pipeline.plan import Job
 from beatstack.pipeline.plan.guards import results_folder
 from beatstack.pipeline.runner.lock import hold_folder
 from beatstack.pipeline.settings import Settings
 from beatstack.pipeline.stages import WORKFLOW
 from beatstack.records.files import write_text
-from beatstack.rules.session import Job, caller
+from beatstack.rules.session import caller
 
 # Snakemake's options that run no job, by the start of their names.
 _INFORMATION = re.compile("dryrun|report$|list_|.*(dag|graph|summary)$|lint|unlock|print_compil")
@@ -31,7 +32,7 @@ _INFORMATION = re.compile("dryrun|report$|list_|.*(dag|graph|summary)$|lint|unlo
 def launch(
     settings: Settings, snakefile: str, arguments: list[str], *, subfolder: str, verbose: bool
 ) -> Path | None:
-    """Return the folder of the results, or None if Snakemake was only asked for information."""
+    """Return the folder of the results, or None if it has nothing to tell of this run."""
     from snakemake import cli
 
     folder = results_folder(settings, settings.output)
@@ -69,6 +70,12 @@ def launch(
                     thread.cancel()
     if informing:
         return None
+    if caller.outdated:  # pruning would delete what has yet to be brought back
+        print(
+            f"The targets are up to date, so no result in {folder} is made, moved or deleted. "
+            "Any tables there are those of an earlier run."
+        )
+        return None
     if caller.prunes:
         hold_folder(folder)
         aside.prune(folder)
@@ -82,10 +89,11 @@ def _completed(arguments: list[str], asked: Namespace, folder: Path) -> list[str
     if asked.delete_all_output:
         raise UsageError("Snakemake does not know each record's files. Delete the folder instead.")
     profiles, words = WORKFLOW / "profiles", []
+    named = {*asked.targets, *asked.forcerun, *asked.until, *asked.omit_from}
     for before, word in pairwise(["", *arguments]):
         if (before, word) == ("--profile", "slurm") and not Path(word).is_dir():
             word = str(profiles / "slurm")
-        elif word in asked.targets and folder in Path(word).resolve().parents and "/" in word:
+        elif word in named and folder in Path(word).resolve().parents and "/" in word:
             word = str(Path(word).resolve().relative_to(folder))
         words.append(word)
     if not (asked.cores or asked.jobs or asked.profile or asked.executor):

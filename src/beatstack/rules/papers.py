@@ -8,13 +8,13 @@ from beatstack.errors import UsageError
 from beatstack.pipeline.cache.fingerprint import code_of, digest
 from beatstack.pipeline.cache.ledger import WHOLE, Ledger, describe, hashes
 from beatstack.pipeline.cache.tasks import SCRIPT, Task
-from beatstack.pipeline.plan import guards
+from beatstack.pipeline.plan import Job, guards
 from beatstack.pipeline.plan.sources import Source, cache_folder, expand
 from beatstack.pipeline.runner.jobs import refresh
 from beatstack.pipeline.settings import STUDIES
 from beatstack.pipeline.stages import script
 from beatstack.records.physionet import fetch_record
-from beatstack.rules.session import Job, Session, job_of, plain_errors
+from beatstack.rules.session import Session, job_of, plain_errors
 
 
 class Papers(Session):

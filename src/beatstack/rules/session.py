@@ -16,6 +16,7 @@ from typing import Any
 
 from beatstack.errors import BeatstackError, UsageError
 from beatstack.pipeline.cache.ledger import STATE, Ledger, stat
+from beatstack.pipeline.plan import Job
 from beatstack.pipeline.plan.guards import results_folder
 from beatstack.pipeline.provenance.run_record import record_run
 from beatstack.pipeline.runner.jobs import log_of
@@ -25,8 +26,6 @@ from beatstack.pipeline.settings.config import load_settings
 from beatstack.pipeline.stages import WORKFLOW
 from beatstack.records.physionet import keep_lists
 
-Job = tuple[str, str]  # stage and batch
-
 
 @dataclass
 class Caller:
@@ -35,6 +34,7 @@ class Caller:
     command: str = shlex.join(["snakemake", *sys.argv[1:]])
     is_beatstack: bool = False  # and so shows the errors and the outcome itself
     prunes: bool = False
+    outdated: bool = False  # the folder's tables are not this run's, and no job has started
     errors: list[BeatstackError] = field(default_factory=list)
     # Given the run's record, and each job's number of records.
     on_start: Callable[[Path, dict[Job, int]], None] = lambda run_record, jobs: None
@@ -125,6 +125,7 @@ class Session(ABC):
                 # Snakemake sees neither settings nor imports, so the cache says what is outdated.
                 stamps = [self._prefixed(self.stamp(*job)) for job in self.due()]
                 self.workflow.dag.forcefiles.update(stamps)
+                self._see_past_ancient_stamps()
                 self._add_hooks()
 
         if self.workflow.is_main_process:
@@ -153,6 +154,27 @@ class Session(ABC):
         paths = self.workflow.get_rule(name).output if self.workflow.is_rule(name) else [name]
         return next((job_of(path)[0] for path in paths if self._is_stamp(path)), None)
 
+    def _see_past_ancient_stamps(self) -> None:
+        """Hide the links through `ancient` stamps while Snakemake decides which jobs must run.
+
+        It examines no job below one that must run, and then takes those behind such a link for
+        up to date. A lab's rule would stay stale whenever its batch ran for another record.
+        """
+        dag = self.workflow.dag
+        decide = dag.update_needrun
+
+        async def decide_without_them(*args: Any, **kwargs: Any) -> None:
+            hidden = []
+            for below in dag.depending.values():
+                for job, files in list(below.items()):
+                    if all(file.is_ancient and self._is_stamp(file) for file in files):
+                        hidden.append((below, job, below.pop(job)))
+            await decide(*args, **kwargs)
+            for below, job, files in hidden:
+                below[job] = files
+
+        dag.update_needrun = decide_without_them
+
     def _add_hooks(self) -> None:
         self._precede("_onstart", self._begin)
         self._precede("_onsuccess", lambda: self.end(True))
@@ -162,7 +184,8 @@ class Session(ABC):
         theirs = getattr(self.workflow, hook)
 
         def both(log: Any) -> None:
-            if self._our(self.workflow.dag.jobs):  # or else only another's rules are wanted
+            # A checkpoint may yet ask for our jobs. With neither, only another's rules are wanted.
+            if self._our(self.workflow.dag.jobs) or self.workflow.dag.checkpoint_jobs:
                 with plain_errors():
                     ours()
             theirs(log)

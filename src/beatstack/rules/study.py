@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from inspect import unwrap
+from pathlib import Path
 from typing import Any
 
 from snakemake.io import ancient
@@ -9,15 +10,15 @@ from snakemake.io import ancient
 from beatstack.errors import BeatstackError, UsageError
 from beatstack.pipeline.cache import aside
 from beatstack.pipeline.cache.fingerprint import stage_code
-from beatstack.pipeline.cache.ledger import WHOLE, Ledger, remove
+from beatstack.pipeline.cache.ledger import WHOLE, Ledger, describe, remove
 from beatstack.pipeline.cache.results import Results, row_of
 from beatstack.pipeline.cache.tasks import Due, due_jobs
-from beatstack.pipeline.plan import FILE, Plan, demands, guards, load_plan
+from beatstack.pipeline.plan import FILE, Job, Plan, demands, guards, load_plan
 from beatstack.pipeline.plan.sources import find_sources
 from beatstack.pipeline.runner.jobs import run_job
 from beatstack.pipeline.stages import Stage
 from beatstack.report import outcome
-from beatstack.rules.session import Job, Session, caller, job_of, plain_errors, tell
+from beatstack.rules.session import Session, caller, job_of, plain_errors, tell
 
 
 def open_study(workflow: Any, config: dict[str, Any]) -> "Study":
@@ -40,7 +41,8 @@ def _resources_of(rule: Any) -> dict[str, Any]:
 class Study(Session):
     def open(self) -> None:
         if self.workflow.is_main_process or not (self.folder / FILE).exists():
-            self.plan = Plan(self.folder, self.settings, *find_sources(self.settings))
+            sheet = describe([self.settings.sample_sheet] if self.settings.sample_sheet else [])
+            self.plan = Plan(self.folder, self.settings, *find_sources(self.settings), sheet)
             guards.check(self.plan)
         else:  # a job in a process of its own follows the plan that its run made
             self.plan = load_plan(self.folder)
@@ -90,6 +92,7 @@ class Study(Session):
                 section, bulky = params.get("settings", name), params.get("bulky", False)
                 lean = params.get("lean", "drop")
                 stages[name] = Stage(name, params["folder"], section, given, bulky, lean)
+        self._outputs = {name: rule.output for name, rule in found.items()}
         self.folders = {stage.folder: name for name, stage in stages.items()}
         if self.workflow.is_main_process:
             self.plan.needs, self.plan.stages = {name: needs[name] for name in found}, stages
@@ -136,6 +139,7 @@ class Study(Session):
             elif inside := self.inside(name):
                 plan.forced.append(inside)
         self._due = due_jobs(plan)
+        caller.outdated = ("summary", WHOLE) in self._due
         if self.workflow.executor_plugin:  # and not --dag or the like, whose output is for programs
             if "signals" not in plan.forced:
                 guards.refuse_to_replace_a_study(plan)
@@ -145,17 +149,26 @@ class Study(Session):
 
     def start(self, run: dict[str, Any], jobs: list[Job]) -> dict[Job, int]:
         plan = self.plan
+        guards.refuse_gaps(plan, self._due, set(jobs))
         plan.run, plan.retries = run, self.workflow.execution_settings.retries or 0
-        # Outdated tables go first, so that a run that stops leaves nothing old on top.
-        for stage in reversed(plan.whole):
-            entry = Ledger(self.folder, stage, WHOLE).read().get("")
-            if entry and (stage, WHOLE) in self._due:
-                remove(self.folder, entry.files)
+        self._remove_outdated_tables()
+        caller.outdated = False
         aside.sort_out(plan)
         self._merge(jobs)
         plan.save()
         jobs.sort(key=lambda job: list(plan.needs).index(job[0]))
         return {job: 1 if job[1] == WHOLE else len(plan.records(*job)) for job in jobs}
+
+    def _remove_outdated_tables(self) -> None:
+        """They go first, so that a run that stops leaves nothing old on top."""
+        for stage in reversed(self.plan.whole):
+            if (stage, WHOLE) not in self._due:
+                continue
+            for path in self._outputs[stage]:  # a folder copied without its state lists none
+                Path(path).unlink(missing_ok=True)
+            for record, entry in Ledger(self.folder, stage, WHOLE).read().items():
+                if record not in self.plan.active:  # the stage's own files, or a page of one gone
+                    remove(self.folder, entry.files)
 
     def _merge(self, jobs: list[Job]) -> None:
         """Let a batch's first job do the work of those that follow, which then need not queue.
@@ -177,6 +190,9 @@ class Study(Session):
             folder, record = job.wildcards.get("folder"), job.wildcards.get("record")
             if folder in self.folders and self.inside(job.output[0]) == f"{folder}/{record}.nc":
                 self._served(results, self.folders[folder], record)
+        for record, page in results.entries("report").items():
+            if page.status == "failed":
+                print(f"The report has no page for {record}: {page.reason}", flush=True)
         if succeeded and not caller.is_beatstack:
             print(outcome.describe(self.folder).text, flush=True)
 

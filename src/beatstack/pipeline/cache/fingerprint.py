@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from beatstack.pipeline.stages import script, workflow_files
+from beatstack.records.files import file_sha256
 
 _SOURCE = Path(__file__).resolve().parents[3]
 # Settings act through their values alone, and those are in the fingerprint already.
@@ -31,16 +32,18 @@ class Code(TypedDict):
 
 
 def digest(value: Any) -> str:
-    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+    """The order of keys counts, as that of the phases does in a result."""
+    return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
 def stage_code(stage: str, gives_datasets: bool) -> Code:
     files = [script(stage)]
     if gives_datasets:  # the runner stores them
         files += _files_of("beatstack.pipeline.runner.compute")
-    if stage == "provenance":  # it copies these; an edit to a script reruns it anyway
-        files += [path for path in workflow_files() if path.suffix != ".py"]
-    return code_of(*files)
+    code = code_of(*files)
+    if stage == "provenance":  # it copies these, comments and all
+        code["code_sha256"] = digest([code["code_sha256"], *map(file_sha256, workflow_files())])
+    return code
 
 
 def with_libraries(code: Code, libraries: list[str]) -> Code:

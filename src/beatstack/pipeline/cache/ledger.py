@@ -6,6 +6,7 @@ A line is appended as soon as its record is done, so a killed job loses no finis
 import json
 import os
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
@@ -45,7 +46,7 @@ def stat(path: str | Path) -> list[int] | None:
     """What changes when a file does. The ctime catches an edit that restores the mtime."""
     try:
         found = os.stat(path)  # noqa: PTH116 - a plan calls this for every result, and Path is slow
-    except (FileNotFoundError, NotADirectoryError):
+    except OSError:
         return None
     return [found.st_size, found.st_mtime_ns, found.st_ctime_ns]
 
@@ -57,14 +58,15 @@ def describe(
     *,
     hashing: bool = True,
 ) -> Files:
-    """Those of `paths` that exist. Any that is not as `known` has it is hashed, or else gets ""."""
+    """Those of `paths` that can be read. One unlike its `known` is hashed, or else gets ""."""
     files = {}
     for path in map(str, paths):
         now = stat(os.path.join(folder, path))  # noqa: PTH118
         if path in known and known[path][1:] == now:
             files[path] = known[path]
         elif now:
-            files[path] = [file_sha256(folder / path) if hashing else "", *now]
+            with suppress(PermissionError, IsADirectoryError):  # its reader says so, and fails
+                files[path] = [file_sha256(folder / path) if hashing else "", *now]
     return files
 
 

@@ -50,7 +50,7 @@ def attention(row: Row) -> int:
 
 def state_of(entries: dict[str, Entry]) -> str:
     """A hash that changes when any of a record's results does."""
-    return digest({stage: (entry.fingerprint, entry.reason) for stage, entry in entries.items()})
+    return digest(sorted((key, entry.fingerprint, entry.reason) for key, entry in entries.items()))
 
 
 class Brief(NamedTuple):

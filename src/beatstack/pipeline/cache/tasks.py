@@ -9,14 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.pipeline.cache.fingerprint import digest
-from beatstack.pipeline.cache.ledger import WHOLE, Entry, Files, Ledger, describe, stat
+from beatstack.pipeline.cache.ledger import WHOLE, Entry, Files, Ledger, describe, hashes, stat
 from beatstack.pipeline.cache.results import Results, state_of
-from beatstack.pipeline.plan import Plan
+from beatstack.pipeline.plan import Job, Plan
 from beatstack.pipeline.plan.sources import Source, cache_folder
-from beatstack.records.files import file_sha256
 
-# For each job that must run, by stage and batch: the records whose results may change.
-Due = dict[tuple[str, str], set[str]]
+# For each job that must run, the records whose results may change.
+Due = dict[Job, set[str]]
 
 SCRIPT = "beatstack.pipeline.runner.compute:run_script"
 MAKE = "beatstack.pipeline.runner.compute:make"
@@ -137,8 +136,10 @@ def _whole_task(results: Results, stage: str) -> Task:
     earlier = [name for name in plan.whole if stage in plan.after(name)]
     states = [state_of(results.entries(name)) for name in earlier]
     states += [results.briefs[source.name].state for source in plan.sources]
-    sheet = plan.settings.sample_sheet and file_sha256(Path(plan.settings.sample_sheet))
-    facts = [plan.params(stage), list(map(vars, plan.sources)), plan.passed_over, sheet, states]
+    records = [vars(source) for source in plan.sources]
+    facts = [plan.params(stage), records, plan.passed_over, hashes(plan.sheet), states]
+    if stage == "report":  # its index lists the code of every stage
+        facts.append(plan.code)
     return Task("", digest(facts), SCRIPT, (stage, stage), forced=stage in plan.forced)
 
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from beatstack.errors import BeatstackError
 from beatstack.pipeline.cache.fingerprint import Code
-from beatstack.pipeline.cache.ledger import STATE, WHOLE
+from beatstack.pipeline.cache.ledger import STATE, WHOLE, Files
 from beatstack.pipeline.plan.sources import Source
 from beatstack.pipeline.settings import Settings
 from beatstack.pipeline.settings.config import load_settings, resolved
@@ -24,6 +24,8 @@ from beatstack.records.files import write_text
 FILE = STATE / "plan.json"
 _RECORDS_A_BATCH = 1000
 
+Job = tuple[str, str]  # stage and batch
+
 
 @dataclass
 class Plan:
@@ -31,6 +33,7 @@ class Plan:
     settings: Settings
     sources: list[Source]
     passed_over: list[tuple[str, str]]
+    sheet: Files = field(default_factory=dict)  # the sample sheet, as it was when it was read
     needs: dict[str, list[str]] = field(default_factory=dict)  # each rule, after those it needs
     stages: dict[str, Stage] = field(default_factory=dict)  # those that give a file a record
     whole: list[str] = field(default_factory=list)  # those that look at every record at once

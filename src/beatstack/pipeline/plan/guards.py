@@ -1,11 +1,12 @@
 """Refusals that keep a run from writing over what the user wants to keep."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Collection, Iterable
 from pathlib import Path
 
 from beatstack.errors import UsageError
-from beatstack.pipeline.cache.ledger import STATE, entries_of
-from beatstack.pipeline.plan import Plan
+from beatstack.pipeline.cache.ledger import STATE, WHOLE, entries_of
+from beatstack.pipeline.plan import Job, Plan
 from beatstack.pipeline.settings import Settings
 from beatstack.records.discover import RESULTS
 
@@ -24,7 +25,7 @@ def check(plan: Plan) -> None:
     ours = tuple(f"{plan.folder / name}/" for name in names)
     read = {path for source in plan.sources for path in (source.origin, source.path)}
     for path in read | {plan.settings.sample_sheet or ""}:
-        if path.startswith("/") and f"{Path(path).resolve()}/".startswith(ours):
+        if path.startswith("/") and f"{os.path.realpath(path)}/".startswith(ours):
             raise UsageError(f"{path} would be overwritten. Name another results folder with -o.")
     marks = ("summary.nc", "config.resolved.yaml")  # of results, copied without their state
     if not all((plan.folder / name).exists() for name in marks):
@@ -50,6 +51,19 @@ def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
                 f"{path} is not beatstack's, and would be written over. "
                 "Name another results folder with -o."
             )
+
+
+def refuse_gaps(plan: Plan, due: Iterable[Job], chosen: Collection[Job]) -> None:
+    """What is built on an outdated result would bear the new settings, and the old numbers."""
+    for stage, batch in due:
+        if (stage, batch) in chosen:
+            continue
+        for later in plan.after(stage):
+            if (later, batch) in chosen or (later, WHOLE) in chosen:
+                raise UsageError(
+                    f"{later} needs {stage}, which is outdated and which this run leaves out, "
+                    "as --allowed-rules or --batch may. Let it run too."
+                )
 
 
 def refuse_to_replace_a_study(plan: Plan) -> None:

@@ -37,7 +37,7 @@ Entity = dict[str, Any]
 def build(results: Results, workflow_files: list[Path]) -> Entity:
     plan, run = results.plan, results.plan.run
     made: Files = {}
-    read = describe(filter(None, [plan.settings.sample_sheet]))
+    read = dict(plan.sheet)
     for stage in plan.needs.keys() - {"download", "provenance"}:
         for entry in results.entries(stage).values():
             read |= entry.sources

@@ -10,6 +10,7 @@ from beatstack.errors import UsageError
 from beatstack.pipeline.cache.ledger import STATE, hashes
 from beatstack.pipeline.cache.results import Results
 from beatstack.pipeline.plan import load_plan
+from beatstack.pipeline.provenance import crate
 from beatstack.records.files import file_sha256
 from beatstack.records.store import read_attributes
 
@@ -60,6 +61,9 @@ def _facts(path: Path, sha256: str, record: str) -> tuple[dict[str, Any], str]:
     for stage in filter(results.plan.dropped, results.plan.stages):
         entry = results.entries(stage).get(record)
         if entry and hashes(entry.files).get(str(path)) == sha256:
-            source = results.plan.active[record]
-            return results.recipe(stage, source).provenance, "  (dropped)"
+            facts = results.recipe(stage, results.plan.active[record]).provenance
+            # The plan is the last run's, which may have stopped before it came to this record.
+            if facts["fingerprint"] == entry.fingerprint or Path(crate.FILE).exists():
+                return facts, "  (dropped)"
+            return {}, "  (dropped, and outdated: its settings and code are no longer known)"
     return {}, "  MISSING"

@@ -31,9 +31,9 @@ class Book:
         self._say(f"{self._done} done, {len(self.entries) - self._done} up to date")
 
     def is_outdated(self, task: Task) -> bool:
-        """Whether the record has an entry that other inputs, settings or code gave."""
+        """Whether the record has no entry that these inputs, settings and code gave."""
         old = self.entries.get(task.record)
-        return old is not None and old.fingerprint != task.fingerprint
+        return old is None or old.fingerprint != task.fingerprint
 
     def settle(self, task: Task, worker: Worker) -> None:
         """Do the task, unless its entry stands."""
