@@ -69,13 +69,13 @@ def _parser() -> argparse.ArgumentParser:
     option("--verbose", action="store_true", help="show Snakemake's output in place of progress")
 
     def command(function: Any, *parents: argparse.ArgumentParser) -> Any:
-        passes_on = "Arguments after -- go to Snakemake: -n is a dry run. " * (running in parents)
+        passes_on = "Arguments after -- go to Snakemake: -n is a dry run. "
         added = commands.add_parser(
             function.__name__.removeprefix("_"),
             parents=parents,
             help=function.__doc__,
             description=function.__doc__,
-            epilog=passes_on + _EXIT,
+            epilog=passes_on + _EXIT if running in parents else _EXIT,
         )
         added.set_defaults(command=function)
         return added.add_argument

@@ -25,12 +25,13 @@ def open_study(workflow: Any, config: dict[str, Any]) -> "Study":
     """Snakemake reads a module again for each `use rule`, but a folder has one study."""
     with plain_errors():
         study = Study(workflow, config)
-        first = vars(workflow).setdefault("beatstack_studies", {}).setdefault(study.folder, study)
-        if first is study:
+        studies = vars(workflow).setdefault("beatstack_studies", {})
+        if study.folder not in studies:
+            studies[study.folder] = study
             study.open()
-        elif first.settings != study.settings:
+        elif studies[study.folder].settings != study.settings:
             raise UsageError(f"Two modules would write to {study.folder}. Give each an `output`.")
-        return first
+        return studies[study.folder]
 
 
 def _resources_of(rule: Any) -> dict[str, Any]:
@@ -121,12 +122,15 @@ class Study(Session):
 
     def targets_for(self, target: str) -> list[str]:
         """A stage's name stands for all its batches, though its rule has wildcards."""
-        if self.workflow.is_rule(target) and (stage := self._stage_of(target)):
-            if stage not in self.plan.needs:
-                raise UsageError(f"With these inputs and settings, {target} has nothing to do.")
-            return [self._prefixed(self.stamp(stage, b)) for b in self.plan.batches_of(stage)]
-        inside = None if self.workflow.is_rule(target) else self.inside(target)
-        return [self._prefixed(self.path(inside)) if inside else target]
+        if not self.workflow.is_rule(target):
+            inside = self.inside(target)
+            return [self._prefixed(self.path(inside)) if inside else target]
+        stage = self._stage_of(target)
+        if not stage:
+            return [target]
+        if stage not in self.plan.needs:
+            raise UsageError(f"With these inputs and settings, {target} has nothing to do.")
+        return [self._prefixed(self.stamp(stage, batch)) for batch in self.plan.batches_of(stage)]
 
     def due(self) -> Due:
         plan, asked = self.plan, self.workflow.dag_settings

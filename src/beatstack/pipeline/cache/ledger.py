@@ -90,8 +90,10 @@ class Ledger:
         self.stamp = self.path.with_suffix(".done")  # the job's output, which Snakemake touches
 
     def read(self) -> dict[str, Entry]:
+        if not self.path.exists():
+            return {}
         entries: dict[str, Entry] = {}
-        for line in self.path.read_bytes().splitlines() if self.path.exists() else ():
+        for line in self.path.read_bytes().splitlines():
             try:
                 entry = Entry(**json.loads(line))
             except ValueError:  # cut short by a kill or a full disk: the record is done again

@@ -71,13 +71,11 @@ class Results:
 
     def entries(self, stage: str) -> dict[str, Entry]:
         if stage not in self.read:
-            self.read[stage] = self._read(stage)
+            if self.batch == WHOLE:
+                self.read[stage] = entries_of(self.plan.folder, stage)
+            else:
+                self.read[stage] = Ledger(self.plan.folder, stage, self.batch).read()
         return self.read[stage]
-
-    def _read(self, stage: str) -> dict[str, Entry]:
-        if self.batch == WHOLE:
-            return entries_of(self.plan.folder, stage)
-        return Ledger(self.plan.folder, stage, self.batch).read()
 
     def of(self, source: Source) -> dict[str, Entry]:
         """A record's entry in each stage that it has been through."""
@@ -137,9 +135,11 @@ class Results:
 
     def ingredient(self, stage: str, source: Source) -> Ingredient | None:
         """None if the stage gave this record no file."""
-        for path, known in self.entries(stage)[source.name].files.items():
-            if self.plan.stored_whole(stage):
-                return Ingredient(path, known[0])
-            recipe = self._recipes.get(source.name, {}).get(stage) or self.recipe(stage, source)
-            return Ingredient(path, known[0], recipe)
-        return None
+        files = self.entries(stage)[source.name].files
+        if not files:
+            return None
+        [(path, sha256)] = hashes(files).items()
+        if self.plan.stored_whole(stage):
+            return Ingredient(path, sha256)
+        known = self._recipes.get(source.name, {})
+        return Ingredient(path, sha256, known.get(stage) or self.recipe(stage, source))

@@ -91,10 +91,11 @@ def tasks_of(results: Results, stage: str) -> list[Task]:
         sources = results.plan.records(stage, results.batch)
         return [task_of(results, stage, source) for source in sources]
     plan, tasks = results.plan, [_whole_task(results, stage)]
-    shown = [source.name for source in results.with_pages()] if stage == "report" else []
-    for batch, names in groupby(sorted(shown, key=plan.batch_of), plan.batch_of):
-        own = Results(plan, batch)
-        tasks += [_page_task(own, plan.active[name]) for name in names]
+    if stage == "report":
+        shown = sorted((source.name for source in results.with_pages()), key=plan.batch_of)
+        for batch, names in groupby(shown, plan.batch_of):
+            own = Results(plan, batch)
+            tasks += [_page_task(own, plan.active[name]) for name in names]
     return tasks
 
 
@@ -103,8 +104,7 @@ def task_of(results: Results, stage: str, source: Source, *, hashing: bool = Tru
     if stage == "download":
         return _download_task(plan, source)
     if stage == "drop":
-        dropped = [plan.stages[name] for name in plan.stages if plan.dropped(name)]
-        paths = [stage.result(source.name) for stage in dropped]
+        paths = [own.result(source.name) for own in plan.stages.values() if plan.dropped(own.name)]
         left = any((plan.folder / path).exists() for path in paths)
         return Task(source.name, "drop", SCRIPT, (stage, stage, paths), forced=left)
     if results.blocked(stage, source):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from beatstack.methods.measures.figure import Figure, Measured, Missing
+from beatstack.methods.measures.figure import Measured, Missing
 from beatstack.methods.measures.resampling import margin
 from beatstack.records.store import coded, labelled
 
@@ -28,41 +28,46 @@ class Result:
 
 def variables_of(results: Sequence[Result], whole: Labels, by_lead: Labels) -> dict[str, Any]:
     """`value`, `low`, `high` and `reason` by part and figure; `lead_value`, ... by channel too."""
-    shapes = (len(whole), 1), (len(by_lead), len(results[0].live))
-    values, margins = ([np.full((len(results), *s), np.nan) for s in shapes] for _ in range(2))
-    reasons = [np.full((len(results), *s), _code(Missing.TOO_FEW)) for s in shapes]
+    beats = [result.counts for result in results]
+    return {
+        "n_beats": labelled("part channel", beats, "1", "beats in the average"),
+        **_variables(results, whole, by_lead=False),
+        **_variables(results, by_lead, by_lead=True),
+    }
+
+
+def _variables(results: Sequence[Result], names: Labels, *, by_lead: bool) -> dict[str, Any]:
+    shape = len(results), len(names), len(results[0].live) if by_lead else 1
+    value, half = np.full(shape, np.nan), np.full(shape, np.nan)
+    reason = np.full(shape, _code(Missing.TOO_FEW))
     for row, result in enumerate(results):
         measured = result.measured
         if isinstance(measured, Missing):
-            reasons[0][row] = reasons[1][row] = _code(measured)
+            reason[row] = _code(measured)
             continue
-        blocks: list[tuple[list[Figure], np.ndarray, np.ndarray]] = [
-            ([measured.whole[name] for name in whole], np.array([0]), result.counts.max()),
-            ([measured.by_lead[name] for name in by_lead], result.live, result.counts[result.live]),
-        ]
-        for block, (figures, leads, counts) in enumerate(blocks):
-            for column, figure in enumerate(figures):
-                at = row, column, leads
-                if isinstance(figure, Missing):
-                    reasons[block][at] = _code(figure)
-                else:
-                    values[block][at], margins[block][at] = figure[0], margin(figure, counts)
-                    reasons[block][at] = np.where(np.isnan(figure[0]), _code(measured.why_nan), 0)
+        if by_lead:
+            figures, leads, counts = measured.by_lead, result.live, result.counts[result.live]
+        else:
+            figures, leads, counts = measured.whole, np.array([0]), result.counts.max()
+        for column, name in enumerate(names):
+            figure, at = figures[name], (row, column, leads)
+            if isinstance(figure, Missing):
+                reason[at] = _code(figure)
+            else:
+                value[at], half[at] = figure[0], margin(figure, counts)
+                reason[at] = np.where(np.isnan(figure[0]), _code(measured.why_nan), 0)
 
-    beats = [result.counts for result in results]
-    variables = {"n_beats": labelled("part channel", beats, "1", "beats in the average")}
-    for block, (prefix, dims) in enumerate((("", "figure"), ("lead_", "lead_figure channel"))):
-        value, half, reason = (own[block] for own in (values, margins, reasons))
-        if not prefix:
-            value, half, reason = value[..., 0], half[..., 0], reason[..., 0]
-        dims, units = f"part {dims}", f"see {prefix}units"
-        variables |= {
-            f"{prefix}value": labelled(dims, value, units, "the figure, of the average"),
-            f"{prefix}low": labelled(dims, value - half, units, "lower end of its 95% interval"),
-            f"{prefix}high": labelled(dims, value + half, units, "upper end of its 95% interval"),
-            f"{prefix}reason": coded(dims, reason, REASONS, "why a figure is empty"),
-        }
-    return variables
+    prefix, dims = "lead_", "part lead_figure channel"
+    if not by_lead:
+        prefix, dims = "", "part figure"
+        value, half, reason = value[..., 0], half[..., 0], reason[..., 0]
+    units = f"see {prefix}units"
+    return {
+        f"{prefix}value": labelled(dims, value, units, "the figure, of the average"),
+        f"{prefix}low": labelled(dims, value - half, units, "lower end of its 95% interval"),
+        f"{prefix}high": labelled(dims, value + half, units, "upper end of its 95% interval"),
+        f"{prefix}reason": coded(dims, reason, REASONS, "why a figure is empty"),
+    }
 
 
 def coords_of(whole: Labels, by_lead: Labels, channel_units: np.ndarray) -> dict[str, xr.Variable]:

@@ -55,7 +55,8 @@ def find_sources(settings: Settings) -> tuple[list[Source], list[tuple[str, str]
     """The records, sorted by name, and the files that were passed over with the reason."""
     passed_over: list[tuple[str, str]] = []
     found: dict[str, Source] = {}
-    for origin in settings.inputs or (() if settings.sample_sheet else DEMO):
+    is_demo = not settings.inputs and not settings.sample_sheet
+    for origin in DEMO if is_demo else settings.inputs:
         for source in expand(origin, settings, passed_over):
             found.setdefault(source.path, source)
     sources = _name_apart(list(found.values()))
@@ -102,7 +103,9 @@ def _name_apart(sources: list[Source]) -> list[Source]:
     groups: dict[str, list[Source]] = {}
     for source in sources:
         groups.setdefault(source.name.casefold(), []).append(source)
-    for group in (group for group in groups.values() if len(group) > 1):
+    for group in groups.values():
+        if len(group) == 1:
+            continue
         paths = [Path(source.path) for source in group]
         common = os.path.commonpath([path.parent for path in paths])
         plain = len({path.with_suffix("") for path in paths}) == len(paths)

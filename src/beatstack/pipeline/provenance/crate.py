@@ -45,14 +45,11 @@ def build(results: Results, workflow_files: list[Path]) -> Entity:
                 made |= entry.files
     outputs, inputs = list(_files(made)), list(_files(read))
     parts = list(_files(describe([*workflow_files, run["file"]])))
-    next(part for part in parts if part["@id"] == SNAKEFILE).update(
-        {
-            "@type": ["File", "SoftwareSourceCode", "ComputationalWorkflow"],
-            "name": "beatstack",
-            "version": run["beatstack"],
-            "programmingLanguage": _link(_LANGUAGE),
-        }
-    )
+    snakefile = next(part for part in parts if part["@id"] == SNAKEFILE)
+    snakefile["@type"] = ["File", "SoftwareSourceCode", "ComputationalWorkflow"]
+    snakefile["name"] = "beatstack"
+    snakefile["version"] = run["beatstack"]
+    snakefile["programmingLanguage"] = _link(_LANGUAGE)
     now = datetime.now(UTC).isoformat(timespec="seconds")
     graph = [
         {

@@ -29,12 +29,9 @@ def verify(folder: Path, sample: int) -> tuple[list[str], str]:
     listed = _listed(folder)
     with chdir(folder):
         faults = [fault for path, sha256 in listed.items() if (fault := _check(path, sha256))]
-        faults += [
-            f"not from this run: {path}"
-            for name in sorted(RESULTS - {"studies"})
-            for path in sorted(Path(name).rglob("*.nc"))
-            if str(path) not in listed
-        ]
+        for name in sorted(RESULTS - {"studies"}):
+            found = map(str, sorted(Path(name).rglob("*.nc")))
+            faults += [f"not from this run: {path}" for path in found if path not in listed]
         done = f"{len(listed)} files checked"
         if sample and not faults:
             results = Results(load_plan())

@@ -113,8 +113,10 @@ def for_species(settings: Settings, species: str) -> dict[str, dict[str, Any]]:
     changes: dict[str, dict[str, Any]] = {}
     for section, chosen in own.items():
         for name, value in chosen.items():
-            if values[section][name] == usual[section][name] != value:
-                changes.setdefault(section, {})[name] = values[section][name] = value
+            is_preset = values[section][name] == usual[section][name]
+            if is_preset and value != usual[section][name]:
+                values[section][name] = value
+                changes.setdefault(section, {})[name] = value
     try:
         Settings.model_validate(values | {"species": species})
     except ValidationError as error:
