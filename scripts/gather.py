@@ -29,7 +29,7 @@ WAVEFORMS, TABLE = Path("waveforms.nc"), Path("measures.csv")
 # `detail: lean` stores no parts where none is shared.
 NO_PARTS = dict.fromkeys(("part", "part_lag", "part_average", "n_in_part"), np.empty(0))
 TAKEN = {
-    *("record", "channel", "channel_units", "lag", "part"),
+    *("record", "channel", "channel_units", "lag", "part", "method"),
     *("average", "part_average", "n_in_lead", "n_in_part"),
 }
 

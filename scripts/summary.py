@@ -39,7 +39,12 @@ def summary() -> list[Path]:
     taken = {*TEXT, *numbers, *BY_METHOD, "method", "alignment"}
     own = dict.fromkeys(name for row in rows for name in row.source.columns if name != "record")
     own.pop("species", None)  # it keeps its name, and its cells as they were written
-    sheet = {f"sheet_{name}" if name in taken else name: name for name in own}
+    sheet: dict[str, str] = {}
+    for column in own:
+        name = column
+        while name in taken or name in sheet:
+            name = f"sheet_{name}"
+        sheet[name] = column
     cells = [_cells(row, sheet) for row in rows]
     first, last = list(TEXT)[:3], list(TEXT)[3:]
     by_method = [

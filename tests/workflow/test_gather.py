@@ -81,13 +81,13 @@ def test_one_heart_at_three_rates_and_under_three_names_has_one_mean(tmp_path):
         wfdb.wrsamp(name, 1000 / step, [units], [lead], values, fmt=["16"], write_dir=str(tmp_path))
     np.savetxt(tmp_path / "raw.csv", 300 * ecg + 512, "%d", header="II", comments="")
     sheet = (
-        "record,path,group,Body mass,lag,rate,phases,exclude\n"
-        "fast,fast.hea,a,70,x,,rest=0-15,\n"
-        "mid,mid.hea,b,,,,,\n"
-        "slow,slow.hea,b,,,,rest=0-15;work=15-30,\n"
-        "raw,raw.csv,b,,,1000,,\n"
-        "gone,gone.hea,b,,,,,\n"
-        "left,fast.hea,b,,,,,moved\n"
+        "record,path,group,Body mass,lag,rate,phases,exclude,method,sheet_method\n"
+        "fast,fast.hea,a,70,x,,rest=0-15,,one,two\n"
+        "mid,mid.hea,b,,,,,,,\n"
+        "slow,slow.hea,b,,,,rest=0-15;work=15-30,,,\n"
+        "raw,raw.csv,b,,,1000,,,,\n"
+        "gone,gone.hea,b,,,,,,,\n"
+        "left,fast.hea,b,,,,,moved,,\n"
     )
     (tmp_path / "sheet.csv").write_text(sheet)
     out = tmp_path / "out"
@@ -98,6 +98,9 @@ def test_one_heart_at_three_rates_and_under_three_names_has_one_mean(tmp_path):
     assert list(study["record"].values) == ["fast", "mid", "raw", "slow"]
     assert list(study["channel"].values) == ["II", "II (counts)"]
     assert (study["Body_mass"][0], study["sheet_lag"][0]) == ("70", "x")
+    row = summary(out)["fast"]
+    assert (row["sheet_method"], row["sheet_sheet_method"]) == ("one", "two")
+    assert study["sheet_method"][0] == "one" and "alignment" not in study
     means = study.groupby("group").mean()
     a, b = means["average"].sel(channel="II")
     assert a.max() > 1 and abs(a - b).max(skipna=False) < 0.05
@@ -111,7 +114,7 @@ def test_one_heart_at_three_rates_and_under_three_names_has_one_mean(tmp_path):
         ("II (counts)", "counts"),
     }
 
-    changed = sheet.replace("mid.hea,b", "mid.hea,c").replace("gone,gone.hea,b,,,,,\n", "")
+    changed = sheet.replace("mid.hea,b", "mid.hea,c").replace("gone,gone.hea,b,,,,,,,\n", "")
     (tmp_path / "sheet.csv").write_text(changed)
     beatstack(*words, "--", out / "waveforms.nc")
     assert list(xr.load_dataset(out / "waveforms.nc")["group"].values) == ["a", "c", "b", "b"]
