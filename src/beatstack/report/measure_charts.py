@@ -66,8 +66,6 @@ def _table(rows: list[dict[str, Any]], waveform: str) -> Table:
     columns = list(dict.fromkeys(_columns(rows, waveform, cells.values())))
     heads = ["Average", "Lead"] if rows[0]["channel"] else ["Average"]
     caption = "± is the 95% interval from resampling: it covers noise, not a method's own error."
-    if waveform == "ecg" and rows[0]["channel"]:
-        caption += " Amplitudes count from just before the QRS, not from the plot's zero."
     if any(naming.kind_of(row["part"]) == "phase" for row in rows):
         caption += naming.MIXED
     caption += "".join(f" Missing {', '.join(own)}: {why}." for why, own in reasons.items())

@@ -21,7 +21,8 @@ _AVERAGES = {
     "median": "their median",
 }
 _BASELINES = {
-    "ecg": "Amplitudes were counted from the PR segment.",
+    "ecg": "Amplitudes were counted from the PR segment, and what a high-pass against wander had "
+    "taken from the beats was restored.",
     "evoked": "Amplitudes were counted from the mean before the stimulus.",
 }
 _MEASURES = {
