@@ -62,6 +62,20 @@ def test_the_manuals_include_takes_the_labs_config_and_paths(lab):
     assert set(contents(lab / "results")) == files(RECORDS, UP_TO_AVERAGE)
 
 
+COUNT_TIMERS = """
+onsuccess:
+    from threading import Timer, enumerate as threads
+    print("timers:", sum(isinstance(t, Timer) and not t.finished.is_set() for t in threads()))
+"""
+
+
+@pytest.mark.slow
+def test_finished_jobs_leave_no_timers_to_wake_the_scheduler(lab):
+    include(lab)
+    (lab / "Snakefile").write_text(INCLUDED + COUNT_TIMERS)
+    assert int(re.search(r"timers: (\d+)", snakemake(lab))[1]) <= 1
+
+
 @pytest.mark.slow
 def test_the_command_takes_targets_too(study, tmp_path):
     words = ["run", study / "in", "--cores", 1, "--"]

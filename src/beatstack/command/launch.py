@@ -7,7 +7,6 @@ import shlex
 import shutil
 import sys
 import tempfile
-import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, suppress
@@ -64,10 +63,6 @@ def launch(
         except SystemExit as end:
             if end.code:
                 raise (caller.errors[0] if caller.errors else log.failure()) from None
-        finally:  # the scheduler leaves timers behind, which would hold up the exit for a second
-            for thread in threading.enumerate():
-                if isinstance(thread, threading.Timer):
-                    thread.cancel()
     if informing:
         return None
     if caller.outdated:  # pruning would delete what has yet to be brought back

@@ -6,6 +6,7 @@ hook: `onstart` does not run in a module, and an including Snakefile's own repla
 
 import shlex
 import sys
+import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
@@ -63,6 +64,25 @@ def plain_errors(*, exits: bool = True) -> Iterator[None]:
 
 def job_of(stamp: str) -> Job:
     return Path(stamp).parent.name, Path(stamp).stem
+
+
+def keep_one_timer(scheduler: Any) -> None:
+    """Let each timer that wakes Snakemake's scheduler take the place of the last.
+
+    It sets a new one whenever it wakes, so each finished job would leave a thread that wakes it
+    every second, and a run's cost would grow as the square of its length.
+    """
+    pending: list[threading.Timer] = []
+
+    def wake_after(delay_s: float) -> None:
+        if pending:
+            pending.pop().cancel()
+        timer = threading.Timer(delay_s, scheduler._open_jobs.release)
+        timer.daemon = True
+        timer.start()
+        pending.append(timer)
+
+    scheduler._schedule_reevalutation = wake_after  # as Snakemake spells it
 
 
 class Session(ABC):
@@ -205,6 +225,7 @@ class Session(ABC):
                 f"Another run is writing to {self.folder}, or just was. Try again."
             )
         keep_lists()  # those that the plan fetched, which a dry run must not store
+        keep_one_timer(self.workflow.scheduler)
         run = record_run(self.folder, caller.command)
         sizes = self.start(run, self._our(self.workflow.dag.needrun_jobs()))
         caller.on_start(self.folder / run["file"], sizes)
