@@ -11,7 +11,7 @@ from scipy.interpolate import CubicHermiteSpline
 from scipy.ndimage import uniform_filter1d
 
 from beatstack.methods.ensemble import cut
-from beatstack.methods.stretches import runs
+from beatstack.methods.stretches import runs_by_lead
 
 _SEARCH_S = (-0.25, 0.1)  # about the fiducial point
 _QRS_S = 0.1  # on each side of the fiducial point
@@ -50,16 +50,13 @@ def restored(leads: np.ndarray, slow: np.ndarray, step: int, knots: np.ndarray) 
     positions, one at the same point of each beat.
     """
     result = leads.copy(order="C")
-    known = np.isfinite(slow)
-    together = (known == known[0]).all()
-    for rows in [slice(None)] if together else [slice(n, n + 1) for n in range(len(leads))]:
-        for start, stop in runs(known[rows][0]):  # the level may jump across a gap
-            coarse, waves = step * np.arange(start, stop), slow[rows, start:stop]
-            own = knots[(coarse[0] <= knots) & (knots <= coarse[-1])]
-            if len(own) >= 2:
-                wander = _spline(coarse, own, np.array([np.interp(own, coarse, w) for w in waves]))
-                for lead, values in zip(result[rows], waves - wander, strict=True):
-                    _add_between(lead[coarse[0] :], values, step)
+    for rows, start, stop in runs_by_lead(np.isfinite(slow)):  # the level may jump across a gap
+        coarse, waves = step * np.arange(start, stop), slow[rows, start:stop]
+        own = knots[(coarse[0] <= knots) & (knots <= coarse[-1])]
+        if len(own) >= 2:
+            wander = _spline(coarse, own, np.array([np.interp(own, coarse, w) for w in waves]))
+            for lead, values in zip(result[rows], waves - wander, strict=True):
+                _add_between(lead[coarse[0] :], values, step)
     return result
 
 

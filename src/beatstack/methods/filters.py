@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d, median_filter
 from scipy.signal import butter, sosfilt
 
-from beatstack.methods.stretches import as_leads, runs
+from beatstack.methods.stretches import as_leads, runs, runs_by_lead
 
 MAINS_HZ = (50, 60)
 
@@ -61,13 +61,11 @@ def band_limit(
 
     sections, padding = _design(fs_hz, highpass_hz, lowpass_hz)
     filtered = np.full(leads.shape, np.nan, dtype=np.float32)
-    together = (finite == finite[0]).all()
-    for rows in [slice(None)] if together else [slice(n, n + 1) for n in range(len(leads))]:
-        for start, stop in runs(finite[rows][0]):
-            stretch, out = leads[rows, start:stop], filtered[rows, start:stop]
-            _there_and_back(stretch, sections, padding, out)
-            if highpass_hz is None:
-                out += stretch[:, :1]
+    for rows, start, stop in runs_by_lead(finite):
+        stretch, out = leads[rows, start:stop], filtered[rows, start:stop]
+        _there_and_back(stretch, sections, padding, out)
+        if highpass_hz is None:
+            out += stretch[:, :1]
     return filtered.reshape(np.shape(signal))
 
 

@@ -3,6 +3,7 @@
 A set of stretches is an integer array (n, 2) of half-open sample ranges.
 """
 
+from collections.abc import Iterator
 from itertools import compress
 
 import numpy as np
@@ -30,6 +31,14 @@ def runs(mask: np.ndarray) -> np.ndarray:
     """The stretches in which `mask` is true."""
     padded = np.concatenate([[False], mask, [False]])
     return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+
+
+def runs_by_lead(mask: np.ndarray) -> Iterator[tuple[slice, int, int]]:
+    """The leads, start and stop of each run in (leads, samples): all at once, if they agree."""
+    together = (mask == mask[0]).all()
+    for rows in [slice(None)] if together else [slice(n, n + 1) for n in range(len(mask))]:
+        for start, stop in runs(mask[rows][0]):
+            yield rows, start, stop
 
 
 def touches(stretches: ArrayLike, starts: np.ndarray, stops: np.ndarray) -> np.ndarray:
