@@ -133,10 +133,10 @@ def _rounded(value: Any) -> Any:
 
 def _passed_over(plan: Plan) -> list[str]:
     names = [Path(path).name for path, _ in plan.passed_over]
-    listed = ", ".join(names[:10]) + ", ..." * (len(names) > 10)
-    return [f"These files were not taken as recordings (see passed_over.csv): {listed}"] * bool(
-        names
-    )
+    if not names:
+        return []
+    listed = ", ".join(names[:10]) + (", ..." if len(names) > 10 else "")
+    return [f"These files were not taken as recordings (see passed_over.csv): {listed}"]
 
 
 def _stages(plan: Plan) -> Table:
