@@ -15,8 +15,8 @@ from beatstack import align, detect_qrs
 from beatstack.methods.alignment.stage import align_beats, cut_beats
 from beatstack.methods.alignment.table import METHODS
 from beatstack.methods.beats.selection import select_beats
-from beatstack.methods.ensemble import cut
 from beatstack.methods.filters import band_limit
+from beatstack.methods.interpolation import cut
 from benchmarks.measuring import at_least, at_most
 
 TRIALS = 200

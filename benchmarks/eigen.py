@@ -7,7 +7,7 @@ import numpy as np
 import wfdb
 
 from beatstack import align
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 from benchmarks.measuring import at_most
 
 MAX_SHIFT = 7  # 20 ms at 360 Hz

@@ -20,8 +20,8 @@ from scipy.signal.windows import tukey
 from beatstack.methods.beats.matching import is_beat
 from beatstack.methods.denoising.ensemble import from_like_beats
 from beatstack.methods.denoising.projection import project
-from beatstack.methods.ensemble import cut
 from beatstack.methods.filters import band_limit
+from beatstack.methods.interpolation import cut
 from benchmarks.measuring import at_least, at_most
 from benchmarks.scale import holter
 

@@ -13,8 +13,8 @@ from beatstack import align, detect_qrs, nlms
 from beatstack.methods.beats.selection import select_beats
 from beatstack.methods.denoising.cancellation import cancel
 from beatstack.methods.denoising.ensemble import from_like_beats
-from beatstack.methods.ensemble import cut
 from beatstack.methods.filters import band_limit
+from beatstack.methods.interpolation import cut
 from beatstack.pipeline.settings import Input
 from beatstack.pipeline.stages import script
 from benchmarks.measuring import at_least, at_most

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.methods import lms
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 from beatstack.pipeline.datasets import (
     channel_coords,
     kept_in_lead,

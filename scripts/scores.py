@@ -8,7 +8,7 @@ import xarray as xr
 from beatstack.errors import RecordError
 from beatstack.methods import sindex
 from beatstack.methods.beat_noise import beat_noise
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 from beatstack.methods.stretches import first_whole_lead
 from beatstack.pipeline.datasets import (
     kept_in_lead,

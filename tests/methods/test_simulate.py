@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from beatstack.methods import simulate, waves
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 
 
 @pytest.fixture(scope="module")

@@ -22,7 +22,7 @@ from numpy.typing import ArrayLike
 
 from beatstack.methods.arrays import median
 from beatstack.methods.bands import widened
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 
 Kind = Literal["mean", "weighted", "median"]
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.interpolate import CubicHermiteSpline
 from scipy.ndimage import uniform_filter1d
 
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 from beatstack.methods.stretches import runs_by_lead
 
 _SEARCH_S = (-0.25, 0.1)  # about the fiducial point

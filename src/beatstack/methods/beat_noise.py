@@ -6,7 +6,7 @@ Whatever changes from one beat to the next counts as noise, the heart's own chan
 
 import numpy as np
 
-from beatstack.methods.ensemble import LATER_SHARE
+from beatstack.methods.interpolation import LATER_SHARE
 
 
 def beat_noise(beats: np.ndarray, places: np.ndarray, start: int, usable: np.ndarray) -> np.ndarray:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from beatstack.methods.arrays import spread
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 from beatstack.pipeline.datasets import aligned_positions, positions, samples
 from beatstack.report import naming
 from beatstack.report.parts import (

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.methods import simulate, sindex
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 from beatstack.records.store import labelled
 from beatstack.studies import celka_index, celka_tables, mixtures, statistics, waveforms
 from beatstack.studies.disagreements import CELKA, explain

@@ -8,7 +8,7 @@ import xarray as xr
 from beatstack.methods import simulate, sindex, waves
 from beatstack.methods.denoising.ensemble import from_like_beats
 from beatstack.methods.denoising.projection import project
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 from beatstack.methods.simulate import FS_HZ
 from beatstack.records.store import labelled
 from beatstack.studies import mixtures, statistics

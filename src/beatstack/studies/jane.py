@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.methods import lms
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 from beatstack.records.store import labelled
 from beatstack.studies import statistics, waveforms
 from beatstack.studies.disagreements import explain

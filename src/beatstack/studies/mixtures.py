@@ -9,8 +9,8 @@ from beatstack.methods import simulate
 from beatstack.methods.beats.qrs import detect_qrs
 from beatstack.methods.denoising.cancellation import cancel
 from beatstack.methods.denoising.nlms import nlms
-from beatstack.methods.ensemble import cut
 from beatstack.methods.filters import band_limit
+from beatstack.methods.interpolation import cut
 from beatstack.methods.simulate import FS_HZ
 from beatstack.studies import waveforms
 from beatstack.studies.result import Trace

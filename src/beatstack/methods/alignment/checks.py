@@ -6,8 +6,8 @@ from scipy.ndimage import uniform_filter1d
 from scipy.special import bdtrc
 
 from beatstack.methods.arrays import median_of, sine_taper, spread
-from beatstack.methods.ensemble import cut
 from beatstack.methods.filters import MAINS_HZ
+from beatstack.methods.interpolation import cut
 
 _FLIPS = 999
 _MOST_TRIALS = 4096

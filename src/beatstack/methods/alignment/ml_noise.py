@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from beatstack.methods.arrays import median, sine_taper
-from beatstack.methods.ensemble import convolved
+from beatstack.methods.interpolation import convolved
 
 _RIDGE = 0.05  # on the leads' correlations, since limb leads are sums of one another
 _BANDS = 8

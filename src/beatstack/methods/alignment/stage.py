@@ -11,7 +11,7 @@ from beatstack.methods.alignment import jitter
 from beatstack.methods.alignment.dispatch import solve
 from beatstack.methods.alignment.problem import EnsembleTooLarge, Problem, pose
 from beatstack.methods.arrays import spread
-from beatstack.methods.ensemble import MARGIN, cut
+from beatstack.methods.interpolation import MARGIN, cut
 
 FLAGS = ("aligned", "not kept", "gap", "no estimate", "out of range", "skipped")
 GUIDE = "weighted_ml"  # aligns the beats wherever a waveform, not a comparison, is wanted

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from beatstack.methods.arrays import detrend, median, median_of, spread
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 
 _NOISY = 4.0  # times the median beat's residual RMS
 _UNLIKE = 0.5  # the correlation below which a breath is no breath of another depth

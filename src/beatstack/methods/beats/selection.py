@@ -15,8 +15,8 @@ from beatstack.errors import RecordError
 from beatstack.methods.arrays import median, median_of, spread
 from beatstack.methods.beats import noise
 from beatstack.methods.beats.shapes import Shapes, classify
-from beatstack.methods.ensemble import MARGIN, cut
 from beatstack.methods.filters import decimate
+from beatstack.methods.interpolation import MARGIN, cut
 from beatstack.methods.stretches import as_leads, dead_leads, runs, touches
 
 REASONS = ("kept", "edge", "gap", "unusable", "clipped", "other_shape", "premature", "noisy")

@@ -9,7 +9,7 @@ from beatstack.methods.beats.qrs import detect
 from beatstack.methods.beats.selection import select_beats
 from beatstack.methods.denoising.bands import Band, share
 from beatstack.methods.denoising.frames import QRS_S, Frames
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 
 MIN_BEATS = 5  # of one shape, to have an average
 _BEAT_S = (-0.3, 0.45)  # from P to T

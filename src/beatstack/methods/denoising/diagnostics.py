@@ -3,7 +3,7 @@
 import numpy as np
 
 from beatstack.methods.denoising.frames import QRS_S
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 
 _SEGMENT_S = 0.5  # of Welch's method
 _MAX_SEGMENTS = 1000

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from beatstack.methods.denoising.bands import Band
-from beatstack.methods.ensemble import LATER_SHARE, MARGIN, cut
+from beatstack.methods.interpolation import LATER_SHARE, MARGIN, cut
 
 QRS_S = 0.06  # either side of a beat
 _BEFORE_S = 0.4  # the most that a beat owns before its mark

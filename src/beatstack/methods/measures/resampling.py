@@ -10,7 +10,7 @@ import numpy as np
 from scipy.linalg import hadamard
 from scipy.special import stdtrit
 
-from beatstack.methods.ensemble import cut
+from beatstack.methods.interpolation import cut
 
 RUNS = 16
 FEWEST = 3  # beats, for an uncertainty

@@ -12,7 +12,7 @@ from beatstack.methods.alignment.jitter import undelayed
 from beatstack.methods.alignment.problem import EnsembleTooLarge
 from beatstack.methods.alignment.stage import Beats, cut_beats
 from beatstack.methods.arrays import median
-from beatstack.methods.ensemble import MARGIN
+from beatstack.methods.interpolation import MARGIN
 from beatstack.methods.measures.resampling import weights_of
 
 FEWEST = 3

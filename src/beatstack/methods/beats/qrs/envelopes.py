@@ -16,8 +16,8 @@ import numpy as np
 from scipy.ndimage import maximum_filter1d, median_filter, uniform_filter1d
 
 from beatstack.methods.arrays import median
-from beatstack.methods.ensemble import convolved
 from beatstack.methods.filters import band_limit, decimate, fade_mains
+from beatstack.methods.interpolation import convolved
 
 MIN_RATE_HZ = 80.0
 BANDS_HZ = ((1.5, 6), (5, 15), (15, 35))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from beatstack.methods.ensemble import MARGIN, cut
+from beatstack.methods.interpolation import MARGIN, cut
 
 
 def test_whole_positions_copy_their_samples_up_to_the_records_ends():
