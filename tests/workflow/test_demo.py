@@ -7,6 +7,8 @@ import pytest
 import xarray as xr
 from running import BIN, CHECKOUT, beatstack, summary
 
+from beatstack.report import outcome
+
 
 @pytest.fixture(scope="module")
 def demo(tmp_path_factory):
@@ -74,6 +76,20 @@ def test_the_tables_agree(demo):
 
 
 @pytest.mark.slow
+def test_a_run_ends_with_the_rate_and_the_intervals(demo):
+    heading, *lines = outcome.describe(demo).text.splitlines()
+    for record, row in summary(demo).items():
+        (line,) = [line for line in lines if line.startswith(record)]
+        for title, name in (
+            ("a minute", "rate_per_min"),
+            ("PR", "pr_ms"),
+            ("QRS", "qrs_ms"),
+            ("QTc", "qtc_ms"),
+        ):
+            shown = line[heading.index(title) :].split(" ")[0]
+            assert shown == (row[name] and f"{float(row[name]):.0f}")
+
+
 def test_snakemake_makes_its_own_report(demo, tmp_path):
     snakemake(demo, "--report", tmp_path / "report.html")
     assert "summary.csv" in (tmp_path / "report.html").read_text(encoding="utf-8")

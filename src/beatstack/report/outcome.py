@@ -14,9 +14,12 @@ _COLUMNS = {
     "data_origin": ("data", ""),
     "n_beats": ("beats", ""),
     "n_kept": ("kept", ""),
+    "rate_per_min": ("a minute", ".0f"),
+    "pr_ms": ("PR, ms", ".0f"),
+    "qrs_ms": ("QRS, ms", ".0f"),
+    "qtc_ms": ("QTc, ms", ".0f"),
     "s_before": ("S index", ".3f"),
     "s_after": ("S, denoised", ".3f"),
-    "filtered_qrs_ms": ("filtered QRS, ms", ".0f"),
 }
 
 
