@@ -98,6 +98,7 @@ def _averages_of(
     core = samples(aligned.attrs["core_ms"], fs_hz)
     sums, variances = np.zeros((2, len(parts), len(signal), stop - start), dtype=np.float32)
     counts = np.zeros((len(parts), len(signal)), dtype=np.int32)
+    weights = [np.zeros(part.usable.shape, dtype=np.float32) for part in parts]
     for row, part in enumerate(parts):
         own_zero = zero
         if zero and part.other_shape and aligned.attrs["waveform"] == "ecg" and len(part.places):
@@ -118,12 +119,16 @@ def _averages_of(
             sums[row] += np.where(count, count * result.average, 0)
             variances[row] += np.where(count, count * result.noise, 0) ** 2
             counts[row] += result.counts
+            weights[row][piece] = result.counts * result.weights
     divisor = np.where(counts, counts, np.nan).astype(np.float32)[..., None]
     dims = "part channel part_lag"
     return {
         "part_average": labelled(dims, sums / divisor, units, "average of each part"),
         "part_noise": labelled(dims, np.sqrt(variances) / divisor, units, "its standard error"),
         "n_in_part": labelled("part channel", counts, "1", "beats in each part's average"),
+        "member_weight": labelled(
+            "member channel", np.concatenate(weights), "1", "its weight, which is 1 on average"
+        ),
     }
 
 

@@ -58,7 +58,7 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
     origin, kept = origin_s(leads), chosen.reason == 0
     times = origin + chosen.fiducials / fs_hz
     analysed = "filtered" if denoised is None else "denoised"
-    rate = 60 * fs_hz / _usual_interval(chosen.fiducials, leads.values, found.unusable)
+    rate = 60 * fs_hz / _mean_interval(chosen.fiducials, leads.values, found.unusable)
     figures = {"n_beats": len(times), "n_kept": int(kept.sum()), "rate_per_min": rate}
     score = _score(settings, times, filtered)
     warnings = [
@@ -102,11 +102,11 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
     return assembled(variables, coords, attrs)
 
 
-def _usual_interval(places: np.ndarray, leads: np.ndarray, unusable: np.ndarray) -> float:
-    """The median, in samples, of the intervals in which no beat can have been missed."""
+def _mean_interval(places: np.ndarray, leads: np.ndarray, unusable: np.ndarray) -> float:
+    """In samples. A gap, or a stretch in which no beat can be made out, is no interval."""
     blind = np.concatenate([runs(np.isnan(leads).all(axis=0)), unusable])
     intervals, seen = np.diff(places), ~touches(blind, places[:-1], places[1:])
-    return float(np.median(intervals[seen] if seen.any() else intervals))
+    return float(np.mean(intervals[seen] if seen.any() else intervals))
 
 
 def _score(settings: Beats, times_s: np.ndarray, filtered: xr.Dataset) -> dict[str, float]:

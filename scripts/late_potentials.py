@@ -4,7 +4,8 @@ import numpy as np
 import xarray as xr
 
 from beatstack.errors import NotApplicable, RecordError
-from beatstack.methods.late_potentials import BAND_HZ, measure, xyz_leads
+from beatstack.methods.late_potentials import BAND_HZ, measure
+from beatstack.methods.lead_names import xyz_leads
 from beatstack.methods.species import HUMAN, species_of
 from beatstack.pipeline.figures import BY_RECORD
 from beatstack.pipeline.settings import LatePotentials

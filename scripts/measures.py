@@ -2,9 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
+from scipy.ndimage import median_filter
 
 from beatstack.errors import RecordError
 from beatstack.methods.filters import decimate
@@ -15,11 +17,13 @@ from beatstack.methods.species import species_of
 from beatstack.pipeline.datasets import channel_coords, leads_of, origin_s, positions
 from beatstack.pipeline.datasets.measures import Labels, Result, coords_of, variables_of
 from beatstack.pipeline.settings import Measures
+from beatstack.records.channels import may_be_ecg
 from beatstack.records.store import assembled, labelled
 
 IN_SUMMARY = ("p_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms")
 FOR_FIDUCIAL = "woody"  # times single waves where the primary method looks at none
 MISSED = 1.75  # times the usual interval: a longer one may hide a beat or a gap
+NEIGHBOURS = 15  # intervals that say what is usual, since the rate may change within a record
 
 
 @dataclass(frozen=True)
@@ -38,42 +42,42 @@ class Record:
     def lag_ms(self) -> np.ndarray:
         return 1000 * self.averaged.variables["part_lag"].values
 
-    @property
-    def weighted(self) -> bool:
-        """Whether noisy beats count for less. In a median they do, though by no weights."""
-        return self.averaged.attrs["kind"] != "mean"
-
     def members(self, part: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """A part's beats: their indices, their places in samples, and the leads that use each."""
+        """A part's beats: their indices, their places in samples, and their weight in each lead."""
         own = self.averaged.variables
         rows = slice(*np.searchsorted(own["member_part"].values, (part, part + 1)))
         places = (own["member_time"].values[rows] - origin_s(self.leads)) * self.fs_hz
-        return own["member_beat"].values[rows], places, own["member_in_lead"].values[rows] > 0
+        return own["member_beat"].values[rows], places, own["member_weight"].values[rows]
+
+    def weights(self, part: int) -> np.ndarray:
+        """What each of a part's beats counts for in a figure of all leads."""
+        return self.members(part)[2].mean(axis=1, dtype=float)
 
     def counts(self, part: int) -> np.ndarray:
         return self.averaged.variables["n_in_part"].values[part]
 
     def waves(self, part: int) -> np.ndarray:
         """(replicate, channel, lag); NaN in a lead with no beat."""
-        _, places, usable = self.members(part)
+        _, places, weights = self.members(part)
         average = self.averaged.variables["part_average"].values[part]
         start = round(self.lag_ms[0] / 1000 * self.fs_hz)
-        return replicates(average, self.leads.values, places, start, usable, self.weighted)
+        return replicates(average, self.leads.values, places, start, weights)
+
+    @cached_property
+    def _intervals_ms(self) -> np.ndarray:
+        """Before each beat, and after the last."""
+        apart = 1000 * np.diff(self.times_s)
+        usual = median_filter(apart, NEIGHBOURS, mode="mirror")
+        return np.pad(np.where(apart < MISSED * usual, apart, np.nan), 1, constant_values=np.nan)
 
     def intervals_ms(self, part: int) -> tuple[np.ndarray, np.ndarray]:
         """Before and after each of a part's beats; NaN at an end, or across a missed beat."""
         beats = self.members(part)[0]
-        last = len(self.times_s) - 1
-        sides = []
-        for other in (beats - 1, beats + 1):
-            apart = 1000 * np.abs(self.times_s[np.clip(other, 0, last)] - self.times_s[beats])
-            apart[apart == 0] = np.nan
-            sides.append(np.where(apart < MISSED * np.nanmedian(apart), apart, np.nan))
-        return sides[0], sides[1]
+        return self._intervals_ms[beats], self._intervals_ms[beats + 1]
 
 
 # From a part's index, its live leads, and their replicates.
-Measure = Callable[[int, np.ndarray, np.ndarray], Measured]
+Measure = Callable[[int, np.ndarray, np.ndarray], Measured | Missing]
 
 
 def measures(
@@ -91,7 +95,8 @@ def measures(
     beatwise: dict[str, xr.Variable] = {}
     figures = {}
     if waveform == "ecg":
-        whole, by_lead, results = ecg.WHOLE, ecg.BY_LEAD, _each_part(record, _ecg(record))
+        whole, by_lead = ecg.WHOLE, ecg.BY_LEAD
+        results = _each_part(record, _ecg(record), _ecg_leads(record))
         figures = {name: _of_whole_record(results, name) for name in IN_SUMMARY}
         if settings.series:
             beatwise = _intervals_by_beat(record, results, method)
@@ -131,13 +136,16 @@ def measures(
     return assembled(variables, coords, attrs)
 
 
-def _each_part(record: Record, measure: Measure) -> list[Result]:
+def _each_part(record: Record, measure: Measure, apt: np.ndarray | bool = True) -> list[Result]:
+    """Only the `apt` leads are measured."""
     results = []
     for part in range(record.averaged.sizes["part"]):
         counts = record.counts(part)
-        live = counts >= FEWEST
-        measured = measure(part, live, record.waves(part)[:, live]) if live.any() else None
-        results.append(Result(measured or Missing.TOO_FEW, counts, live))
+        live = (counts >= FEWEST) & apt
+        measured: Measured | Missing = Missing.TOO_FEW if np.any(apt) else Missing.NOT_ECG
+        if live.any():
+            measured = measure(part, live, record.waves(part)[:, live])
+        results.append(Result(measured, counts, live, ~np.broadcast_to(apt, live.shape)))
     return results
 
 
@@ -147,13 +155,21 @@ def _of_whole_record(results: list[Result], name: str) -> float:
     return np.nan if isinstance(figure, Missing) else float(figure[0])
 
 
+def _ecg_leads(record: Record) -> np.ndarray:
+    names, units = (record.leads[name].values for name in ("channel", "channel_units"))
+    return np.array(list(map(may_be_ecg, names, units)))
+
+
 def _ecg(record: Record) -> Measure:
     names, units = (record.leads[name].values for name in ("channel", "channel_units"))
     species = species_of(record.averaged.attrs)
 
-    def measure(part: int, live: np.ndarray, waves: np.ndarray) -> Measured:
-        intervals = record.intervals_ms(part)
-        return ecg.measure(waves, record.lag_ms, intervals, names[live], units[live], species)
+    def measure(part: int, live: np.ndarray, waves: np.ndarray) -> Measured | Missing:
+        intervals, weights = record.intervals_ms(part), record.weights(part)
+        if not all(weights[np.isfinite(side)].any() for side in intervals):
+            return Missing.NO_INTERVAL
+        leads = names[live], units[live]
+        return ecg.measure(waves, record.lag_ms, intervals, *leads, species, weights)
 
     return measure
 
@@ -161,10 +177,13 @@ def _ecg(record: Record) -> Measure:
 def _breaths(settings: Measures, record: Record) -> Measure:
     names, units = (record.leads[name].values for name in ("channel", "channel_units"))
 
-    def measure(part: int, live: np.ndarray, waves: np.ndarray) -> Measured:
+    def measure(part: int, live: np.ndarray, waves: np.ndarray) -> Measured | Missing:
         flow = breaths.is_flow(names[live][0], units[live][0])
         flow = settings.breath_signal == "flow" if settings.breath_signal else flow
-        return breaths.measure(waves, record.lag_ms, record.intervals_ms(part)[1], flow)
+        after_ms, weights = record.intervals_ms(part)[1], record.weights(part)
+        if not weights[np.isfinite(after_ms)].any():
+            return Missing.NO_INTERVAL
+        return breaths.measure(waves, record.lag_ms, after_ms, flow, weights)
 
     return measure
 
@@ -175,8 +194,8 @@ def _intervals_by_beat(
     """Each is the average's own interval, plus how far the beat's wave lies from its QRS."""
     scale = species_of(record.averaged.attrs).scale
     step = max(int(record.fs_hz * scale // series.RATE_HZ), 1)
-    coarse, ms = decimate(record.leads.values, step), 1000 * step / record.fs_hz
-    beats, places, _ = record.members(0)
+    coarse, ms = decimate(record.leads.values[_ecg_leads(record)], step), 1000 * step / record.fs_hz
+    (beats, places, _), weights = record.members(0), record.weights(0)
     variables = {}
     for wave, interval, sign in (("p", "pr", -1), ("t", "qt", 1)):
         onset, end = (_of_whole_record(results, f"{wave}_{edge}_ms") for edge in ("onset", "end"))
@@ -185,7 +204,7 @@ def _intervals_by_beat(
             around = np.array([onset, end]) + scale * np.array(series.AROUND_MS[wave])
             reach, worst = scale * series.REACH_MS[wave], scale * series.WORST_ERROR_MS
             late = series.delays(
-                coarse, places / step, around / ms, reach / ms, method, record.weighted, worst / ms
+                coarse, places / step, around / ms, reach / ms, method, weights, worst / ms
             )
             values[beats] = _of_whole_record(results, f"{interval}_ms") + sign * ms * late
         variables[f"{interval}_series"] = labelled(
@@ -249,7 +268,8 @@ def _latencies_by_trial(
         for part in labels or [0]:
             beats = record.members(part)[0]
             stimuli = positions(record.times_s[beats], record.leads, record.fs_hz)
-            late = series.delays(record.leads.values, stimuli, around, np.ptp(around) / 4, method)
+            reach, weights = np.ptp(around) / 4, record.weights(part)
+            late = series.delays(record.leads.values, stimuli, around, reach, method, weights)
             average = record.averaged["part_average"].values[part][:, inside]
             values[beats] = evoked.main_latency(average, record.lag_ms[inside], name) + ms * late
         variables[f"{name}_latency_series"] = labelled("beat", values, "ms", "of each trial")

@@ -6,7 +6,8 @@ from scipy.signal import resample_poly
 from beatstack.errors import NotApplicable
 from beatstack.methods import simulate
 from beatstack.methods.averaging import average_beats
-from beatstack.methods.late_potentials import measure, simson_passes, xyz_leads
+from beatstack.methods.late_potentials import measure, simson_passes
+from beatstack.methods.lead_names import xyz_leads
 
 LAG_MS = np.arange(-300, 450)
 

@@ -162,11 +162,10 @@ def test_a_mouse_has_a_scaled_humans_intervals_and_no_qtc():
 
 def test_the_vector_needs_its_leads_in_one_unit():
     names = ["V6", "ECG I", "II", "aVR", "V1", "V2", "V3", "V4", "V5"]
-    qrs = np.ones((9, 5))
-    to_x = vectors.to_xyz(qrs, names, ["mV"] * 9)[0]
+    to_x = vectors.to_xyz(names, ["mV"] * 9)[0]
     np.testing.assert_allclose(to_x[:4], [0.54, 0.38, -0.07, 0])
-    assert vectors.to_xyz(qrs[1:], names[1:], ["mV"] * 8) is Missing.NO_VECTOR
-    assert vectors.to_xyz(qrs, names, ["1"] + ["mV"] * 8) is Missing.NO_VECTOR
+    assert vectors.to_xyz(names[1:], ["mV"] * 8) is Missing.NO_VECTOR
+    assert vectors.to_xyz(names, ["1"] + ["mV"] * 8) is Missing.NO_VECTOR
 
 
 def test_an_axis_near_180_degrees_keeps_a_narrow_interval():
@@ -226,6 +225,6 @@ def test_a_beat_whose_wave_is_hidden_or_absent_is_not_timed():
     beats += rng.normal(0, 0.01, beats.shape)
     beats[10:16] += uniform_filter1d(rng.normal(0, 2, (6, 200)), 5)
     places = 200.0 * np.arange(40)
-    found = series.delays(beats.reshape(1, -1), places, (80, 120), 6, "weighted_ml", False, 0.6)
+    found = series.delays(beats.reshape(1, -1), places, (80, 120), 6, "weighted_ml", None, 0.6)
     assert np.isnan(found).nonzero()[0].tolist() == [3, *range(10, 16)]
     assert np.nanstd(found - late) < 0.1

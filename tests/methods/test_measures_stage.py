@@ -72,7 +72,7 @@ def test_the_stored_file_gives_rows_with_a_value_inside_its_interval_or_a_reason
         measures[name].attrs = {"units": "1", "long_name": name}
     store.write(measures, tmp_path / "measures.nc")
     stored = list(rows(store.read(tmp_path / "measures.nc")))
-    assert len(stored) == 9 * (16 + 5 * 2)
+    assert len(stored) == 9 * (19 + 5 * 2)
     for row in stored:
         assert set(row) == set(COLUMNS)
         assert (
@@ -165,14 +165,14 @@ def test_real_fibrillation_and_pacing_get_no_pr(data, record, reason):
     assert table(Chain(data / f"ludb/{record}.hea", ONE))["all", "pr_ms", ""]["reason"] == reason
 
 
-def test_leads_that_are_each_scaled_to_1_mv_give_no_axis_and_their_stored_counts_do(data):
+def test_leads_that_are_each_scaled_to_1_mv_give_no_axis_or_height_and_their_stored_counts_do(data):
     stored = wfdb.rdrecord(str(data / "ludb/2"), physical=False)
     counts = signals_of(stored.d_signal.T, stored.fs, stored.sig_name)
     axis = "all", "qrs_axis_deg", ""
     assert table(Chain(counts, ONE))[axis]["reason"] == ""
-    assert (
-        table(Chain(data / "ludb/2.hea", ONE))[axis]["reason"] == "the leads are not on one scale"
-    )
+    scaled = table(Chain(data / "ludb/2.hea", ONE))
+    for figure in (axis, ("all", "r_amplitude", "ii")):
+        assert scaled[figure]["reason"] == "the leads are not on one scale"
 
 
 def test_labelled_ventricular_beats_are_averaged_apart_by_default(data):

@@ -15,7 +15,8 @@ from beatstack.records.readers.units import standard
 NAMES = {
     "ecg": "ECG|ekg|ECG1|ecg_raw|MLII|aVR|v6|vx|Lead II|III|MCL1|ECG LL-RA|Aux ECG|DII|CM5|V1-V2",
     "emg": "EMG|emg2|sEMG|EMG temporalis|EMG adductor magnus|Chin EMG",
-    "other": "HR|ECG_Rate|ECG_R_Peaks|acc_x|AccelZ|PPG|SpO2|Temp|ABP|EOG left|Right AUX",
+    "other": "HR|ECG_Rate|ECG_R_Peaks|acc_x|AccelZ|PPG|SpO2|Temp|ABP|EOG left",
+    "auxiliary": "Right AUX|AUX 1",
     "marker": "Marker|TRIG|ECG status|event_id|DI",
     "counter": "nSeq|Sample Index|Unnamed: 0|sample #",
     "time": "Time|t|timestamps|Zeit|Elapsed time|time_stamp",

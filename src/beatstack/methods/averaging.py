@@ -8,7 +8,8 @@ at each lag as Σ wᵢ² (xᵢ - average)² / (1 - wᵢ). For equal weights that
   T wave nor a misaligned QRS is taken for noise. Small differences in power are ignored: they
   favour the beats whose noise is like that left in the mean, and so double a remnant of the mains.
 - `median` takes its standard error from the order statistics about the middle (McKean and Schrader
-  1984), which assumes no distribution.
+  1984), which assumes no distribution. A beat moves it in inverse proportion to the SD of that
+  beat's noise, and this stands as its weight.
 
 The eigenvalue ratio is Garde et al.'s λ₁ / (λ₂ + ... + λₙ) of the cores' correlation matrix.
 """
@@ -41,6 +42,7 @@ class Average:
     eigenvalue_ratio: np.ndarray  # (channel,)
     counts: np.ndarray  # (channel,), the beats in each lead's average
     count: int  # the beats in any lead's
+    weights: np.ndarray  # (beat, channel), each beat's share in each lead's average
 
 
 def average_beats(
@@ -82,23 +84,27 @@ def average_beats(
     outside /= outside.sum()
     average, plain, noise = np.full((3, *beats.shape[1:]), np.nan)
     ratio = np.full(len(average), np.nan)
-    noise_lags = outside if kind == "weighted" else None
+    shares = np.zeros(used.shape, dtype=np.float32)
     for leads, rows in _groups(used):
         own = np.ascontiguousarray(beats[rows, leads])
         if len(own) > 1:
             ratio[leads] = _eigenvalue_ratios(own[:, :, inside])
         own -= levels[rows, leads]
         if len(own) == 1:
-            average[leads] = own[0]
+            average[leads], shares[rows, leads] = own[0], 1
         elif len(own):
             mean = _plain_mean(own)
+            shares[rows, leads] = own_weights = _weights(own, mean, outside, kind)
             if kind == "median":
                 average[leads], plain[leads] = _median_and_error(own)
             else:
-                average[leads], plain[leads] = _mean_and_error(own, mean, noise_lags)
+                average[leads], plain[leads] = _mean_and_error(own, mean, own_weights)
             noise[leads] = widened(plain[leads], average[leads], mean, own)
     residual = np.sqrt(plain**2 @ outside)
-    return Average(average, noise, residual, ratio, used.sum(axis=0), int(used.any(axis=1).sum()))
+    weights = np.zeros((len(places), len(average)), dtype=np.float32)
+    weights[timed] = shares
+    count = int(used.any(axis=1).sum())
+    return Average(average, noise, residual, ratio, used.sum(axis=0), count, weights)
 
 
 def _groups(used: np.ndarray) -> list[tuple[slice | np.ndarray, slice | np.ndarray]]:
@@ -116,18 +122,24 @@ def _plain_mean(beats: np.ndarray) -> np.ndarray:
     return (shares @ beats.reshape(len(beats), -1)).reshape(beats.shape[1:])
 
 
-def _mean_and_error(
-    beats: np.ndarray, first: np.ndarray, noise_lags: np.ndarray | None
-) -> tuple[np.ndarray, np.ndarray]:
-    """Weighted if there are `noise_lags`. Residuals from a `first` mean keep the sums exact."""
+def _weights(beats: np.ndarray, mean: np.ndarray, noise_lags: np.ndarray, kind: Kind) -> np.ndarray:
+    """(beat, channel), which sum to one in each lead."""
     weights = np.ones(beats.shape[:2])
-    if noise_lags is not None:
-        power = _roughness(beats, first, noise_lags)
+    if kind != "mean":
+        power = _roughness(beats, mean, noise_lags)
         typical = median(power)
         power = np.divide(power, typical, out=weights, where=typical > 0)
         power[(power > 1 / _ALIKE) & (power < _ALIKE)] = 1
         weights = 1 / np.maximum(power, 1 / _HEAVIEST)
-    weights /= weights.sum(axis=0)
+    if kind == "median":
+        weights = np.sqrt(weights)
+    return weights / weights.sum(axis=0)
+
+
+def _mean_and_error(
+    beats: np.ndarray, first: np.ndarray, weights: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Residuals from a `first` mean keep the sums exact."""
     shares = weights**2 / (1 - weights)
     rest, linear, square = _moments(beats, first, weights, shares)
     variance = square - 2 * rest * linear + rest**2 * shares.sum(axis=0)[:, None]

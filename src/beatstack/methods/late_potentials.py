@@ -21,7 +21,6 @@ from the middle of the QRS in X, Y and Z, and the magnitude is read between the 
 The limits are those usually quoted from Breithardt et al. (1991).
 """
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -59,7 +58,6 @@ _LEAST_THRESHOLD_UV = 1.0
 _SPREAD = np.geomspace(0.9, 1.4, 25)
 _MAINS_FIT_S = (0.14, 0.35)  # after any late potential, and before the next P wave
 _LOW_UV = 40 * np.linspace(0.96, 1.04, 17)
-_LEAD_NAMES = (("vx", "vy", "vz"), ("x", "y", "z"))
 
 
 @dataclass(frozen=True)
@@ -77,17 +75,6 @@ class LatePotentials:
     rms40_uv: float = float("nan")
     las40_ms: float = float("nan")
     criteria_met: int | None = None  # of three; two are usually read as late potentials
-
-
-def xyz_leads(names: Sequence[str]) -> tuple[int, ...] | None:
-    """The indices of the X, Y and Z leads, such as `vx`, `X`, `ECG X` or `Frank X`, or None."""
-    plain = ["".join(filter(str.isalnum, name.lower())) for name in names]
-    for word in ("ecg", "frank", "lead"):
-        plain = [name.removeprefix(word) for name in plain]
-    for trio in _LEAD_NAMES:
-        if all(plain.count(name) == 1 for name in trio):
-            return tuple(plain.index(name) for name in trio)
-    return None
 
 
 def simson_passes(leads: np.ndarray, fs_hz: float) -> tuple[np.ndarray, np.ndarray]:

@@ -7,7 +7,7 @@ BY_RECORD = {
     "lowpass_hz": ("Hz", "upper band edge applied"),
     "n_beats": ("1", "beats detected"),
     "n_kept": ("1", "beats kept for the ensemble"),
-    "rate_per_min": ("1/min", "beats a minute, from the median interval"),
+    "rate_per_min": ("1/min", "beats a minute, from the mean interval"),
     "sensitivity": ("%", "labelled beats that were detected"),
     "precision": ("%", "detections that are labelled beats"),
     "snr_estimate": ("1", "power of the waveform over that of one beat's noise"),

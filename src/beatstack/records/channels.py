@@ -29,7 +29,8 @@ _KINDS = {
     "other": r"\b(hr|hrv|rr|ibi|bpm|rate|pulse|peaks?|quality|sqi|impedance|off|battery|date"
     r"|acc(el\w*)?[xyz]?|gyro?\w*|mag(net\w*)?[xyz]?|[amg][xyz]|ppg|bvp|pleth\w*|s[ap]o 2|eda|gsr"
     r"|temp(erat\w*)?|abp|art|n?i?bp|pap|cvp|icp|pressure|co 2|eog|egg|pcg|force|angle|position"
-    r"|light|lux|sound)\b|^(right |left )?aux( \d+)?$",
+    r"|light|lux|sound)\b",
+    "auxiliary": r"^(right |left )?aux( \d+)?$",
     "emg": r"emg|myogra|\bmuscle\b",
     "flow": r"flow\b",
     "respiration": r"\b(resp\w*|rsp|breath\w*|thor\w*|abd\w*|belt|rip|pzt|spiro\w*)\b",
@@ -69,6 +70,13 @@ def kind_of(channel: Channel) -> str:
     if not kind and units == "mV" and _folded(channel.name) in ("x", "y", "z", "d1", "d2", "d3"):
         return "ecg"  # without a voltage they may be an accelerometer's axes, or digital inputs
     return "other" if kind in ("ecg", "eeg", "emg") and units not in ("mV", COUNTS) else kind
+
+
+def may_be_ecg(name: str, units: str) -> bool:
+    """Whether neither the name nor the unit of a channel says that it holds something else."""
+    others = ("other", "emg", "flow", "respiration", "eeg")
+    says_ecg = re.search("e[ck]g", name, re.IGNORECASE)
+    return units in ("mV", COUNTS) and (bool(says_ecg) or kind_of_name(name) not in others)
 
 
 def choose(

@@ -16,7 +16,7 @@ from beatstack.methods.measures.resampling import resampled_mean
 WHOLE = {
     "inspiration_ms": ("ms", "time of inspiration"),
     "expiration_ms": ("ms", "time of expiration, with any pause"),
-    "cycle_ms": ("ms", "mean interval from an averaged breath to the next"),
+    "cycle_ms": ("ms", "interval to the next breath, weighted as the average is"),
     "inspiration_onset_ms": ("ms", "onset of inspiration, from the fiducial point"),
     "inspiration_end_ms": ("ms", "end of inspiration, from the fiducial point"),
 }
@@ -33,12 +33,19 @@ def is_flow(name: str, units: str) -> bool:
     return bool(_FLOW.search(f"{name} {units}"))
 
 
-def measure(waves: np.ndarray, lag_ms: np.ndarray, after_ms: np.ndarray, flow: bool) -> Measured:
+def measure(
+    waves: np.ndarray,
+    lag_ms: np.ndarray,
+    after_ms: np.ndarray,
+    flow: bool,
+    weights: np.ndarray | float = 1.0,
+) -> Measured:
     """`waves` is finite (replicate, lead, lag), and the first lead gives the times.
 
-    `after_ms` is the interval from each averaged breath to the next, NaN where unknown.
+    `after_ms` is the interval from each averaged breath to the next, NaN where unknown, and
+    `weights` are those of the breaths in the average.
     """
-    cycle = resampled_mean(after_ms[np.isfinite(after_ms)])
+    cycle = resampled_mean(after_ms, weights)
     inward = waves[:, 0]
     if not flow:
         sigma = max(_SMOOTHING * cycle[0] / (lag_ms[1] - lag_ms[0]), 0.7)

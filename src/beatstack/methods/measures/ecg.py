@@ -22,10 +22,10 @@ WHOLE = {
     "qrs_ms": ("ms", "QRS duration"),
     "qt_ms": ("ms", "QT interval"),
     "qtc_ms": ("ms", "QT corrected by Fridericia's formula"),
-    "rr_ms": ("ms", "mean interval before the averaged beats"),
-    "p_axis_deg": ("degree", "frontal axis of P"),
-    "qrs_axis_deg": ("degree", "frontal axis of the QRS"),
-    "t_axis_deg": ("degree", "frontal axis of T"),
+    "rr_ms": ("ms", "interval before the beats, weighted as the average is"),
+    "p_axis_deg": ("degree", "frontal axis of P, of the vector"),
+    "qrs_axis_deg": ("degree", "frontal axis of the QRS, of the vector"),
+    "t_axis_deg": ("degree", "frontal axis of T, of the vector"),
     "qrs_t_angle_deg": ("degree", "spatial angle between the areas of QRS and T"),
     "p_onset_ms": ("ms", "onset of P, from the fiducial point"),
     "p_end_ms": ("ms", "end of P, from the fiducial point"),
@@ -33,6 +33,9 @@ WHOLE = {
     "qrs_end_ms": ("ms", "end of the QRS, from the fiducial point"),
     "t_onset_ms": ("ms", "onset of T, from the fiducial point"),
     "t_end_ms": ("ms", "end of T, from the fiducial point"),
+    "limb_p_axis_deg": ("degree", "frontal axis of P, from the limb leads"),
+    "limb_qrs_axis_deg": ("degree", "frontal axis of the QRS, from the limb leads"),
+    "limb_t_axis_deg": ("degree", "frontal axis of T, from the limb leads"),
 }
 BY_LEAD = {
     "p_amplitude": ("", "largest deflection of P"),
@@ -47,6 +50,7 @@ _LEVEL = 20.0  # a level is the mean over a whole cycle of 50 Hz
 _ST = 60.0
 _TOP = 8.0  # a P or T wave's top is the mean over so long, which noise does not raise
 _LEAST_R = 0.03  # of the lead's QRS range; with less there is no R, and S is the whole QS wave
+_RAISED_J = 1 / 3  # of the depth before it; a lower rise that ends the QRS is its J point, not an R
 
 
 def measure(
@@ -56,13 +60,16 @@ def measure(
     names: Sequence[str],
     units: Sequence[str],
     species: Species = HUMAN,
+    weights: np.ndarray | float = 1.0,
 ) -> Measured:
     """`waves` is finite (replicate, lead, lag), with the QRS about lag 0.
 
-    `intervals_ms` are those before and after each of the averaged beats, NaN where unknown.
+    `intervals_ms` are those before and after each of the averaged beats, NaN where unknown, and
+    `weights` are those of the beats in the average.
     """
     lag = lag_ms / species.scale
     before, after = (own / species.scale for own in intervals_ms)
+    rr = species.scale * resampled_mean(before, weights)
     marks = delineate(waves, lag, Rhythm.of(before, after))
     onset, end = marks["qrs_onset"], marks["qrs_end"]
     if isinstance(onset, Missing) or isinstance(end, Missing):
@@ -78,14 +85,18 @@ def measure(
     whole["pr_ms"] = between(whole["p_onset_ms"], whole["qrs_onset_ms"])
     whole["qrs_ms"] = between(whole["qrs_onset_ms"], whole["qrs_end_ms"])
     whole["qt_ms"] = qt = between(whole["qrs_onset_ms"], whole["t_end_ms"])
-    whole["rr_ms"] = rr = species.scale * resampled_mean(before[np.isfinite(before)])
+    whole["rr_ms"] = rr
     if species is not HUMAN:
         whole["qtc_ms"] = Missing.HUMANS_ONLY
     else:
         whole["qtc_ms"] = qt if isinstance(qt, Missing) else qt / np.cbrt(rr / 1000)
-    to_xyz = vectors.to_xyz(waves[0][:, (onset[0] < lag) & (lag < end[0])], names, units)
+    qrs = waves[..., (onset[0] < lag) & (lag < end[0])]
+    if vectors.uneven(qrs, names, units):
+        axes = [name for name in WHOLE if name.endswith("_deg")]
+        whole |= dict.fromkeys(axes, Missing.UNEVEN_LEADS)
+        return Measured(whole, dict.fromkeys(BY_LEAD, Missing.UNEVEN_LEADS))
     # T's area takes in the ST segment, as it does in the ventricular gradient.
-    whole |= _axes(waves, lag, spans | {"t": (end, marks["t_end"])}, to_xyz)
+    whole |= _axes(waves, lag, spans | {"t": (end, marks["t_end"])}, names, units)
 
     by_lead = {f"{wave}_amplitude": _deflection(waves, lag, *spans[wave]) for wave in "pt"}
     by_lead["r_amplitude"], by_lead["s_amplitude"] = _r_and_s(waves, lag, onset[0], end[0])
@@ -113,19 +124,23 @@ def _axes(
     waves: np.ndarray,
     lag: np.ndarray,
     spans: dict[str, tuple[Figure, Figure]],
-    to_xyz: np.ndarray | Missing,
+    names: Sequence[str],
+    units: Sequence[str],
 ) -> dict[str, Figure]:
-    areas: dict[str, Figure] = {}
-    for wave, (start, stop) in spans.items():
-        if isinstance(to_xyz, Missing):
-            areas[wave] = to_xyz
-        elif isinstance(start, Missing) or isinstance(stop, Missing):
-            areas[wave] = between(start, stop)
-        else:
-            areas[wave] = _mean(waves, lag, start, stop) @ to_xyz.T
+    def area(wave: str, matrix: np.ndarray | Missing) -> Figure:
+        start, stop = spans[wave]
+        if isinstance(matrix, Missing):
+            return matrix
+        if isinstance(start, Missing) or isinstance(stop, Missing):
+            return between(start, stop)
+        return _mean(waves, lag, start, stop) @ matrix.T
+
+    to_xyz, to_frontal = vectors.to_xyz(names, units), vectors.to_frontal(names, units)
+    areas = {wave: area(wave, to_xyz) for wave in spans}
+    areas |= {f"limb_{wave}": area(wave, to_frontal) for wave in spans}
     figures: dict[str, Figure] = {
-        f"{wave}_axis_deg": area if isinstance(area, Missing) else vectors.frontal_axis(area)
-        for wave, area in areas.items()
+        f"{wave}_axis_deg": own if isinstance(own, Missing) else vectors.frontal_axis(own)
+        for wave, own in areas.items()
     }
     qrs, t = np.asarray(areas["qrs"]), areas["t"]
     return figures | {"qrs_t_angle_deg": t if isinstance(t, Missing) else vectors.angle(qrs, t)}
@@ -150,8 +165,10 @@ def _r_and_s(
     r = np.maximum(_highest(qrs), 0)
     # S follows the first R: a second R, or a raised J point, may be the higher one.
     risen = qrs[0] > _LEAST_R * np.ptp(qrs[0], axis=1, keepdims=True)
-    first = risen.argmax(axis=1)
-    first[risen[:, -1] & (np.diff(risen).sum(axis=1) == 1) & (r[0] < -qrs[0].min(axis=1) / 3)] = 0
+    rises_only_at_end = risen[:, -1] & (np.diff(risen).sum(axis=1) == 1)
+    mostly_down = r[0] < -_RAISED_J * qrs[0].min(axis=1)
+    is_qs = rises_only_at_end & mostly_down
+    first = np.where(is_qs, 0, risen.argmax(axis=1))
     later = np.arange(qrs.shape[2]) >= first[:, None]
     return r, np.minimum(-_highest(-qrs, later), 0)
 

@@ -24,6 +24,9 @@ class Missing(Enum):
     VAGUE_P = "the onset of the P wave is ambiguous"
     VAGUE_T = "the end of the T wave is ambiguous"
     UNEVEN_LEADS = "the leads are not on one scale"
+    NO_LIMB_LEADS = "needs two limb leads in one unit"
+    NOT_ECG = "the channel is no ECG"
+    NO_INTERVAL = "the neighbouring beats are unknown"
 
 
 # (replicate,) or (replicate, channel); the first replicate is the average itself.

@@ -21,29 +21,23 @@ _CHUNK = 256
 
 
 def replicates(
-    average: np.ndarray,
-    signal: np.ndarray,
-    places: np.ndarray,
-    start: int,
-    usable: np.ndarray,
-    weighted: bool = True,
+    average: np.ndarray, signal: np.ndarray, places: np.ndarray, start: int, weights: np.ndarray
 ) -> np.ndarray:
     """(replicate, channel, lag), of which the first is `average` (channel, lag) itself.
 
-    The average is of `signal` from each of `places` + `start`, in the `usable` (beat, channel).
-    If it is `weighted`, a noisy beat counts for as little here as there.
+    The average is of `signal` from each of `places` + `start`, with `weights` (beat, channel).
     """
     average = average.astype(np.float32)
     runs = _runs(len(places))
     sums = np.zeros((len(average), RUNS, average.shape[1]), dtype=np.float32)
     totals = np.zeros((len(average), RUNS, 1), dtype=np.float32)
-    stride = len(places) // _CHUNK + 1  # each chunk spans the record, and so knows its usual noise
-    for rows in (slice(first, None, stride) for first in range(stride)):
+    for first in range(0, len(places), _CHUNK):
+        rows = slice(first, first + _CHUNK)
         beats = cut(signal, places[rows], start, start + average.shape[1]) - average
-        used = usable[rows] & np.isfinite(beats[:, :, 0])
-        beats[~used] = 0
-        weights = weights_of(beats, used) if weighted else used.astype(np.float32)
-        shares = weights.T[:, None, :] * (runs[rows] == np.arange(RUNS)[:, None])
+        whole = np.isfinite(beats[:, :, 0])
+        beats[~whole] = 0
+        own = np.where(whole, weights[rows], 0).astype(np.float32)
+        shares = own.T[:, None, :] * (runs[rows] == np.arange(RUNS)[:, None])
         sums += shares @ beats.transpose(1, 0, 2)
         totals += shares.sum(axis=2, keepdims=True)
     total = np.maximum(totals.sum(axis=1, keepdims=True), 1e-9)
@@ -55,22 +49,16 @@ def replicates(
     return np.add(average, shifts, order="C")
 
 
-def weights_of(residuals: np.ndarray, used: np.ndarray) -> np.ndarray:
-    """Inverse to each beat's fast noise, and at most four times the usual, as in `averaging`."""
-    steps = np.diff(residuals)
-    power = np.vecdot(steps, steps)
-    ranked = np.sort(np.where(used, power, np.inf), axis=0)
-    usual = ranked[used.sum(axis=0) // 2, np.arange(used.shape[1])]
-    relative = np.divide(power, usual, out=np.ones_like(power), where=usual > 0)
-    return used / np.maximum(relative, 0.25)
-
-
-def resampled_mean(values: np.ndarray) -> np.ndarray:
-    """The mean of one value for each beat, in each replicate."""
-    runs = _runs(len(values))
-    departures = np.bincount(runs, values - values.mean(), RUNS) / len(values)
-    unbiased = np.sqrt((runs[-1] + 1) / max(runs[-1], 1))
-    return values.mean() + unbiased * _SIGNS @ departures
+def resampled_mean(values: np.ndarray, weights: np.ndarray | float = 1.0) -> np.ndarray:
+    """The weighted mean of one value for each beat, in each replicate. NaN values are left out."""
+    weights = np.where(np.isnan(values), 0, weights)
+    values, weights = np.nan_to_num(values), weights / weights.sum()
+    mean, runs = weights @ values, _runs(len(values))
+    departures = np.bincount(runs, weights * (values - mean), RUNS)
+    share = np.bincount(runs, weights, RUNS)
+    shifts = _SIGNS @ (departures / np.sqrt(np.maximum(1 - share, 1e-3)))
+    shifts[0] = 0
+    return mean + shifts
 
 
 def _runs(beats: int) -> np.ndarray:

@@ -13,7 +13,6 @@ from beatstack.methods.alignment.problem import EnsembleTooLarge
 from beatstack.methods.alignment.stage import Beats, cut_beats
 from beatstack.methods.arrays import median
 from beatstack.methods.interpolation import MARGIN
-from beatstack.methods.measures.resampling import weights_of
 
 FEWEST = 3
 # For a human's P and T.
@@ -31,13 +30,13 @@ def delays(
     wave: tuple[float, float] | np.ndarray,
     max_shift: float,
     method: str,
-    weighted: bool = False,
+    weights: np.ndarray | None = None,
     worst_error: float = np.inf,
 ) -> np.ndarray:
     """How late the `wave` is at each of `places`, about the mean; NaN where it cannot be timed.
 
-    All is in samples of `signal`, and `wave` is (start, stop) from a place. The mean is
-    `weighted` as an average is, or else the series would not pass through the average's figure.
+    All is in samples of `signal`, and `wave` is (start, stop) from a place. The mean takes the
+    average's `weights`, or else the series would not pass through the average's figure.
     A beat is not timed if its own noise makes its standard error exceed `worst_error`.
     """
     start, stop = round(wave[0]), round(wave[1])
@@ -57,13 +56,12 @@ def delays(
         timed &= _precision(beats, np.where(timed, found, 0)) > 1 / worst_error
     if timed.sum() < FEWEST:
         return result
-    weights = np.ones(len(found))
-    if weighted:
-        residuals = beats.values - beats.values.mean(axis=0)
-        # Differences leave out the waves' own slow changes.
-        weights = weights_of(np.diff(residuals), np.ones(residuals.shape[:2], bool)).mean(axis=1)
     result[beats.whole] = np.where(timed, found, np.nan)
-    return result - np.average(found[timed], weights=weights[timed])
+    known = np.isfinite(result)
+    shares = np.ones(len(places)) if weights is None else weights
+    if not shares[known].any():
+        return np.full(len(places), np.nan)
+    return result - np.average(result[known], weights=shares[known])
 
 
 def _precision(beats: Beats, found: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ class Result:
     measured: Measured | Missing
     counts: np.ndarray  # (channel,), beats
     live: np.ndarray  # (channel,)
+    not_ecg: np.ndarray | bool = False  # (channel,)
 
 
 def variables_of(results: Sequence[Result], whole: Labels, by_lead: Labels) -> dict[str, Any]:
@@ -46,6 +47,7 @@ def _variables(results: Sequence[Result], names: Labels, *, by_lead: bool) -> di
             reason[row] = _code(measured)
             continue
         if by_lead:
+            reason[row] = np.where(result.not_ecg, _code(Missing.NOT_ECG), reason[row])
             figures, leads, counts = measured.by_lead, result.live, result.counts[result.live]
         else:
             figures, leads, counts = measured.whole, np.array([0]), result.counts.max()
