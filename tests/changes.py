@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy.signal import resample_poly
+from sleepecg import detect_heartbeats
 
 GAIN = 0.3
 CROP_S = 1.3
@@ -65,3 +66,13 @@ def with_gap(signals, channels=slice(None)):
 
 def with_gap_in_last_lead(signals):
     return with_gap(signals, _last_lead(signals))
+
+
+def beats_about(signals, start, stop):
+    """By a peer's detector in lead II: all beats, those whose window of -300 to 450 ms is clear of
+    the samples from `start` to `stop`, and those whose window holds one of these two ends."""
+    fs_hz = signals.attrs["fs_hz"]
+    peaks = detect_heartbeats(signals["signal"].sel(channel="ii").values.astype(float), fs_hz)
+    first, last = peaks - 0.3 * fs_hz, peaks + 0.45 * fs_hz
+    clear, inside = (last < start) | (first > stop), (first > start) & (last < stop)
+    return len(peaks), clear.sum(), np.sum(~clear & ~inside)

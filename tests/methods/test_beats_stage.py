@@ -5,6 +5,7 @@ import json
 import numpy as np
 import pytest
 from chain import Chain, signals_of
+from changes import beats_about
 from heartbeats import ecg, sinus_times
 
 from beatstack.errors import RecordError
@@ -15,13 +16,16 @@ from beatstack.methods.beats.selection import REASONS
 def test_v6_off_for_nearly_half_of_a_record_costs_only_v6(data, fault, reason):
     signals = Chain(data / "ptbdb/s0275lre.hea")["signals"].copy(deep=True)
     v6, size = list(signals["channel"].values).index("v6"), signals.sizes["time"]
-    off = signals["signal"].values[v6, size // 5 : size // 5 + round(0.45 * size)]
+    start, stop = size // 5, size // 5 + round(0.45 * size)
+    every, clear, touched = beats_about(signals, start, stop)
+    off = signals["signal"].values[v6, start:stop]
     off[:] = off + np.random.default_rng(0).normal(0, 3, len(off)) if fault is None else fault
     chain = Chain(signals, {"align.methods": "weighted_ml", "adaptive.bases": "impulse"})
 
     learnt = np.isfinite(chain["adaptive"]["error"].values[0]).sum(axis=0)
     for counts in (chain.primary("n_in_lead").values, learnt):
-        assert (np.delete(counts, v6) == 115).all() and 60 <= counts[v6] <= 64
+        assert (np.delete(counts, v6) == every).all()
+        assert clear <= counts[v6] <= clear + touched
     (warning,) = chain["beats"].attrs["warnings"]
     assert "in v6" in warning and reason in warning
 

@@ -155,10 +155,11 @@ def test_a_lead_that_is_off_for_45_percent_of_the_time_costs_the_others_nothing(
     whole = Chain(data / "ptbdb/s0275lre.hea", settings)
     signals = whole["signals"].copy(deep=True)
     v6 = list(signals["channel"].values).index("v6")
+    every, clear, _ = changes.beats_about(signals, 30_000, 82_000)
     signals["signal"].values[v6, 30_000:82_000] = 0
     partial = Chain(signals, settings)
     lost = whole.primary("n_in_lead").values - partial.primary("n_in_lead").values
-    assert 50 <= lost[v6] <= 56
+    assert lost[v6] == every - clear
     assert not np.delete(lost, v6).any()
     heights = [np.delete(np.ptp(one.primary().values, axis=1), v6) for one in (whole, partial)]
     np.testing.assert_allclose(*heights, atol=0.003)

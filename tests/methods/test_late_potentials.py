@@ -44,6 +44,25 @@ def test_a_late_potential_meets_all_three(fs_hz):
     assert result.criteria_met == 3
 
 
+@pytest.mark.parametrize(
+    ("qrs_ms", "tail_ms", "tail_uv", "met"),
+    [
+        (109, 0, 0, 0),
+        (115, 0, 0, 1),  # over 114 ms
+        (60, 34, 30, 0),
+        (60, 40, 30, 1),  # under 40 µV for over 38 ms
+        (56, 50, 22, 1),
+        (56, 50, 19, 2),  # and under 20 µV in the last 40 ms
+    ],
+)
+def test_each_criterion_turns_at_breithardts_limit(qrs_ms, tail_ms, tail_uv, met):
+    """Each end is that of a mean over 5 ms, and lies about 2 ms outside its burst."""
+    end_ms = qrs_ms - 40
+    leads = burst(-40, end_ms, 150) + burst(end_ms, end_ms + tail_ms, tail_uv)
+    noise = np.random.default_rng(0).normal(0, 0.3, leads.shape)
+    assert measure(leads + noise, 1000, 300).criteria_met == met
+
+
 def test_a_late_potential_counts_after_a_lull():
     assert measure(beat() + burst(90, 115, 8), 1000, 300).offset == pytest.approx(415, abs=3)
 

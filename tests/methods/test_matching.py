@@ -16,6 +16,6 @@ def test_as_many_pairs_are_made_as_by_optimal_assignment(detected, labelled):
 
 
 def test_flutter_and_marks_that_are_no_beats_do_not_count():
-    result = score([1, 1.5, 3.5, 6.2], [1, 2, 3, 3.2, 4, 5, 6], list("N+[!]VN"))
-    assert result == Score(found=1, missed=2, false=2)
-    assert (result.sensitivity, result.precision, result.f1) == (1 / 3, 1 / 3, 1 / 3)
+    result = score([1, 1.5, 2, 3.5, 6.2], [1, 2, 3, 3.2, 4, 5, 6], list("N+[!]VN"))
+    assert result == Score(found=1, missed=2, false=3)
+    assert (result.sensitivity, result.precision, result.f1) == (1 / 3, 1 / 4, 2 / 7)

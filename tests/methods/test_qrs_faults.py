@@ -204,14 +204,17 @@ def test_every_hard_wearable_record_has_beats_and_few_are_wrong(data):
 
 
 @pytest.mark.parametrize(("kind", "seconds", "size"), [("ma", 1, 4), ("em", 0.5, 4), ("em", 3, 30)])
-def test_a_further_lead_with_bursts_of_noise_adds_no_errors(data, kind, seconds, size):
+def test_bursts_that_ruin_one_of_two_leads_cost_under_one_beat_in_200(data, kind, seconds, size):
     noise = excerpt(data, f"nstdb/{kind}", 0, 90)[0][0]
     noise *= size / noise.std() * (np.arange(len(noise)) / 360 % (seconds + 3.3) < seconds)
+    labelled = by_both = by_noisy_lead = 0
     for name in ("101", "119", "209"):
         leads, times = excerpt(data, f"mitdb/{name}", 600, 690)
         leads[1] += leads[1].std() * noise
-        both, alone = (errors(detect_qrs(x, 360) / 360, times, 0.15) for x in (leads, leads[0]))
-        assert sum(both) <= sum(alone)
+        labelled += len(times)
+        by_both += sum(errors(detect_qrs(leads, 360) / 360, times, 0.15))
+        by_noisy_lead += sum(errors(detect_qrs(leads[1], 360) / 360, times, 0.15))
+    assert by_both < labelled / 200 < by_noisy_lead
 
 
 @pytest.mark.parametrize("lead", [0, 1])

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 import yaml
+from readers_of_settings import reads, settings_read
 from running import CHECKOUT, beatstack
 
 from beatstack.errors import UsageError
@@ -27,10 +28,16 @@ def test_config_yaml_lists_every_setting_at_its_default():
 @pytest.mark.parametrize("key", list(keys()))
 def test_each_setting_is_documented_and_used(key):
     assert f"| `{key}` |" in (CHECKOUT / "docs/settings.md").read_text(encoding="utf-8")
-    declaring = {"settings.py", "options.py", "presets.py", "prose.py"}
-    sources = [*CHECKOUT.glob("src/**/*.py"), *CHECKOUT.glob("scripts/*.py")]
-    code = "".join(p.read_text(encoding="utf-8") for p in sources if p.name not in declaring)
-    assert re.search(rf"""[\w)]\.{key.split(".")[-1]}\b|["']{key.split(".")[-1]}["']""", code)
+    assert key in settings_read() or key == "format_version"  # which its own validation reads
+
+
+def test_a_setting_is_not_used_by_a_namesake():
+    code = """
+def stage(settings: Studies, array, options: Input):
+    own = array.settings.report
+    return array.size, settings.seed, options.units, own.records, "names"
+"""
+    assert set(reads(code)) == {"report", "studies.seed", "input.units", "report.records"}
 
 
 @pytest.mark.parametrize(
