@@ -75,7 +75,6 @@ def test_the_tables_agree(demo):
         assert int(row["n_beats"]) == detected == table["n_beats"].sel(record=name)
 
 
-@pytest.mark.slow
 def test_a_run_ends_with_the_rate_and_the_intervals(demo):
     heading, *lines = outcome.describe(demo).text.splitlines()
     for record, row in summary(demo).items():
@@ -90,6 +89,7 @@ def test_a_run_ends_with_the_rate_and_the_intervals(demo):
             assert shown == (row[name] and f"{float(row[name]):.0f}")
 
 
+@pytest.mark.slow
 def test_snakemake_makes_its_own_report(demo, tmp_path):
     snakemake(demo, "--report", tmp_path / "report.html")
     assert "summary.csv" in (tmp_path / "report.html").read_text(encoding="utf-8")
