@@ -17,9 +17,9 @@ import xarray as xr
 from numpy.lib.stride_tricks import sliding_window_view
 
 from beatstack import nlms
+from beatstack.chain.settings import Denoise
+from beatstack.chain.stages import script
 from beatstack.methods.simulate import FS_HZ, couple
-from beatstack.pipeline.settings import Denoise
-from beatstack.pipeline.stages import script
 from beatstack.records.signals import signals_dataset
 from beatstack.studies import mixtures
 from beatstack.studies.result import Trace

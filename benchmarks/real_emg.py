@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 
 from beatstack import align, detect_qrs, nlms
+from beatstack.chain.settings import Input
+from beatstack.chain.stages import script
 from beatstack.methods.beats.selection import select_beats
 from beatstack.methods.denoising.cancellation import cancel
 from beatstack.methods.denoising.ensemble import from_like_beats
 from beatstack.methods.filters import band_limit
 from beatstack.methods.interpolation import cut
-from beatstack.pipeline.settings import Input
-from beatstack.pipeline.stages import script
 from benchmarks.measuring import at_least, at_most
 
 TRUNK = [muscle + side for muscle in ("ES", "IntObl", "Lat", "Abs", "ExtObl") for side in "RL"]

@@ -3,9 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from beatstack.methods import lms
-from beatstack.methods.interpolation import cut
-from beatstack.pipeline.datasets import (
+from beatstack.chain.leads import (
     channel_coords,
     kept_in_lead,
     lag_coord,
@@ -13,8 +11,13 @@ from beatstack.pipeline.datasets import (
     primary_positions,
     samples,
 )
-from beatstack.pipeline.settings import Adaptive
+from beatstack.chain.settings import Adaptive
+from beatstack.chain.stages import Stage
+from beatstack.methods import lms
+from beatstack.methods.interpolation import cut
 from beatstack.records.store import assembled, labelled
+
+STAGE = Stage(folder="adaptive", needs=["align", "analysed"], section="adaptive", lean="skip")
 
 CHUNK = 1 << 18  # samples cut at a time, so that a long record's ensemble is never held whole
 

@@ -3,13 +3,34 @@
 import numpy as np
 import xarray as xr
 
+from beatstack.chain import alignment_doubts as doubts
+from beatstack.chain.leads import kept_in_lead, leads_of, positions, samples
+from beatstack.chain.settings import Align
+from beatstack.chain.stages import Stage
 from beatstack.errors import RecordError
-from beatstack.methods.alignment import checks, doubts
+from beatstack.methods.alignment import checks
 from beatstack.methods.alignment.jitter import CUTOFF, FEWEST
 from beatstack.methods.alignment.stage import FLAGS, align_beats, cut_beats
-from beatstack.pipeline.datasets import kept_in_lead, leads_of, positions, samples
-from beatstack.pipeline.settings import Align
 from beatstack.records.store import assembled, coded, labelled
+
+STAGE = Stage(
+    folder="aligned",
+    needs=["beats", "analysed"],
+    section="align",
+    figures={
+        "snr_estimate": ("1", "power of the waveform over that of one beat's noise"),
+        "primary_method": ("text", "the alignment that the later stages used"),
+    },
+    by_method={
+        "delay_sd_ms": ("ms", "standard deviation of the delays"),
+        "jitter_ms": (
+            "ms",
+            "remaining jitter, from data that the method did not see",
+            "Jitter, ms",
+        ),
+        "bandwidth_hz": ("Hz", "bandwidth that this jitter leaves"),
+    },
+)
 
 OVERSAMPLING = 8  # times the low-pass edge; a higher rate adds only work
 FURTHEST = 0.25  # of the usual interval; a larger shift could align a beat on its neighbour

@@ -3,12 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from beatstack.methods.arrays import median_of_known
-from beatstack.methods.averaging import Average as Averaged
-from beatstack.methods.averaging import average_beats
-from beatstack.methods.baseline import pr_segment
-from beatstack.methods.species import species_of
-from beatstack.pipeline.datasets import (
+from beatstack.chain.leads import (
     SHARED_PARTS,
     aligned_positions,
     channel_coords,
@@ -18,10 +13,32 @@ from beatstack.pipeline.datasets import (
     origin_s,
     samples,
 )
-from beatstack.pipeline.datasets.levels import levelled
-from beatstack.pipeline.datasets.parts import Part, parts_of, window
-from beatstack.pipeline.settings import Average
+from beatstack.chain.levels import levelled
+from beatstack.chain.parts import Part, parts_of, window
+from beatstack.chain.settings import Average
+from beatstack.chain.stages import Stage
+from beatstack.methods.arrays import median_of_known
+from beatstack.methods.averaging import Average as Averaged
+from beatstack.methods.averaging import average_beats
+from beatstack.methods.baseline import pr_segment
+from beatstack.methods.species import species_of
 from beatstack.records.store import assembled, labelled
+
+STAGE = Stage(
+    folder="averaged",
+    needs=["align", "beats", "analysed"],
+    section="average",
+    lean="trim",
+    by_method={
+        "n_averaged": ("1", "beats in the average"),
+        "residual_noise_uv": (
+            "uV",
+            "noise left in the average, median over calibrated leads",
+            "Noise left, µV",
+        ),
+        "eigenvalue_ratio": ("1", "eigenvalue ratio of the aligned beats, median over leads"),
+    },
+)
 
 AT_ONCE = 2**24  # samples of a part's beats; a longer part is the mean of its pieces' averages
 

@@ -6,14 +6,31 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
+from beatstack.chain import beat_doubts as doubts
+from beatstack.chain.leads import leads_of, origin_s, positions, samples, seconds
+from beatstack.chain.settings import Beats
+from beatstack.chain.stages import Stage
 from beatstack.errors import RecordError
-from beatstack.methods.beats import breaths, doubts, matching, qrs
+from beatstack.methods.beats import breaths, matching, qrs
 from beatstack.methods.beats.selection import REASONS, Selection, select_beats
 from beatstack.methods.species import species_of
 from beatstack.methods.stretches import bridge, first_whole_lead, runs, touches
-from beatstack.pipeline.datasets import leads_of, origin_s, positions, samples, seconds
-from beatstack.pipeline.settings import Beats
 from beatstack.records.store import assembled, coded, labelled
+
+STAGE = Stage(
+    folder="beats",
+    needs=["analysed"],
+    section="beats",
+    figures={
+        "n_beats": ("1", "beats detected", "Beats"),
+        "n_kept": ("1", "beats kept for the ensemble"),
+        "rate_per_min": ("1/min", "beats a minute, from the mean interval", "A minute"),
+        "sensitivity": ("%", "labelled beats that were detected", "Sensitivity, %"),
+        "precision": ("%", "detections that are labelled beats", "Precision, %"),
+        "species": ("text", "as the sample sheet has it, or else as set"),
+        "analysed_signal": ("text", "filtered or denoised: what detection and all after it read"),
+    },
+)
 
 LOW_SENSITIVITY = 90  # percent
 MUCH_UNUSABLE = 0.05  # of the record

@@ -3,11 +3,20 @@
 import numpy as np
 import xarray as xr
 
+from beatstack.chain.leads import leads_of
+from beatstack.chain.settings import Denoise
+from beatstack.chain.stages import Stage
 from beatstack.errors import NotApplicable, RecordError
 from beatstack.methods.species import species_of
-from beatstack.pipeline.datasets import leads_of
-from beatstack.pipeline.settings import Denoise
-from beatstack.records.store import labelled
+from beatstack.records.store import labelled, units_in
+
+STAGE = Stage(
+    folder="denoised",
+    needs=["filter"],
+    section="denoise",
+    bulky=True,
+    figures={"coherent_share": ("1", "largest share of a lead's power that a reference explains")},
+)
 
 WITHOUT_REFERENCE = {
     "ensemble": "ensemble",
@@ -71,7 +80,8 @@ def _nlms(
         spectra[i, j], explained[i, j] = diagnostics.coherence(*pair, fs_hz)
     crosstalk = diagnostics.qrs_size(references.values - result.references, result.beats, rate_hz)
     change = diagnostics.qrs_change(leads.values, result.cleaned, result.beats, rate_hz)
-    units = " or ".join(sorted(set(references["channel_units"].values)))
+    each = set(references["channel_units"].values)
+    units = {"units": each.pop()} if len(each) == 1 else units_in("channel_units in signals/")
     variables = {
         "signal": leads.copy(deep=False, data=result.cleaned),
         "coherence": labelled(
@@ -81,7 +91,7 @@ def _nlms(
             "channel reference", explained, "1", "share of the lead's power that is coherent"
         ),
         "crosstalk": labelled(
-            "reference", crosstalk, units, "QRS found in the reference, peak to peak"
+            "reference", crosstalk, long_name="QRS found in the reference, peak to peak", **units
         ),
         "qrs_change": labelled("channel", change, "1", "relative change of the mean QRS by NLMS"),
     }

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from beatstack.pipeline.settings import Download
+from beatstack.chain.settings import Download
 from beatstack.records.physionet import fetch_record
 
 

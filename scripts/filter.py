@@ -3,14 +3,23 @@
 import numpy as np
 import xarray as xr
 
+from beatstack.chain.leads import leads_of, origin_s
+from beatstack.chain.settings import Filter
+from beatstack.chain.settings.presets import preset
+from beatstack.chain.stages import Stage
 from beatstack.errors import RecordError
 from beatstack.methods.filters import band_limit, slow_wave
 from beatstack.methods.species import species_of
 from beatstack.methods.stretches import clipped, dead_leads, flat
-from beatstack.pipeline.datasets import leads_of, origin_s
-from beatstack.pipeline.settings import Filter
-from beatstack.pipeline.settings.presets import preset
 from beatstack.records.store import assembled, labelled
+
+STAGE = Stage(
+    folder="filtered",
+    needs=["signals"],
+    section="filter",
+    bulky=True,
+    figures={"lowpass_hz": ("Hz", "upper band edge applied")},
+)
 
 CARRIED = ("event_source", "no_reference", "phases")
 FOR_WANDER = 2  # times the default: a high-pass up to here is meant for wander alone

@@ -16,8 +16,9 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from beatstack.chain import measure_table
+from beatstack.chain.leads import SHARED_PARTS
 from beatstack.pipeline.cache.results import Results, row_of
-from beatstack.pipeline.datasets import SHARED_PARTS, measures
 from beatstack.pipeline.plan import Plan, load_plan
 from beatstack.pipeline.plan.sources import Source
 from beatstack.pipeline.pooling import Lead, Pool, animal, on_grid
@@ -67,7 +68,7 @@ def gather() -> list[Path]:
                 _fill(file, labels, list(channels), _spooled(spool, len(sources)))
         names = ([channels[lead] for lead in own.leads] for own in _spooled(spool, len(sources)))
         rows = _rows(plan, sources, species, names)
-        write_csv(TABLE, ["record", "group", "species", *measures.COLUMNS], rows)
+        write_csv(TABLE, ["record", "group", "species", *measure_table.COLUMNS], rows)
     return [WAVEFORMS, TABLE]
 
 
@@ -192,5 +193,5 @@ def _rows(
         pooled = dict(zip(data.variables["channel"].values, names, strict=True)) | {"": ""}
         about = {"record": source.name, "group": source.columns.get("group", "")}
         about["species"] = species[source.name]
-        for row in measures.rows(data):
+        for row in measure_table.rows(data):
             yield row | about | {"channel": pooled[row["channel"]]}

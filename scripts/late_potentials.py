@@ -3,13 +3,27 @@
 import numpy as np
 import xarray as xr
 
+from beatstack.chain.settings import LatePotentials
+from beatstack.chain.stages import Stage
 from beatstack.errors import NotApplicable, RecordError
 from beatstack.methods.late_potentials import BAND_HZ, measure
 from beatstack.methods.lead_names import xyz_leads
 from beatstack.methods.species import HUMAN, species_of
-from beatstack.pipeline.figures import BY_RECORD
-from beatstack.pipeline.settings import LatePotentials
 from beatstack.records.store import labelled
+
+STAGE = Stage(
+    folder="late_potentials",
+    needs=["average"],
+    section="late_potentials",
+    lean="keep",
+    figures={
+        "filtered_qrs_ms": ("ms", "filtered QRS duration", "Filtered QRS, ms"),
+        "rms40_uv": ("uV", "RMS of the last 40 ms of the filtered QRS"),
+        "las40_ms": ("ms", "time for which the end of the filtered QRS is under 40 uV"),
+        "noise_uv": ("uV", "noise in the filtered vector magnitude"),
+        "late_criteria_met": ("1", "late-potential criteria met, of three; for research only"),
+    },
+)
 
 
 def late_potentials(settings: LatePotentials, averaged: xr.Dataset) -> xr.Dataset:
@@ -38,7 +52,9 @@ def late_potentials(settings: LatePotentials, averaged: xr.Dataset) -> xr.Datase
         "noise_uv": result.noise_uv,
         "late_criteria_met": np.nan if result.withheld else result.criteria_met,
     }
-    variables = {name: labelled("", value, *BY_RECORD[name]) for name, value in figures.items()}
+    variables = {
+        name: labelled("", value, *STAGE.figures[name][:2]) for name, value in figures.items()
+    }
     variables["vector_magnitude"] = labelled(
         "lag", result.vector_magnitude_uv, "uV", "vector magnitude of the filtered leads"
     )

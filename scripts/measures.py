@@ -8,19 +8,33 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import median_filter
 
+from beatstack.chain.leads import channel_coords, leads_of, origin_s, positions
+from beatstack.chain.measure_table import Labels, Result, coords_of, variables_of
+from beatstack.chain.settings import Measures
+from beatstack.chain.stages import Stage
 from beatstack.errors import RecordError
 from beatstack.methods.filters import decimate
 from beatstack.methods.measures import breaths, ecg, evoked, series
 from beatstack.methods.measures.figure import Measured, Missing
 from beatstack.methods.measures.resampling import FEWEST, replicates
 from beatstack.methods.species import species_of
-from beatstack.pipeline.datasets import channel_coords, leads_of, origin_s, positions
-from beatstack.pipeline.datasets.measures import Labels, Result, coords_of, variables_of
-from beatstack.pipeline.settings import Measures
 from beatstack.records.channels import may_be_ecg
 from beatstack.records.store import assembled, labelled
 
-IN_SUMMARY = ("p_ms", "pr_ms", "qrs_ms", "qt_ms", "qtc_ms")
+STAGE = Stage(
+    folder="measures",
+    needs=["average", "align", "analysed"],
+    section="measures",
+    lean="keep",
+    figures={
+        "p_ms": ("ms", "P duration"),
+        "pr_ms": ("ms", "PR interval", "PR, ms"),
+        "qrs_ms": ("ms", "QRS duration", "QRS, ms"),
+        "qt_ms": ("ms", "QT interval", "QT, ms"),
+        "qtc_ms": ("ms", "QT corrected by Fridericia's formula", "QTc, ms"),
+    },
+)
+
 FOR_FIDUCIAL = "woody"  # times single waves where the primary method looks at none
 MISSED = 1.75  # times the usual interval: a longer one may hide a beat or a gap
 NEIGHBOURS = 15  # intervals that say what is usual, since the rate may change within a record
@@ -95,9 +109,9 @@ def measures(
     beatwise: dict[str, xr.Variable] = {}
     figures = {}
     if waveform == "ecg":
-        whole, by_lead = ecg.WHOLE, ecg.BY_LEAD
+        whole, by_lead = ecg.OF_ALL_LEADS, ecg.BY_LEAD
         results = _each_part(record, _ecg(record), _ecg_leads(record))
-        figures = {name: _of_whole_record(results, name) for name in IN_SUMMARY}
+        figures = {name: _of_whole_record(results, name) for name in STAGE.figures}
         if settings.series:
             beatwise = _intervals_by_beat(record, results, method)
     elif waveform == "evoked":
@@ -114,7 +128,7 @@ def measures(
             results.append(_difference(record, parts, pair, measure))
             parts.append(f"difference={pair[0]}-{pair[1]}")
     else:
-        whole, by_lead = breaths.WHOLE, breaths.BY_LEAD
+        whole, by_lead = breaths.OF_ALL_LEADS, breaths.BY_LEAD
         results = _each_part(record, _breaths(settings, record))
 
     coords = channel_coords(record.leads)

@@ -3,10 +3,10 @@
 import json
 from pathlib import Path
 
+from beatstack.chain.stages import WORKFLOW, workflow_files
 from beatstack.pipeline.cache.results import Results
 from beatstack.pipeline.plan import load_plan
 from beatstack.pipeline.provenance import crate
-from beatstack.pipeline.stages import WORKFLOW, workflow_files
 from beatstack.records.files import write_text
 
 

@@ -5,20 +5,37 @@ from collections.abc import Iterator
 import numpy as np
 import xarray as xr
 
-from beatstack.errors import RecordError
-from beatstack.methods import sindex
-from beatstack.methods.beat_noise import beat_noise
-from beatstack.methods.interpolation import cut
-from beatstack.methods.stretches import first_whole_lead
-from beatstack.pipeline.datasets import (
+from beatstack.chain.leads import (
     kept_in_lead,
     leads_of,
     positions,
     primary_positions,
     samples,
 )
-from beatstack.pipeline.settings import Scores
+from beatstack.chain.settings import Scores
+from beatstack.chain.stages import Stage
+from beatstack.errors import RecordError
+from beatstack.methods import sindex
+from beatstack.methods.beat_noise import beat_noise
+from beatstack.methods.interpolation import cut
+from beatstack.methods.stretches import first_whole_lead
 from beatstack.records.store import assembled, labelled
+
+STAGE = Stage(
+    folder="scores",
+    needs=["align", "adaptive", "filter", "denoise"],
+    section="scores",
+    figures={
+        "s_before": ("1", "mean modified S index of the filtered signal", "S index"),
+        "s_after": ("1", "mean modified S index of the denoised signal", "S, denoised"),
+        "noise_before_uv": ("uV", "RMS noise of the filtered signal's kept beats"),
+        "noise_after_uv": ("uV", "RMS noise of the denoised signal's kept beats"),
+        "carmeli_before": ("1", "mean of Carmeli's S index of the filtered signal"),
+        "carmeli_after": ("1", "mean of Carmeli's S index of the denoised signal"),
+        "scored_lead": ("text", "the lead that the S index is of"),
+    },
+    by_phase=["s_before", "s_after", "noise_before_uv", "noise_after_uv"],
+)
 
 LOW_S = 0.1  # the kept beats of an ECG score this only far below 0 dB
 

@@ -4,9 +4,28 @@ from pathlib import Path
 
 import xarray as xr
 
+from beatstack.chain.stages import Stage
 from beatstack.errors import RecordError
 from beatstack.records.options import Input, Waveform
 from beatstack.records.signals import load_signals
+
+STAGE = Stage(
+    folder="signals",
+    needs=[],
+    section="input",
+    bulky=True,
+    figures={
+        "data_origin": ("text", "recorded or simulated"),
+        "fs_hz": ("Hz", "sampling rate"),
+        "duration_s": ("s", "length of the record"),
+        "n_leads": ("1", "leads analysed"),
+        "device_rate_per_min": ("1/min", "heart rate, as the electrocardiograph measured it"),
+        "device_pr_ms": ("ms", "PR interval, as the electrocardiograph measured it"),
+        "device_qrs_ms": ("ms", "QRS duration, as the electrocardiograph measured it"),
+        "device_qt_ms": ("ms", "QT interval, as the electrocardiograph measured it"),
+        "device_qtc_ms": ("ms", "corrected QT, by the electrocardiograph's own formula"),
+    },
+)
 
 
 def signals(settings: Input, recording: str, waveform: Waveform) -> xr.Dataset:

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from beatstack.chain.settings import Settings
 from beatstack.errors import RecordError
-from beatstack.pipeline.settings import Settings
 from beatstack.records import store
 from beatstack.records.files import write_csv
 from beatstack.records.options import Input

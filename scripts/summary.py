@@ -7,16 +7,19 @@ import numpy as np
 import xarray as xr
 import yaml
 
+from beatstack.chain.settings.config import resolved
+from beatstack.chain.stages import stages_of
 from beatstack.pipeline.cache.fingerprint import digest
 from beatstack.pipeline.cache.ledger import entries_of, hashes
 from beatstack.pipeline.cache.results import Results, Row
-from beatstack.pipeline.figures import BY_METHOD, BY_RECORD, label
 from beatstack.pipeline.plan import Plan, load_plan
-from beatstack.pipeline.settings.config import resolved
 from beatstack.records import store
 from beatstack.records.files import write_csv, write_text
 from beatstack.records.store import labelled
 
+STAGES = stages_of().values()
+BY_RECORD = [name for s in STAGES for name, label in s.figures.items() if label[0] != "text"]
+BY_METHOD = {name: label[:2] for s in STAGES for name, label in s.by_method.items()}
 TEXT = {
     "status": "ok, failed or excluded",
     "reason": "why the record failed or is excluded",
@@ -104,7 +107,9 @@ def _dataset(
     }
     for name in numbers:
         values = np.array([cell.get(name) for cell in cells], dtype=float)
-        variables[name] = labelled("record", values, *label(name))
+        variables[name] = labelled(
+            "record", values, *next(filter(None, (s.label(name) for s in STAGES)))
+        )
     for name, labels in BY_METHOD.items():
         table = [[row.by_method.get(method, {}).get(name) for method in methods] for row in rows]
         variables[name] = labelled("record method", np.array(table, dtype=float), *labels)

@@ -1,33 +1,17 @@
 """Run the stages' scripts on one record in this process, with no files written."""
 
-import runpy
-import tempfile
-from functools import cache
-from pathlib import Path
-
 import numpy as np
 import xarray as xr
-from snakemake.api import ConfigSettings, ResourceSettings, SnakemakeApi
 
+from beatstack.chain.settings.config import load_settings
+from beatstack.chain.stages import loaded, stages_of
 from beatstack.errors import NotApplicable
-from beatstack.pipeline.settings.config import load_settings
-from beatstack.pipeline.stages import SNAKEFILE, script
 
 INHERITED = ("fs_hz", "waveform", "species", "data_origin")
 
 
-@cache
 def function_of(stage):
-    return runpy.run_path(str(script(stage)))[stage]
-
-
-@cache
-def stages_of(analysis_signal):
-    """The stages, as the rules give them."""
-    with tempfile.TemporaryDirectory() as empty, SnakemakeApi() as api:
-        config = ConfigSettings(config={"analysis_signal": analysis_signal, "output": empty})
-        read = api.workflow(ResourceSettings(), config, snakefile=Path(SNAKEFILE))
-        return read._workflow.globals["BEATSTACK"].plan.stages
+    return getattr(loaded(stage), stage)
 
 
 class Chain:

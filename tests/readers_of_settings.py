@@ -6,8 +6,8 @@ from functools import cache
 
 from running import CHECKOUT
 
-from beatstack.pipeline.settings import Settings
-from beatstack.pipeline.settings.config import keys
+from beatstack.chain.settings import Settings
+from beatstack.chain.settings.config import keys
 
 SECTIONS = {
     field.annotation.__name__: name

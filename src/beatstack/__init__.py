@@ -4,17 +4,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from beatstack.chain.stages import SNAKEFILE
     from beatstack.methods.alignment.dispatch import align
     from beatstack.methods.beats.qrs import detect_qrs
     from beatstack.methods.denoising.nlms import nlms
     from beatstack.methods.sindex import s_index
-    from beatstack.pipeline.stages import SNAKEFILE
 
 __all__ = ["SNAKEFILE", "align", "detect_qrs", "nlms", "s_index"]
 
 # Loaded on first use, so that `beatstack --help` does not wait for SciPy and Numba.
 _MODULES = {
-    "SNAKEFILE": "pipeline.stages",
+    "SNAKEFILE": "chain.stages",
     "align": "methods.alignment.dispatch",
     "detect_qrs": "methods.beats.qrs",
     "nlms": "methods.denoising.nlms",

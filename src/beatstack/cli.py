@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 from beatstack.errors import INTERRUPTED, BeatstackError, UsageError
 
 if TYPE_CHECKING:
-    from beatstack.pipeline.settings import Settings
+    from beatstack.chain.settings import Settings
 
 _EXIT = "exit status: 0 done, 1 the run failed, 2 bad usage or settings, 3 some records failed"
 
@@ -139,7 +139,7 @@ def _inspect(args: argparse.Namespace) -> int:
 
 def _init(args: argparse.Namespace) -> int:
     """write a commented config.yaml"""
-    from beatstack.pipeline.stages import WORKFLOW
+    from beatstack.chain.stages import WORKFLOW
     from beatstack.records.files import write_text
 
     target = args.folder / "config.yaml"
@@ -198,7 +198,7 @@ def _one_word_each(words: list[str]) -> list[str]:
 
 
 def _settings(args: argparse.Namespace, **given: Any) -> "Settings":
-    from beatstack.pipeline.settings.config import load_settings, parse_override
+    from beatstack.chain.settings.config import load_settings, parse_override
 
     if not args.config and Path("config.yaml").is_file():
         with suppress(UsageError):  # some other program's config.yaml

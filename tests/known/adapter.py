@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from chain import Chain
 
-from beatstack.pipeline.datasets.measures import rows
+from beatstack.chain.measure_table import rows
 
 
 class Results(NamedTuple):

@@ -7,14 +7,14 @@ import pytest
 import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 
+from beatstack.chain import settings
+from beatstack.chain.settings.presets import PRESETS
+from beatstack.chain.stages import script
 from beatstack.errors import RecordError
 from beatstack.methods import simulate
 from beatstack.methods.alignment.checks import chance_of_mean, snr
 from beatstack.methods.alignment.jitter import jitter
 from beatstack.methods.alignment.stage import FLAGS
-from beatstack.pipeline import settings
-from beatstack.pipeline.settings.presets import PRESETS
-from beatstack.pipeline.stages import script
 from beatstack.records import store
 from beatstack.records.options import Input
 from beatstack.records.signals import load_signals, signals_dataset

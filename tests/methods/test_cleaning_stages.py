@@ -8,10 +8,10 @@ import xarray as xr
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.signal import lfilter
 
+from beatstack.chain.settings import Adaptive, Denoise, Scores
+from beatstack.chain.stages import script
 from beatstack.errors import NotApplicable, RecordError
 from beatstack.methods import simulate
-from beatstack.pipeline.settings import Adaptive, Denoise, Scores
-from beatstack.pipeline.stages import script
 from beatstack.records import store
 from beatstack.records.signals import signals_dataset
 from beatstack.studies import mixtures

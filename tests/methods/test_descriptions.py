@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from chain import Chain, signals_of
 
+from beatstack.chain.measure_table import rows
 from beatstack.methods.averaging import average_beats
-from beatstack.pipeline.datasets.measures import rows
 
 LEAN = {"detail": "lean"}
 LIMBS = ["I", "II", "III", "aVR", "aVL", "aVF"]

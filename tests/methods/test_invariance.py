@@ -9,9 +9,8 @@ from functools import cache
 import changes
 import numpy as np
 import pytest
-from chain import Chain
-
 from beatstack.pipeline.figures import BY_METHOD, BY_RECORD
+from chain import Chain
 
 STAGES = ("denoise", "beats", "align", "average", "measures", "late_potentials", "scores")
 

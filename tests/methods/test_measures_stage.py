@@ -6,9 +6,9 @@ import pytest
 import wfdb
 from chain import Chain, function_of, signals_of
 
+from beatstack.chain.measure_table import COLUMNS, rows
+from beatstack.chain.settings.config import load_settings, resolved
 from beatstack.errors import RecordError, UsageError
-from beatstack.pipeline.datasets.measures import COLUMNS, rows
-from beatstack.pipeline.settings.config import load_settings, resolved
 from beatstack.records import store
 
 ONE = {"align.methods": "weighted_ml"}

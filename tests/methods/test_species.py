@@ -1,8 +1,8 @@
 import pytest
 
+from beatstack.chain.settings.config import for_species, load_settings
 from beatstack.errors import UsageError
 from beatstack.methods.species import species_of
-from beatstack.pipeline.settings.config import for_species, load_settings
 
 
 def test_a_file_without_a_species_is_human_and_only_an_ecg_is_scaled():

@@ -1,8 +1,8 @@
 from running import write_ecg
 
+from beatstack.chain.settings.config import load_settings
 from beatstack.pipeline.plan import Plan, demands
 from beatstack.pipeline.plan.sources import find_sources
-from beatstack.pipeline.settings.config import load_settings
 
 
 def test_a_job_asks_for_more_with_a_larger_batch_and_twice_as_much_on_a_retry(

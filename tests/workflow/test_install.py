@@ -20,7 +20,7 @@ def test_a_built_wheel_runs_in_any_folder_and_as_a_module(study, tmp_path):
     # Borrow the dependencies. A path added this way brings no editable install with it.
     packages = next(venv.glob("lib/*/site-packages"))
     (packages / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
-    code = "from beatstack.pipeline.stages import WORKFLOW; print(WORKFLOW)"
+    code = "from beatstack.chain.stages import WORKFLOW; print(WORKFLOW)"
     workflow = beatstack("-c", code, command=venv / "bin/python", cwd=tmp_path).stdout
     assert workflow.strip() == str(packages / "beatstack/workflow")
 

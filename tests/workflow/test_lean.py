@@ -7,9 +7,9 @@ import pytest
 import xarray as xr
 from running import beatstack, contents, files, remade, summary, times, write_ecg
 
+from beatstack.chain.settings.config import load_settings
 from beatstack.pipeline.plan import load_plan
 from beatstack.pipeline.provenance.lineage import lineage
-from beatstack.pipeline.settings.config import load_settings
 
 RECORDS = ("04015", "a", "b")
 KEPT = ("averaged", "measures")

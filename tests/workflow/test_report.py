@@ -15,11 +15,11 @@ from playwright.sync_api import sync_playwright
 from running import beatstack, summary
 from scipy import stats
 
+from beatstack.chain.settings.config import load_settings
 from beatstack.methods import simulate
 from beatstack.pipeline.cache.results import Row
 from beatstack.pipeline.plan import Plan
 from beatstack.pipeline.plan.sources import Source
-from beatstack.pipeline.settings.config import load_settings
 from beatstack.records import store
 from beatstack.report import beat_charts, comparison, measure_charts, prose
 from beatstack.report.view import View

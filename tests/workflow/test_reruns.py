@@ -19,9 +19,9 @@ from running import (
     write_ecg,
 )
 
+from beatstack.chain.settings.config import load_settings
 from beatstack.pipeline.cache.results import Results
 from beatstack.pipeline.plan import load_plan
-from beatstack.pipeline.settings.config import load_settings
 
 RECORDS = ("04015", "a", "b")
 EDITS = {

@@ -7,8 +7,8 @@ import yaml
 from readers_of_settings import reads, settings_read
 from running import CHECKOUT, beatstack
 
+from beatstack.chain.settings.config import keys, load_settings, read_config, resolved
 from beatstack.errors import UsageError
-from beatstack.pipeline.settings.config import keys, load_settings, read_config, resolved
 from beatstack.records import store
 
 STORED = Path(__file__).with_name("stored")

@@ -13,14 +13,14 @@ from contextlib import ExitStack, chdir, contextmanager, suppress
 from itertools import pairwise
 from pathlib import Path
 
+from beatstack.chain.settings import Settings
+from beatstack.chain.stages import WORKFLOW
 from beatstack.command.display import showing_progress
 from beatstack.errors import INTERRUPTED, BeatstackError, UsageError
 from beatstack.pipeline.cache import aside
 from beatstack.pipeline.plan import Job
 from beatstack.pipeline.plan.guards import results_folder
 from beatstack.pipeline.runner.lock import hold_folder
-from beatstack.pipeline.settings import Settings
-from beatstack.pipeline.stages import WORKFLOW
 from beatstack.records.files import write_text
 from beatstack.rules.session import caller
 

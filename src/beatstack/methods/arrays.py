@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 
-def spread(count: int, most: int) -> np.ndarray:
+def scattered(count: int, most: int) -> np.ndarray:
     """Up to `most` of `count` indices, by golden-ratio steps that lock on to no rhythm."""
     if count <= most:
         return np.arange(count)

@@ -19,6 +19,7 @@ from beatstack.errors import BeatstackError, UsageError
 from beatstack.records.files import replacing
 
 FORMAT_VERSION = 1
+FORMAT = {"format_version": FORMAT_VERSION, "Conventions": "CF-1.11"}  # in every file
 
 
 def labelled(dims: str, values: Any, units: str, long_name: str, **more: Any) -> xr.Variable:
@@ -61,13 +62,13 @@ def write(dataset: xr.Dataset, path: Path) -> None:
         # xarray takes `.sel(method=...)` for a keyword of its own, and selects nothing.
         variables["alignment"] = variables["method"]
         coords.append("alignment")
-    attrs = {**dataset.attrs, "format_version": FORMAT_VERSION}
-    as_json = [name for name, value in attrs.items() if not _is_plain(value)]
-    attrs |= {name: json.dumps(attrs[name], default=_to_python) for name in as_json}
+    attrs = dataset.attrs | FORMAT
+    in_json = [name for name, value in attrs.items() if not _is_plain(value)]
+    attrs = {k: as_json(v) if k in in_json else attribute(v) for k, v in attrs.items()}
     extra = {str(name): set(variables[name].dims) for name in coords if name not in dataset.dims}
     with replacing(path) as partial, netCDF4.Dataset(partial, "w") as file:
         file.set_fill_off()
-        file.setncatts({**attrs, "json_attributes": " ".join(as_json)})
+        file.setncatts({**attrs, "json_attributes": " ".join(in_json)})
         for dim, size in dataset.sizes.items():
             file.createDimension(str(dim), size)
         # Defining all before writing any spares HDF5 a flush for each variable.
@@ -80,7 +81,7 @@ def write(dataset: xr.Dataset, path: Path) -> None:
             text = values.dtype.kind in "OUT"
             dims = list(map(str, variable.dims))
             stored = file.createVariable(str(name), str if text else values.dtype, dims)
-            labels = dict(variable.attrs)
+            labels = {key: attribute(value) for key, value in variable.attrs.items()}
             along = [coord for coord, its_dims in extra.items() if its_dims <= set(dims)]
             if along and name not in coords:
                 labels["coordinates"] = " ".join(along)
@@ -135,5 +136,16 @@ def _is_plain(value: Any) -> bool:
     return isinstance(value, str | int | float | np.number) and not isinstance(value, bool)
 
 
-def _to_python(value: np.generic | np.ndarray) -> Any:
-    return value.tolist()
+def as_json(value: Any) -> str:
+    return json.dumps(value, default=lambda array: array.tolist())
+
+
+def attribute(value: Any) -> Any:
+    """A whole number in 32 bits if it fits, since R warns of an attribute of 64."""
+    fits = isinstance(value, int | np.int64) and abs(int(value)) < 2**31
+    return np.int32(value) if fits else value
+
+
+def units_in(coordinate: str) -> dict[str, str]:
+    """The labels of a variable that has no one unit. CF allows no words under `units`."""
+    return {"units": "1", "comment": f"The units vary, and are given by {coordinate}."}

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from beatstack.methods.arrays import spread
+from beatstack.chain.leads import aligned_positions, positions, samples
+from beatstack.methods.arrays import scattered
 from beatstack.methods.interpolation import cut
-from beatstack.pipeline.datasets import aligned_positions, positions, samples
 from beatstack.report import naming
 from beatstack.report.parts import (
     INK,
@@ -94,7 +94,7 @@ def stacks(view: View) -> list[Chart]:
     fs_hz, primary = aligned.attrs["fs_hz"], aligned.attrs["primary_method"]
     after = aligned_positions(aligned, view.signal)[primary]
     kept = np.flatnonzero(np.isfinite(after))
-    kept = kept[spread(len(kept), 300)]
+    kept = kept[scattered(len(kept), 300)]
     before = positions(aligned["time"].values, view.signal, fs_hz)
     start, stop = samples(aligned.attrs["core_ms"], fs_hz)
     order = kept[np.argsort((after - before)[kept], kind="stable")]
@@ -131,7 +131,7 @@ def delays(view: View) -> list[Chart]:
     aligned = view.load("align")
     times, primary = aligned["time"].values, aligned.attrs["primary_method"]
     timed = np.flatnonzero(np.isfinite(aligned["delay"].values).any(axis=0))
-    few = timed[spread(len(timed), 1500)]
+    few = timed[scattered(len(timed), 1500)]
     traces = [
         points(method, times[few], 1000 * own[few], colour(method), visible=visible)
         for method, own in zip(aligned["method"].values, aligned["delay"].values, strict=True)

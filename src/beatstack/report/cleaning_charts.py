@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatstack.methods.arrays import spread
+from beatstack.methods.arrays import scattered
 from beatstack.report.parts import (
     INK,
     LAG,
@@ -30,7 +30,7 @@ def adaptive(view: View) -> list[Chart]:
     data = view.load("adaptive")
     lag_ms, times = 1000 * data["lag"].values, data["time"].values
     counts = np.unique(np.geomspace(1, len(times), len(_VIRIDIS)).round().astype(int))
-    few = spread(len(times), 1500)
+    few = scattered(len(times), 1500)
     views, errors = {}, []
     for index, basis in enumerate(map(str, data["basis"].values)):
         estimates = data[f"weights_{basis}"].values[counts - 1, view.lead]
@@ -123,7 +123,7 @@ def _own_share(times: np.ndarray, own: np.ndarray) -> Chart:
 def scores(view: View) -> list[Chart | Table]:
     data = view.load("scores")
     times, signals = data["time"].values, list(map(str, data["signal"].values))
-    few = spread(len(times), 1500)
+    few = scattered(len(times), 1500)
     views = {
         title: [
             points(signal, times[few], own[few], colour("", index), visible=visible)

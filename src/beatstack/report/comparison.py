@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from beatstack.chain.settings import Align
 from beatstack.methods.arrays import median_of_known
 from beatstack.pipeline.cache.results import Row
-from beatstack.pipeline.settings import Align
 from beatstack.report.parts import MUTED, Chart, Section, Table, Trace, colour, line, points, shown
 
 FIGURES = {

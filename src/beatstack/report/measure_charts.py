@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from beatstack.methods.arrays import spread
+from beatstack.chain import measure_table
+from beatstack.methods.arrays import scattered
 from beatstack.methods.stretches import runs
-from beatstack.pipeline.datasets import measures
 from beatstack.report import naming
 from beatstack.report.parts import (
     INK,
@@ -36,7 +36,7 @@ def tables(view: View, summary: Mapping[str, Any]) -> list[Table]:
     data = view.load("measures")
     waveform = data.attrs["waveform"]
     parts = [row for row, part in enumerate(data["part"].values) if naming.kind_of(part) != "time"]
-    rows = list(measures.rows(data.isel(part=parts[:_MOST_PARTS])))
+    rows = list(measure_table.rows(data.isel(part=parts[:_MOST_PARTS])))
     order = list(naming.HEADLINE)
     whole = [row for row in rows if row["figure"] in order and not row["channel"]]
     whole.sort(key=lambda row: order.index(row["figure"]))
@@ -147,7 +147,7 @@ def _by_beat(
     panel: str, times: np.ndarray, values: np.ndarray, name: str = "", index: int = 0
 ) -> list[Trace]:
     known = np.flatnonzero(np.isfinite(values))
-    few = known[spread(len(known), _MOST_POINTS)]
+    few = known[scattered(len(known), _MOST_POINTS)]
     size = 3 if len(times) > 200 else 6
     trace = points(name, times[few], values[few], colour("", index), size, panel=panel)
     trace["showlegend"] = bool(name)

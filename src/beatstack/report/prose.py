@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator
 
+from beatstack.chain.settings import Settings
 from beatstack.methods.alignment.table import METHODS
 from beatstack.methods.species import SPECIES
 from beatstack.pipeline.cache.results import Row
 from beatstack.pipeline.plan import Plan
-from beatstack.pipeline.settings import Settings
 from beatstack.report.naming import REPETITIONS
 
 _DETECTORS = {

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from beatstack.pipeline.datasets import leads_of
+from beatstack.chain.leads import leads_of
 
 _SIGNALS = ("signals", "filter", "denoise")
 _USED_ONCE = ("adaptive",)  # and as large as a signal

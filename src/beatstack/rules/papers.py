@@ -4,6 +4,8 @@ import math
 from pathlib import Path
 from typing import Any
 
+from beatstack.chain.settings import STUDIES
+from beatstack.chain.stages import script
 from beatstack.errors import UsageError
 from beatstack.pipeline.cache.fingerprint import code_of, digest
 from beatstack.pipeline.cache.ledger import WHOLE, Ledger, describe, hashes
@@ -11,8 +13,6 @@ from beatstack.pipeline.cache.tasks import SCRIPT, Task
 from beatstack.pipeline.plan import Job, guards
 from beatstack.pipeline.plan.sources import Source, cache_folder, expand
 from beatstack.pipeline.runner.jobs import refresh
-from beatstack.pipeline.settings import STUDIES
-from beatstack.pipeline.stages import script
 from beatstack.records.physionet import fetch_record
 from beatstack.rules.session import Session, job_of, plain_errors
 

@@ -15,6 +15,9 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from beatstack.chain.settings import Settings
+from beatstack.chain.settings.config import load_settings
+from beatstack.chain.stages import WORKFLOW
 from beatstack.errors import BeatstackError, UsageError
 from beatstack.pipeline.cache.ledger import STATE, Ledger, stat
 from beatstack.pipeline.plan import Job
@@ -22,9 +25,6 @@ from beatstack.pipeline.plan.guards import results_folder
 from beatstack.pipeline.provenance.run_record import record_run
 from beatstack.pipeline.runner.jobs import log_of
 from beatstack.pipeline.runner.lock import hold_folder
-from beatstack.pipeline.settings import Settings
-from beatstack.pipeline.settings.config import load_settings
-from beatstack.pipeline.stages import WORKFLOW
 from beatstack.records.physionet import keep_lists
 
 

@@ -7,6 +7,7 @@ from typing import Any
 
 from snakemake.io import ancient
 
+from beatstack.chain.stages import stages_of
 from beatstack.errors import BeatstackError, UsageError
 from beatstack.pipeline.cache import aside
 from beatstack.pipeline.cache.fingerprint import stage_code
@@ -16,7 +17,6 @@ from beatstack.pipeline.cache.tasks import Due, due_jobs
 from beatstack.pipeline.plan import FILE, Job, Plan, demands, guards, load_plan
 from beatstack.pipeline.plan.sources import find_sources
 from beatstack.pipeline.runner.jobs import run_job
-from beatstack.pipeline.stages import Stage
 from beatstack.report import outcome
 from beatstack.rules.session import Session, caller, job_of, plain_errors, tell
 
@@ -81,18 +81,10 @@ class Study(Session):
 
         visit("provenance")
         found = {name: proxy.rule for name, proxy in rules._rules.items() if name in needs}
-        stages = {}
-        for position, (name, rule) in enumerate(found.items()):
-            # Finishing a batch before starting another bounds the disk that its signals take.
+        stages = stages_of(self.settings.analysis_signal)
+        for position, rule in enumerate(found.values()):
             rule.priority = position
-            # These go by name, and Snakemake has the wrong ones where a renamed rule is overridden.
             rule.dependencies.clear()
-            params = dict(rule.params.items())
-            if "folder" in params:
-                given = [need for need in needs[name] if need in stages]
-                section, bulky = params.get("settings", name), params.get("bulky", False)
-                lean = params.get("lean", "drop")
-                stages[name] = Stage(name, params["folder"], section, given, bulky, lean)
         self._outputs = {name: rule.output for name, rule in found.items()}
         self.folders = {stage.folder: name for name, stage in stages.items()}
         if self.workflow.is_main_process:

@@ -5,7 +5,7 @@ from scipy.fft import irfft, rfft
 from scipy.ndimage import uniform_filter1d
 from scipy.special import bdtrc
 
-from beatstack.methods.arrays import median_of, sine_taper, spread
+from beatstack.methods.arrays import median_of, scattered, sine_taper
 from beatstack.methods.filters import MAINS_HZ
 from beatstack.methods.interpolation import cut
 
@@ -57,7 +57,7 @@ def chance_of_mean(trials: np.ndarray) -> float:
 
     Such noise is as likely upside down, so the trials' signs are flipped at random.
     """
-    trials = trials[spread(len(trials), _MOST_TRIALS)].astype(float)
+    trials = trials[scattered(len(trials), _MOST_TRIALS)].astype(float)
     trials -= trials.mean(axis=2, keepdims=True)
     # Each trial and lead is weighted by its inverse power, which no flip changes.
     power = trials.var(axis=2, keepdims=True)
@@ -95,7 +95,7 @@ def mains_left(
     start, stop = max((span[0], core[0]), (core[1], span[1]), key=lambda part: part[1] - part[0])
     if stop - start < 5 * fs_hz / MAINS_HZ[0]:
         return {}
-    chosen = spread(len(positions), _MOST_BEATS)
+    chosen = scattered(len(positions), _MOST_BEATS)
     beats = cut(signal, positions[chosen], *span)
     seen = np.isfinite(beats[..., 0])
     beats = np.nan_to_num(beats, copy=False)

@@ -10,7 +10,7 @@ from beatstack.errors import RecordError
 from beatstack.methods.alignment import jitter
 from beatstack.methods.alignment.dispatch import solve
 from beatstack.methods.alignment.problem import EnsembleTooLarge, Problem, pose
-from beatstack.methods.arrays import spread
+from beatstack.methods.arrays import scattered
 from beatstack.methods.interpolation import MARGIN, cut
 
 FLAGS = ("aligned", "not kept", "gap", "no estimate", "out of range", "skipped")
@@ -23,7 +23,7 @@ _ANCHORS = 32  # beats already timed, which tie a further group of beats to them
 
 
 @dataclass(frozen=True)
-class Beats:
+class Ensemble:
     """An ensemble, cut for alignment. Its samples lie `step` samples of the signal apart."""
 
     values: np.ndarray  # finite (beats, leads, samples), with the baseline at zero
@@ -32,7 +32,7 @@ class Beats:
     step: int
     whole: np.ndarray  # for each position given, whether its beat is among `values`
     subsample: bool = True  # false keeps Woody's method to whole samples
-    further: tuple["Beats", ...] = ()  # the beats that lack one of these leads, in other leads
+    further: tuple["Ensemble", ...] = ()  # the beats that lack one of these leads, in other leads
 
     @cached_property
     def problem(self) -> Problem:
@@ -68,7 +68,7 @@ def cut_beats(
     step: int = 1,
     subsample: bool = True,
     usable: np.ndarray | bool = True,
-) -> Beats:
+) -> Ensemble:
     """The `core` about each whole position, with as much margin as helps and `span` allows.
 
     A beat is timed without the leads in which it has a gap or is not `usable` (beats, leads).
@@ -94,7 +94,7 @@ def cut_beats(
     present = np.isfinite(values[..., 0]) & usable
     values -= np.vecdot(values, flanks / flanks.sum())[..., None]
     groups = [
-        Beats(
+        Ensemble(
             values if present.all() else values[np.ix_(members, leads)],
             (start - first, stop - first),
             max_shift / step,
@@ -124,13 +124,13 @@ def _groups(present: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         leads = np.sort(order[sharing >= enough])
         fit = present[:, leads].all(axis=1)
         members, anchors = np.asarray(fit & waiting), np.flatnonzero(fit & done)
-        members[anchors[spread(len(anchors), _ANCHORS)]] = True
+        members[anchors[scattered(len(anchors), _ANCHORS)]] = True
         yield members, leads
         waiting, done = waiting & ~members, done | members
 
 
 def _delays(
-    beats: Beats, method: str, first: tuple[np.ndarray, np.ndarray]
+    beats: Ensemble, method: str, first: tuple[np.ndarray, np.ndarray]
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each position's delay and flag. `first` is what the method gave for the first group."""
     delay = np.full(len(beats.whole), np.nan)
@@ -149,7 +149,7 @@ def _delays(
     return delay * beats.step, flag
 
 
-def align_beats(beats: Beats, methods: Sequence[str]) -> Alignment:
+def align_beats(beats: Ensemble, methods: Sequence[str]) -> Alignment:
     delay = np.full((len(methods), len(beats.whole)), np.nan)
     flag = np.full(delay.shape, FLAGS.index("skipped"), dtype=np.int8)
     guide, skipped = beats.delays(GUIDE), {}
@@ -160,7 +160,7 @@ def align_beats(beats: Beats, methods: Sequence[str]) -> Alignment:
         except EnsembleTooLarge as reason:
             skipped[method] = str(reason)
 
-    chosen = spread(len(beats.values), _SAMPLE)
+    chosen = scattered(len(beats.values), _SAMPLE)
     sample, delays = replace(beats, values=beats.values[chosen]), np.nan_to_num(guide[0][chosen])
     timed = np.isfinite(delay[:, beats.whole][:, chosen])
     guided = jitter.undelayed(sample.values, delays)
@@ -169,7 +169,7 @@ def align_beats(beats: Beats, methods: Sequence[str]) -> Alignment:
 
 
 def _jitters(
-    sample: Beats, guided: np.ndarray, guide: np.ndarray, timed: dict[str, np.ndarray]
+    sample: Ensemble, guided: np.ndarray, guide: np.ndarray, timed: dict[str, np.ndarray]
 ) -> np.ndarray:
     """Each method's jitter, over the beats to which it gave a delay."""
     result = np.full(len(timed), np.nan)

@@ -24,7 +24,7 @@ from beatstack.methods.alignment.ml_noise import Whitener, fit_whitener, stronge
 from beatstack.methods.alignment.ml_posterior import Search, advance, spectra
 from beatstack.methods.alignment.problem import Problem
 from beatstack.methods.alignment.woody import woody
-from beatstack.methods.arrays import spread
+from beatstack.methods.arrays import scattered
 
 _LEARN_FROM = 256  # trials, at most
 _CHUNK = 512
@@ -53,7 +53,7 @@ def weighted_ml(problem: Problem) -> np.ndarray:
     # Whitening uses up `order` samples, of which the window can spare few.
     order = min(order, max(start - int(limit), (stop - start) // 5))
 
-    members = spread(len(trials), _LEARN_FROM)
+    members = scattered(len(trials), _LEARN_FROM)
     live = np.flatnonzero(np.diff(trials[members]).any(axis=(0, 2)))
     if limit == 0 or not len(live):
         return np.zeros(len(trials))

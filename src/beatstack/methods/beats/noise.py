@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from beatstack.methods.arrays import detrend, median, median_of, spread
+from beatstack.methods.arrays import detrend, median, median_of, scattered
 from beatstack.methods.interpolation import cut
 
 _NOISY = 4.0  # times the median beat's residual RMS
@@ -46,7 +46,7 @@ def noisy(
 
     With `any_size`, a beat that is like the template is spared however large it is.
     """
-    some = spread(len(marks), _SAMPLE)
+    some = scattered(len(marks), _SAMPLE)
     template = median_of(detrend(np.nan_to_num(cut(leads, marks[some], *span))), seen[some])
     residuals, products = [], []
     for part in map(detrend, _windows(leads, marks, span)):

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
 from beatstack.errors import RecordError
-from beatstack.methods.arrays import median, median_of, spread
+from beatstack.methods.arrays import median, median_of, scattered
 from beatstack.methods.beats import noise
 from beatstack.methods.beats.shapes import Shapes, classify
 from beatstack.methods.filters import decimate
@@ -188,7 +188,7 @@ def _peaks(leads: np.ndarray, near: np.ndarray, seen: np.ndarray, core: np.ndarr
 
     Where that lead is not seen, the next largest stands in, less the usual time between the two.
     """
-    some = spread(len(near), _SAMPLE)
+    some = scattered(len(near), _SAMPLE)
     sample = np.nan_to_num(cut(leads, near[some], *core), copy=False)
     template = median_of(sample - median(sample, axis=2)[..., None], seen[some])
     reach = max(1, round(_PEAK_REACH * (core[1] - core[0])))

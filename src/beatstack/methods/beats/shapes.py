@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from beatstack.methods.arrays import detrend, lines, median_of, shifted, spread
+from beatstack.methods.arrays import detrend, lines, median_of, scattered, shifted
 
 MAX_CLASSES = 8
 _SEEDS = 12  # beats tried as the seed of a class
@@ -38,7 +38,7 @@ def classify(windows: np.ndarray, seen: np.ndarray, reach: int, min_correlation:
     `seen` is (beats, leads), and says by which leads each beat is judged.
     """
     windows = detrend(windows)
-    some = spread(len(windows), _VOTERS)
+    some = scattered(len(windows), _VOTERS)
     gains = _lead_weights(windows[some, :, reach:-reach], seen[some])
     windows *= (gains * seen)[..., None]
     typical = median_of(windows[some, :, reach:-reach], seen[some])
@@ -46,9 +46,9 @@ def classify(windows: np.ndarray, seen: np.ndarray, reach: int, min_correlation:
     free = np.arange(len(windows))
     fits: list[tuple[np.ndarray, np.ndarray, np.ndarray]] = []
     while len(free) and len(fits) < MAX_CLASSES:
-        voters = free[spread(len(free), _VOTERS)]
+        voters = free[scattered(len(free), _VOTERS)]
         sample = windows[voters], energy[voters], seen[voters]
-        tried = voters[spread(len(voters), _SEEDS)]
+        tried = voters[scattered(len(voters), _SEEDS)]
         seeds = np.where(seen[tried, :, None], windows[tried, :, reach:-reach], typical)
         correlation, shift, alike = _compare(*sample, seeds)
         if not fits and len(voters) > 4:

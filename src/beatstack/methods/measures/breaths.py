@@ -13,7 +13,7 @@ from scipy.ndimage import gaussian_filter1d
 from beatstack.methods.measures.figure import Figure, Measured, Missing
 from beatstack.methods.measures.resampling import resampled_mean
 
-WHOLE = {
+OF_ALL_LEADS = {
     "inspiration_ms": ("ms", "time of inspiration"),
     "expiration_ms": ("ms", "time of expiration, with any pause"),
     "cycle_ms": ("ms", "interval to the next breath, weighted as the average is"),

@@ -16,7 +16,7 @@ from beatstack.methods.measures.resampling import resampled_mean
 from beatstack.methods.species import HUMAN, Species
 
 # Each figure's units and meaning; those of a lead are in its own units.
-WHOLE = {
+OF_ALL_LEADS = {
     "p_ms": ("ms", "P duration"),
     "pr_ms": ("ms", "PR interval, from P's onset to the QRS's"),
     "qrs_ms": ("ms", "QRS duration"),
@@ -73,7 +73,7 @@ def measure(
     marks = delineate(waves, lag, Rhythm.of(before, after))
     onset, end = marks["qrs_onset"], marks["qrs_end"]
     if isinstance(onset, Missing) or isinstance(end, Missing):
-        return Measured(dict.fromkeys(WHOLE, onset), dict.fromkeys(BY_LEAD, onset))
+        return Measured(dict.fromkeys(OF_ALL_LEADS, onset), dict.fromkeys(BY_LEAD, onset))
     waves = waves - _pr_level(waves, lag, onset)[..., None]
     spans = {wave: (marks[f"{wave}_onset"], marks[f"{wave}_end"]) for wave in ("p", "qrs", "t")}
 
@@ -92,7 +92,7 @@ def measure(
         whole["qtc_ms"] = qt if isinstance(qt, Missing) else qt / np.cbrt(rr / 1000)
     qrs = waves[..., (onset[0] < lag) & (lag < end[0])]
     if vectors.uneven(qrs, names, units):
-        axes = [name for name in WHOLE if name.endswith("_deg")]
+        axes = [name for name in OF_ALL_LEADS if name.endswith("_deg")]
         whole |= dict.fromkeys(axes, Missing.UNEVEN_LEADS)
         return Measured(whole, dict.fromkeys(BY_LEAD, Missing.UNEVEN_LEADS))
     # T's area takes in the ST segment, as it does in the ventricular gradient.

@@ -10,7 +10,7 @@ from scipy.fft import dct
 from beatstack.errors import RecordError
 from beatstack.methods.alignment.jitter import undelayed
 from beatstack.methods.alignment.problem import EnsembleTooLarge
-from beatstack.methods.alignment.stage import Beats, cut_beats
+from beatstack.methods.alignment.stage import Ensemble, cut_beats
 from beatstack.methods.arrays import median
 from beatstack.methods.interpolation import MARGIN
 
@@ -64,7 +64,7 @@ def delays(
     return result - np.average(result[known], weights=shares[known])
 
 
-def _precision(beats: Beats, found: np.ndarray) -> np.ndarray:
+def _precision(beats: Ensemble, found: np.ndarray) -> np.ndarray:
     """One over each delay's standard error, and about 0 for a beat that lacks the wave.
 
     Noise moves a delay by as much of it as looks like the wave's slope. So what a beat has beyond

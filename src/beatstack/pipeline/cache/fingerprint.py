@@ -12,12 +12,12 @@ from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any, TypedDict
 
-from beatstack.pipeline.stages import script, workflow_files
+from beatstack.chain.stages import script, workflow_files
 from beatstack.records.files import file_sha256
 
 _SOURCE = Path(__file__).resolve().parents[3]
 # Settings act through their values alone, and those are in the fingerprint already.
-_NOT_FOLLOWED = {"beatstack", "beatstack.pipeline.settings"}
+_NOT_FOLLOWED = {"beatstack", "beatstack.chain.settings"}
 # A format's libraries count only for its records, so that installing them reruns no others.
 _BY_RECORD = {"beatstack.records.readers.clinical", "beatstack.records.readers.laboratory"}
 _DISTRIBUTIONS = {"yaml": "PyYAML"}

@@ -5,8 +5,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from beatstack.chain.stages import Fate, Stage
 from beatstack.pipeline.cache.fingerprint import Code, digest
-from beatstack.pipeline.stages import Fate, Stage
 from beatstack.records.files import portable
 
 

@@ -12,13 +12,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from beatstack.chain.settings import Settings
+from beatstack.chain.settings.config import load_settings, resolved
+from beatstack.chain.stages import Stage
 from beatstack.errors import BeatstackError
 from beatstack.pipeline.cache.fingerprint import Code
 from beatstack.pipeline.cache.ledger import STATE, WHOLE, Files
 from beatstack.pipeline.plan.sources import Source
-from beatstack.pipeline.settings import Settings
-from beatstack.pipeline.settings.config import load_settings, resolved
-from beatstack.pipeline.stages import Stage
 from beatstack.records.files import write_text
 
 FILE = STATE / "plan.json"

@@ -4,10 +4,10 @@ import os
 from collections.abc import Collection, Iterable
 from pathlib import Path
 
+from beatstack.chain.settings import Settings
 from beatstack.errors import UsageError
 from beatstack.pipeline.cache.ledger import STATE, WHOLE, entries_of
 from beatstack.pipeline.plan import Job, Plan
-from beatstack.pipeline.settings import Settings
 from beatstack.records.discover import RESULTS
 
 _A_STUDY = 100  # records

@@ -7,9 +7,9 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+from beatstack.chain.settings import Settings
+from beatstack.chain.settings.config import for_species
 from beatstack.errors import UsageError
-from beatstack.pipeline.settings import Settings
-from beatstack.pipeline.settings.config import for_species
 from beatstack.records.discover import files_of, find_recordings, main_file
 from beatstack.records.files import portable
 from beatstack.records.physionet import list_records

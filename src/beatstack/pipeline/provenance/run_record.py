@@ -9,7 +9,7 @@ from importlib import metadata
 from pathlib import Path
 from typing import Any
 
-from beatstack.pipeline.stages import WORKFLOW
+from beatstack.chain.stages import WORKFLOW
 from beatstack.records.files import write_text
 
 

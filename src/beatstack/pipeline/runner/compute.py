@@ -1,40 +1,27 @@
 """Follow one recipe, in a worker: run the stage's script and store what it returns."""
 
-import sys
 import tempfile
 import traceback
-from collections.abc import Callable
-from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 import xarray as xr
 
+from beatstack.chain import step
+from beatstack.chain.stages import loaded
 from beatstack.errors import BeatstackError, NotApplicable, RecordError, TransientError
 from beatstack.pipeline.cache.ledger import Entry, Files, describe, hashes
 from beatstack.pipeline.cache.recipes import Ingredient, Recipe
-from beatstack.pipeline.runner.memory import Memory, as_stored, content_sha256
-from beatstack.pipeline.stages import script
+from beatstack.pipeline.runner.memory import Memory, content_sha256
 from beatstack.records import store
 
-_INHERITED = ("fs_hz", "waveform", "species", "data_origin")
 _memory = Memory()
-
-
-@cache
-def _script(stage: str) -> ModuleType:
-    # Run from its text: cached bytecode outlives an edit that keeps the file's size and time.
-    module = ModuleType(f"beatstack_{stage}")
-    sys.modules[module.__name__] = module
-    exec(compile(script(stage).read_bytes(), script(stage), "exec"), vars(module))
-    return module
 
 
 def run_script(stage: str, name: str, *args: Any) -> Entry:
     """Run a script that writes its own files and returns their paths."""
     try:
-        return Entry("", "ok", files=describe(getattr(_script(stage), name)(*args)))
+        return Entry("", "ok", files=describe(getattr(loaded(stage), name)(*args)))
     except RecordError as error:
         return Entry("", "failed", reason=str(error), retry=isinstance(error, TransientError))
 
@@ -45,9 +32,8 @@ def make(recipe: Recipe, target: str) -> Entry:
     Path(target).unlink(missing_ok=True)  # a killed job may have left one that no ledger lists
     if recipe.fate == "skip":
         return Entry(recipe.record, "skipped", reason="detail is lean")
-    function = getattr(_script(recipe.stage.name), recipe.stage.name)
     try:
-        dataset = _run(function, recipe)
+        dataset = _run(recipe)
     except NotApplicable as why:
         return Entry(recipe.record, "skipped", reason=str(why))
     except RecordError as error:
@@ -67,12 +53,12 @@ def make(recipe: Recipe, target: str) -> Entry:
 
 def _keep(dataset: xr.Dataset, recipe: Recipe, target: str) -> Files:
     """Store as much as is asked for, and hold the whole for the stages that follow."""
-    whole = as_stored(dataset)
+    whole = step.as_stored(dataset)
     if recipe.fate == "drop":
         files: Files = {target: [content_sha256(whole), 0, 0, 0]}
     else:
         trim = recipe.fate == "trim"
-        store.write(_script(recipe.stage.name).trimmed(whole) if trim else dataset, Path(target))
+        store.write(loaded(recipe.stage.name).trimmed(whole) if trim else dataset, Path(target))
         files = describe([target])
     _memory.hold(files[target][0], whole, on_disk=recipe.fate == "keep")
     return files
@@ -97,14 +83,12 @@ def obtain(ingredient: Ingredient) -> xr.Dataset:
         return store.read(path) if held is None else held
 
 
-def _run(function: Callable[..., xr.Dataset], recipe: Recipe) -> xr.Dataset:
+def _run(recipe: Recipe) -> xr.Dataset:
+    stage, settings = recipe.stage, recipe.settings
     if recipe.recording:
-        dataset = function(recipe.settings, recipe.recording, recipe.waveform)
-        inherited = {"waveform": recipe.waveform, "species": recipe.species}
+        dataset = step.first(stage, settings, recipe.recording, recipe.waveform, recipe.species)
     else:
         inputs = [obtain(item) if item else None for item in recipe.ingredients]
-        dataset = function(recipe.settings, *inputs)
-        first = inputs[0].attrs if inputs[0] else {}
-        inherited = {name: first[name] for name in _INHERITED if name in first}
-    dataset.attrs = {"figures": {}, "warnings": []} | inherited | dataset.attrs | recipe.provenance
+        dataset = step.later(stage, settings, inputs)
+    dataset.attrs |= recipe.provenance
     return dataset

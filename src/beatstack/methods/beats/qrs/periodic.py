@@ -10,7 +10,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d, uniform_filter1d
 
-from beatstack.methods.arrays import median, spread
+from beatstack.methods.arrays import median, scattered
 from beatstack.methods.beats.qrs import envelopes, evidence
 from beatstack.methods.beats.qrs.waves import Wave
 from beatstack.methods.filters import band_limit
@@ -40,7 +40,7 @@ def artefact_period_s(
     """The period of an artefact that runs beside a heart, if there is one."""
     length = bands.whole.shape[1]
     size = min(length, round(_EPOCH_S * bands.rate_hz))
-    starts = size * spread(length // size, _EPOCHS)
+    starts = size * scattered(length // size, _EPOCHS)
     epochs = np.stack([bands.parts[1:, :, at : at + size].sum(axis=0) for at in starts])
     epochs /= np.linalg.norm(epochs, axis=2, keepdims=True) + np.float32(1e-20)
     padded = 2 * fft.next_fast_len(3 * size // 4, real=True)

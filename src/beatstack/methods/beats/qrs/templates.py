@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import maximum_filter1d, median_filter
 
-from beatstack.methods.arrays import median, shifted, spread
+from beatstack.methods.arrays import median, scattered, shifted
 from beatstack.methods.beats.qrs.envelopes import Bands
 
 REAL = 1.2  # a fit that noise seldom reaches
@@ -141,12 +141,12 @@ def _learn(
 ) -> list[np.ndarray]:
     """The median of the largest group of like beats, then that of the rest, and so on."""
     learnt: list[np.ndarray] = []
-    voters = windows[beats[spread(len(beats), _VOTERS)]]
+    voters = windows[beats[scattered(len(beats), _VOTERS)]]
     _, shifts, count = voters.energy.shape
     fewest, usual = max(3, _RAREST * count), 0.0
     while len(learnt) < _CLASSES and count >= fewest:
         cores = voters.cores
-        trials = voters.fit(cores[spread(count, _SEEDS), shifts // 2])
+        trials = voters.fit(cores[scattered(count, _SEEDS), shifts // 2])
         fits = trials[trials.max(axis=1).clip(min=0).sum(axis=1).argmax()]
         members = fits.max(axis=0) >= min(0, fits.max())
         fits = voters.fit(cores[members, fits.argmax(axis=0)[members]].mean(axis=0)[None])[0]

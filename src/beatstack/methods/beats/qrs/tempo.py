@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from beatstack.methods.arrays import spread
+from beatstack.methods.arrays import scattered
 from beatstack.methods.beats.qrs import envelopes, evidence, rhythm
 from beatstack.methods.beats.qrs.waves import Wave
 
@@ -28,7 +28,7 @@ def faster_per_min(
     if len(full) < _SHARE * count:
         return None
     size = len(leads[0]) * floors.shape[1] // len(merged.floor)
-    starts = size * full[spread(len(full), _PIECES)]
+    starts = size * full[scattered(len(full), _PIECES)]
     index = (starts[:, None] + np.arange(size)).ravel()
     # Joined by their slopes, the pieces meet without steps.
     pieces = [np.cumsum(lead[index] - lead[np.maximum(index - 1, 0)]) for lead in leads]

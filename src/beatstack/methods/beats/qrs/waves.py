@@ -12,7 +12,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.ndimage import uniform_filter1d
 
-from beatstack.methods.arrays import detrend, median, spread
+from beatstack.methods.arrays import detrend, median, scattered
 from beatstack.methods.beats.qrs.envelopes import Bands, highest
 
 _EPOCH_S = 60.0
@@ -50,7 +50,7 @@ class Wave:
         _, middle, high = bands.parts[:, lead]
         half = round(_HALF_S * bands.rate_hz)
         near = np.arange(-half, half + 1)
-        pairs = spread(len(marks) - 1, _VOTERS)
+        pairs = scattered(len(marks) - 1, _VOTERS)
         these, following = (_centred(middle, marks[pairs + n], near) for n in (0, 1))
 
         def average(row: np.ndarray, lags: np.ndarray) -> np.ndarray:
@@ -109,7 +109,9 @@ def _are_p(bands: Bands, lead: int, p: Wave, small: np.ndarray, large: np.ndarra
     # Where some are conducted, the same wave stands before the average QRS.
     half, rate_hz = len(p.shape) // 2, bands.rate_hz
     lags = np.arange(-round(_PR_S * rate_hz) - half, -half // 2)
-    before = median(detrend(_windows(bands.whole[lead], large[spread(len(large), _VOTERS)], lags)))
+    before = median(
+        detrend(_windows(bands.whole[lead], large[scattered(len(large), _VOTERS)], lags))
+    )
     misfits = np.sum((detrend(sliding_window_view(before, len(p.shape))) - p.shape) ** 2, axis=1)
     if misfits.min() < _SAME * np.sum(p.shape**2):
         return True
@@ -145,7 +147,7 @@ def before_t_waves(bands: Bands, lead: int, beats: np.ndarray) -> np.ndarray:
         return beats
     earliest = min(_T_WAVE_S[1] * bands.rate_hz, 0.6 * np.median(np.diff(beats)))
     lags = np.arange(round(earliest) + 1)
-    power = _windows(bands.parts[-1, lead], beats[spread(len(beats), 4 * _VOTERS)], -lags) ** 2
+    power = _windows(bands.parts[-1, lead], beats[scattered(len(beats), 4 * _VOTERS)], -lags) ** 2
     usual = median(uniform_filter1d(power, round(_HALF_S * bands.rate_hz)))
     lag = usual.argmax()
     least = _HIDDEN_QRS * max(usual[0], np.median(usual))

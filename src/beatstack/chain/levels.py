@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from beatstack.chain.leads import positions, samples
 from beatstack.methods.alignment.stage import FLAGS
 from beatstack.methods.baseline import pr_segment, restored
 from beatstack.methods.species import species_of
-from beatstack.pipeline.datasets import positions, samples
 
 
 def levelled(

@@ -6,13 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from beatstack.errors import RecordError
-from beatstack.methods.alignment.stage import GUIDE
-from beatstack.methods.beats import matching
-from beatstack.methods.beats.selection import REASONS, select_beats
-from beatstack.methods.measures import series
-from beatstack.methods.species import species_of
-from beatstack.pipeline.datasets import (
+from beatstack.chain.leads import (
     aligned_positions,
     kept_in_lead,
     origin_s,
@@ -20,9 +14,15 @@ from beatstack.pipeline.datasets import (
     samples,
     seconds,
 )
-from beatstack.pipeline.settings import Average, length_s
+from beatstack.chain.settings import Average, length_s
+from beatstack.errors import RecordError
+from beatstack.methods.alignment.stage import GUIDE
+from beatstack.methods.beats import matching
+from beatstack.methods.beats.selection import REASONS, select_beats
+from beatstack.methods.measures import series
+from beatstack.methods.species import species_of
 
-WHOLE = "all"
+WHOLE_RECORD = "all"
 
 _ECG_WINDOW_MS = (-500, 750)  # holds a PR of 400 ms and a QT of 700
 _BREATH_WINDOW = (-0.6, 0.9)  # of a long cycle, whether the mark starts the rise or halves it
@@ -42,7 +42,7 @@ class Part:
 
     @property
     def key(self) -> str:
-        return WHOLE if self.by == WHOLE else f"{self.by}={self.name}"
+        return WHOLE_RECORD if self.by == WHOLE_RECORD else f"{self.by}={self.name}"
 
 
 def window(aligned: xr.Dataset) -> tuple[int, int]:
@@ -99,7 +99,7 @@ def parts_of(
 
     first_s = origin_s(leads)
     last_s = first_s + leads.shape[1] / fs_hz
-    yield between(WHOLE, WHOLE, (first_s, last_s))
+    yield between(WHOLE_RECORD, WHOLE_RECORD, (first_s, last_s))
     for by in settings.by:
         if by == "phase":
             for name, span_s in (settings.phases or filtered.attrs.get("phases", {})).items():

@@ -8,11 +8,11 @@ from typing import Any
 import yaml
 from pydantic import BaseModel, ValidationError
 
+from beatstack.chain.settings import Settings, as_list
+from beatstack.chain.settings.presets import PRESETS, preset
 from beatstack.errors import UsageError
 from beatstack.methods.alignment.table import METHODS
 from beatstack.methods.species import SPECIES
-from beatstack.pipeline.settings import Settings, as_list
-from beatstack.pipeline.settings.presets import PRESETS, preset
 from beatstack.records.files import located
 
 _NULL = ("", "~", "null", "Null", "NULL")
@@ -134,15 +134,15 @@ def _flatten(layer: Mapping[str, Any], name: str, prefix: str = "") -> Iterator[
         key = f"{prefix}{part}"
         if key in known or key.startswith(_MAPS):
             yield key, value
-        elif not any(other.startswith(f"{key}.") for other in known):
+        elif key not in Settings.model_fields:
             inner = next(iter(value), None) if isinstance(value, Mapping) else None
             key = f"{key}.{inner}" if inner else key
             raise UsageError(f"{name}: there is no setting {key}. Did you mean {_nearest(key)}?")
         elif isinstance(value, Mapping):
             yield from _flatten(value, name, f"{key}.")
         elif value is not None:
-            first = next(other for other in known if other.startswith(f"{key}."))
-            raise UsageError(f"{name}: {key} is a section. Set a key in it, such as {first}.")
+            own = ", ".join(other for other in known if other.startswith(f"{key}.")) or "none"
+            raise UsageError(f"{name}: {key} is a section. Set one of its keys: {own}.")
 
 
 def _nearest(key: str) -> str:

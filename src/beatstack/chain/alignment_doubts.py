@@ -6,7 +6,7 @@ import numpy as np
 
 from beatstack.errors import RecordError
 from beatstack.methods.alignment import checks
-from beatstack.methods.alignment.stage import FLAGS, Alignment, Beats
+from beatstack.methods.alignment.stage import FLAGS, Alignment, Ensemble
 
 # Prominence, in SDs. The highest of some hundred samples of Gaussian noise is under 3.5;
 # electrode motion, which has heavy tails, reaches 6.
@@ -31,7 +31,7 @@ def about_primary(method: str, flag: np.ndarray, skipped: dict[str, str]) -> lis
 
 
 def about_waveform(
-    beats: Beats, result: Alignment, positions: np.ndarray, *, by_events: bool, sharp: bool
+    beats: Ensemble, result: Alignment, positions: np.ndarray, *, by_events: bool, sharp: bool
 ) -> list[str]:
     """Whether there is a waveform. `by_events` says that the beats were not picked from the signal.
 
@@ -80,7 +80,7 @@ def about_mains(methods: Sequence[str], left: dict[int, np.ndarray], primary: st
 
 
 def about_filter(
-    beats: Beats, result: Alignment, fs_hz: float, band_hz: Sequence[float | None]
+    beats: Ensemble, result: Alignment, fs_hz: float, band_hz: Sequence[float | None]
 ) -> list[str]:
     cores = result.guided[..., slice(*beats.core)]
     share = checks.share_on_skirts(cores, fs_hz / beats.step, *band_hz)

@@ -197,7 +197,7 @@ class Settings(_Section):
     analysis_signal: Literal["filtered", "denoised"] = "filtered"
     detail: Literal["full", "lean"] = "full"
     keep_signals: bool = True
-    batches: Maybe[Annotated[int, Field(ge=1, le=1000)]] = None
+    batches: Maybe[Annotated[int, Field(ge=1, le=65_536)]] = None
     download: Download = Download()
     input: Input = Input()
     filter: Filter

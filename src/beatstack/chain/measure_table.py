@@ -9,7 +9,7 @@ import xarray as xr
 
 from beatstack.methods.measures.figure import Measured, Missing
 from beatstack.methods.measures.resampling import margin
-from beatstack.records.store import coded, labelled
+from beatstack.records.store import coded, labelled, units_in
 
 COLUMNS = ("part", "figure", "channel", "value", "low", "high", "units", "n_beats", "reason")
 REASONS = ("measured", *(reason.value for reason in Missing))
@@ -63,11 +63,15 @@ def _variables(results: Sequence[Result], names: Labels, *, by_lead: bool) -> di
     if not by_lead:
         prefix, dims = "", "part figure"
         value, half, reason = value[..., 0], half[..., 0], reason[..., 0]
-    units = f"see {prefix}units"
+    units = units_in(f"{prefix}units")
     return {
-        f"{prefix}value": labelled(dims, value, units, "the figure, of the average"),
-        f"{prefix}low": labelled(dims, value - half, units, "lower end of its 95% interval"),
-        f"{prefix}high": labelled(dims, value + half, units, "upper end of its 95% interval"),
+        f"{prefix}value": labelled(dims, value, long_name="the figure, of the average", **units),
+        f"{prefix}low": labelled(
+            dims, value - half, long_name="lower end of its 95% interval", **units
+        ),
+        f"{prefix}high": labelled(
+            dims, value + half, long_name="upper end of its 95% interval", **units
+        ),
         f"{prefix}reason": coded(dims, reason, REASONS, "why a figure is empty"),
     }
 
