@@ -6,15 +6,15 @@
 
 from snakemake.utils import min_version
 
-from beatstack.rules.study import open_study
+from beatstack.rules.records import open_records
 
 min_version("9.20")
 
 # Checks the settings and lists the records.
-BEATSTACK = open_study(workflow, config)
+BEATSTACK = open_records(workflow, config)
 
 
-if not BEATSTACK.has_rule("all"):  # a workflow that includes this one may have its own
+if not BEATSTACK.engine.has_rule("all"):  # a workflow that includes this one may have its own
 
     rule all:
         """Every stage for every record, and then the tables, the report and the RO-Crate."""
@@ -22,20 +22,17 @@ if not BEATSTACK.has_rule("all"):  # a workflow that includes this one may have 
             BEATSTACK.path("ro-crate-metadata.json"),
 
 
+include: "rules/0-start.smk"
 include: "rules/1-signals.smk"
 include: "rules/2-beats.smk"
 include: "rules/3-waveforms.smk"
 include: "rules/4-results.smk"
 
 
-# The cache and the report take the graph from the rules above.
-BEATSTACK.read_graph(rules)
-
-
 rule result:
     """One record's file, as a target or as another rule's input. Its batch has written it."""
     input:
-        BEATSTACK.stamp_of_result,
+        BEATSTACK.if_result_due,
     output:
         update(BEATSTACK.path("{folder}/{record}.nc")),
     wildcard_constraints:

@@ -1,12 +1,13 @@
 # From recordings to clean signals.
 #
-# A stage's script is given its section of the settings, and then its inputs' datasets in their
-# order here. Its params say where its results go, and whether `keep_signals: false` drops them.
-# `lean` says what `detail: lean` keeps of them; by default they pass on in memory alone.
+# A stage's inputs are the needs that its script declares; a test holds the two equal. Every stage
+# after `signals` has a priority, so that a batch is finished before another begins.
 
 
 rule download:
     """Fetch the PhysioNet records into the download cache."""
+    input:
+        BEATSTACK.if_due("download"),
     output:
         touch(BEATSTACK.stamp("download")),
     log:
@@ -17,14 +18,15 @@ rule download:
     threads: 4
     resources:
         mem_mb=1000,
-    run:
-        BEATSTACK.run(output, threads, resources)
+    shell:
+        BEATSTACK.command("download")
 
 
 rule signals:
     """Read each recording's leads and references, in physical units."""
     input:
-        rules.download.output if BEATSTACK.downloads else [],
+        BEATSTACK.downloaded,
+        BEATSTACK.if_due("signals"),
     output:
         touch(BEATSTACK.stamp("signals")),
     log:
@@ -34,49 +36,43 @@ rule signals:
     threads: BEATSTACK.threads
     resources:
         **BEATSTACK.resources,
-    params:
-        folder="signals",
-        settings="input",
-        bulky=True,
-    run:
-        BEATSTACK.run(output, threads, resources)
+    shell:
+        BEATSTACK.command("signals")
 
 
 rule filter:
     """Limit the band, with zero phase."""
     input:
-        rules.signals.output,
+        BEATSTACK.stamp("signals"),
+        BEATSTACK.if_due("filter"),
     output:
         touch(BEATSTACK.stamp("filter")),
     log:
         BEATSTACK.log("filter"),
+    priority: 1
     conda:
         "../envs/environment.yaml"
     threads: BEATSTACK.threads
     resources:
         **BEATSTACK.resources,
-    params:
-        folder="filtered",
-        bulky=True,
-    run:
-        BEATSTACK.run(output, threads, resources)
+    shell:
+        BEATSTACK.command("filter")
 
 
 rule denoise:
     """Take noise out of the leads."""
     input:
-        rules.filter.output,
+        BEATSTACK.stamp("filter"),
+        BEATSTACK.if_due("denoise"),
     output:
         touch(BEATSTACK.stamp("denoise")),
     log:
         BEATSTACK.log("denoise"),
+    priority: 1
     conda:
         "../envs/environment.yaml"
     threads: BEATSTACK.threads
     resources:
         **BEATSTACK.resources,
-    params:
-        folder="denoised",
-        bulky=True,
-    run:
-        BEATSTACK.run(output, threads, resources)
+    shell:
+        BEATSTACK.command("denoise")

@@ -1,34 +1,52 @@
 # From every record's results to the tables, the report and the RO-Crate.
 
-# The ends of the chain: a batch is finished once it has been through these.
-FINISHED = [rules.measures.output, rules.late_potentials.output, rules.scores.output]
+
+rule beatstack_piece:
+    """Leave a batch's piece of the tables and of waveforms.nc, while its records are in memory."""
+    input:
+        BEATSTACK.ends,
+        BEATSTACK.if_due("piece"),
+    output:
+        touch(BEATSTACK.stamp("piece")),
+    log:
+        BEATSTACK.log("piece"),
+    priority: 1
+    conda:
+        "../envs/environment.yaml"
+    threads: BEATSTACK.threads
+    resources:
+        **BEATSTACK.resources,
+    shell:
+        BEATSTACK.command("piece")
 
 
 rule drop:
     """Delete the full-length signals of a finished batch, under `keep_signals: false`."""
     input:
-        FINISHED,
+        BEATSTACK.stamp("piece"),
+        BEATSTACK.if_due("drop"),
     output:
         touch(BEATSTACK.stamp("drop")),
     log:
         BEATSTACK.log("drop"),
+    priority: 1
     localrule: True
     conda:
         "../envs/environment.yaml"
     resources:
         mem_mb=1000,
-    run:
-        BEATSTACK.run(output, threads, resources)
+    shell:
+        BEATSTACK.command("drop")
 
 
-if not BEATSTACK.settings.keep_signals:
-    FINISHED = [rules.drop.output]
+FINISHED = BEATSTACK.every("piece" if BEATSTACK.settings.keep_signals else "drop")
 
 
 rule summary:
-    """Gather every record's figures into tables, beside the settings that gave them."""
+    """Join the pieces into tables of every record's figures, beside the settings that gave them."""
     input:
-        [expand(stamp, batch=BEATSTACK.batches) for stamp in FINISHED],
+        FINISHED,
+        BEATSTACK.if_due("summary"),
     output:
         touch(BEATSTACK.stamp("summary", "all")),
         report(BEATSTACK.path("summary.csv"), category="Tables"),
@@ -42,14 +60,15 @@ rule summary:
         "../envs/environment.yaml"
     resources:
         **BEATSTACK.resources,
-    run:
-        BEATSTACK.run(output, threads, resources)
+    shell:
+        BEATSTACK.command("summary", "all")
 
 
 rule gather:
     """Put every record's average on one grid, and its measures in one tidy table."""
     input:
-        [expand(stamp, batch=BEATSTACK.batches) for stamp in FINISHED],
+        FINISHED,
+        BEATSTACK.if_due("gather"),
     output:
         touch(BEATSTACK.stamp("gather", "all")),
         BEATSTACK.path("waveforms.nc"),
@@ -60,15 +79,16 @@ rule gather:
         "../envs/environment.yaml"
     resources:
         **BEATSTACK.resources,
-    run:
-        BEATSTACK.run(output, threads, resources)
+    shell:
+        BEATSTACK.command("gather", "all")
 
 
 rule report:
     """Write the report's index, and the pages of some records."""
     input:
-        rules.summary.output,
-        rules.gather.output,
+        BEATSTACK.stamp("summary", "all"),
+        BEATSTACK.stamp("gather", "all"),
+        BEATSTACK.if_due("report"),
     output:
         touch(BEATSTACK.stamp("report", "all")),
         BEATSTACK.path("report/index.html"),
@@ -79,14 +99,15 @@ rule report:
     threads: BEATSTACK.threads
     resources:
         **BEATSTACK.resources,
-    run:
-        BEATSTACK.run(output, threads, resources)
+    shell:
+        BEATSTACK.command("report", "all")
 
 
 rule provenance:
     """Copy the workflow into the results folder, and describe the folder as an RO-Crate."""
     input:
-        rules.report.output,
+        BEATSTACK.stamp("report", "all"),
+        BEATSTACK.if_due("provenance"),
     output:
         touch(BEATSTACK.stamp("provenance", "all")),
         BEATSTACK.path("ro-crate-metadata.json"),
@@ -97,5 +118,5 @@ rule provenance:
         "../envs/environment.yaml"
     resources:
         mem_mb=1000,
-    run:
-        BEATSTACK.run(output, threads, resources)
+    shell:
+        BEATSTACK.command("provenance", "all")

@@ -111,12 +111,8 @@ class _Version(argparse.Action):
 
 def _run(args: argparse.Namespace) -> int:
     """run the workflow on recordings"""
-    from beatstack.pipeline.runner import workers
-
-    if args.cores != "1" and not (args.profile or args.snakemake):
-        workers.warm_up()
     from beatstack.report import outcome
-    from beatstack.rules.session import caller
+    from beatstack.rules.caller import caller
 
     caller.prunes = args.prune
     settings = _settings(args, inputs=args.inputs, sample_sheet=args.sheet, output=args.output)

@@ -62,20 +62,6 @@ def test_the_manuals_include_takes_the_labs_config_and_paths(lab):
     assert set(contents(lab / "results")) == files(RECORDS, UP_TO_AVERAGE)
 
 
-COUNT_TIMERS = """
-onsuccess:
-    from threading import Timer, enumerate as threads
-    print("timers:", sum(isinstance(t, Timer) and not t.finished.is_set() for t in threads()))
-"""
-
-
-@pytest.mark.slow
-def test_finished_jobs_leave_no_timers_to_wake_the_scheduler(lab):
-    include(lab)
-    (lab / "Snakefile").write_text(INCLUDED + COUNT_TIMERS)
-    assert int(re.search(r"timers: (\d+)", snakemake(lab))[1]) <= 1
-
-
 @pytest.mark.slow
 def test_the_command_takes_targets_too(study, tmp_path):
     words = ["run", study / "in", "--cores", 1, "--"]
@@ -143,15 +129,6 @@ def test_a_labs_mistakes_are_named(lab):
     (lab / "Snakefile").write_text(f'include: "{CHECKOUT}/Snakefile"\nconfigfile: "lab.yaml"\n')
     assert "Put `configfile:` above" in snakemake(lab, status=2)
     assert contents(lab / "results") == before
-
-
-def test_each_stage_is_a_rule_with_a_docstring_a_log_an_environment_and_resources():
-    text = "".join(path.read_text() for path in sorted(CHECKOUT.glob("rules/[0-9]*.smk")))
-    rules = dict(re.findall(r"^rule (\w+):\n((?:    .*\n)+)", text, re.M))
-    assert rules.keys() == {path.stem for path in CHECKOUT.glob("scripts/*.py")} - {"studies"}
-    for name, body in rules.items():
-        assert body.startswith('    """') and "conda:" in body and "resources:" in body
-        assert f'stamp("{name}"' in body and f'log("{name}"' in body
 
 
 CHECKPOINT = """

@@ -8,6 +8,7 @@ import signal
 import subprocess
 import time
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -17,7 +18,7 @@ from running import BIN, beatstack, contents, summary, times, write_ecg
 from beatstack.errors import BeatstackError
 from beatstack.pipeline.cache.ledger import Entry, Ledger
 from beatstack.pipeline.cache.tasks import Task
-from beatstack.pipeline.runner.jobs import refresh
+from beatstack.pipeline.runner import books
 
 USABLE = {"plain", "holed", "deaf", "slow", "brief"}
 
@@ -112,17 +113,36 @@ def test_a_full_disk_leaves_no_partial_file_and_the_same_command_finishes(study,
     assert contents(out) == contents(study / "out")
 
 
-def test_a_dead_worker_fails_its_record_and_the_batch_goes_on(tmp_path):
-    healthy = [
-        Task(name, "f", "beatstack.pipeline.cache.ledger:Entry", (name, "ok")) for name in "ab"
-    ]
-    fatal = Task("fatal", "f", "signal:raise_signal", (signal.SIGKILL,))
-    refresh(tmp_path, "stage", "0", [healthy[0], fatal, healthy[1]], 1, last_attempt=True)
-    entries = Ledger(tmp_path, "stage", "0").read()
+def test_a_dead_worker_fails_its_record_and_the_batch_goes_on(tmp_path, monkeypatch):
+    def work(name):
+        if name == "fatal":
+            signal.raise_signal(signal.SIGKILL)
+        return []
+
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(books, "loaded", lambda script: SimpleNamespace(work=work))
+    tasks = [Task(name, "f", ("script", "work", name)) for name in ("a", "fatal", "b")]
+    ledger = Ledger(tmp_path, "stage", "0")
+    books.refresh(ledger, tasks, Path("log"), 1, last_attempt=True)
+    entries = ledger.read()
     assert [entries[name].status for name in ("a", "fatal", "b")] == ["ok", "failed", "ok"]
     assert "SIGKILL" in entries["fatal"].reason and entries["fatal"].retry
     with pytest.raises(BeatstackError, match="memory"):  # so that a cluster retries with more
-        refresh(tmp_path, "stage", "0", [fatal], 1, last_attempt=False)
+        books.refresh(ledger, tasks, Path("log"), 1, last_attempt=False)
+
+
+@pytest.mark.slow
+def test_a_job_that_outlives_its_run_gives_way_to_the_next(study, tmp_path):
+    out = tmp_path / "out"
+    words = ["run", study / "in", "-o", out, "--cores", "1"]
+    first = subprocess.Popen([BIN / "beatstack", *words, "--set", "filter.notch_hz=50"])
+    while not list(out.glob("signals/*.nc")):
+        assert first.poll() is None
+        time.sleep(0.002)
+    first.kill()
+    first.wait()
+    beatstack(*words)
+    assert contents(out) == contents(study / "out")
 
 
 def test_a_forgotten_input_does_not_replace_a_study_with_the_demo(out):

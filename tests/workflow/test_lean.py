@@ -128,7 +128,7 @@ def test_recomputing_checks_the_results_that_were_never_stored(copy):
 
 def test_the_first_job_of_a_batch_carries_the_others_and_each_keeps_its_log(study):
     plan = load_plan(study / "out")
-    assert plan.carriers["0"] == dict.fromkeys(list(plan.stages)[1:], "signals")
+    assert plan.carriers["0"] == dict.fromkeys([*list(plan.stages)[1:], "piece"], "signals")
     assert "a\tok" in (study / "out/logs/align/0.log").read_text()
 
 

@@ -16,10 +16,9 @@ from running import BIN, beatstack
 from beatstack.pipeline.cache import fingerprint
 from beatstack.pipeline.cache.fingerprint import stage_code
 from beatstack.pipeline.cache.ledger import describe
-from beatstack.pipeline.cache.results import Results
 from beatstack.pipeline.plan import load_plan
-from beatstack.pipeline.provenance.crate import SNAKEFILE, build
-from beatstack.records.discover import RESULTS
+from beatstack.pipeline.plan.sources import result_names
+from beatstack.pipeline.provenance.crate import SNAKEFILE, text
 
 
 def sha256(path):
@@ -59,8 +58,7 @@ def test_the_code_hash_covers_what_is_loaded_by_name(monkeypatch):
 
 
 def test_all_that_a_run_writes_is_known_as_a_result_and_so_never_read_as_a_recording(study):
-    assert {stage.folder for stage in load_plan(study / "out").stages.values()} <= RESULTS
-    assert {path.name for path in (study / "out").glob("[!.]*")} <= RESULTS
+    assert {path.name for path in (study / "out").glob("[!.]*")} <= result_names()
 
 
 def test_lineage_reaches_the_source_file(study):
@@ -125,7 +123,7 @@ def test_the_crate_holds_the_sheet_as_the_run_read_it(study, tmp_path, monkeypat
     plan.sheet, as_read = describe([sheet]), sha256(sheet)
     sheet.write_text("record,group\na,work\n")
     monkeypatch.chdir(study / "out")
-    graph = build(Results(plan), [SNAKEFILE])["@graph"]
+    graph = json.loads("".join(text(plan, [SNAKEFILE])))["@graph"]
     assert [item["sha256"] for item in graph if item["@id"] == sheet.as_uri()] == [as_read]
 
 

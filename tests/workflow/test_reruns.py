@@ -168,7 +168,7 @@ def test_the_order_of_the_phases_is_part_of_a_fingerprint(study):
     plan, found = load_plan(study / "out"), set()
     for names in (["rest", "work"], ["work", "rest"]):
         plan.settings = load_settings([], {"scores.phases": dict.fromkeys(names, (0, 5))})
-        found.add(Results(plan).recipe("average", plan.active["a"]).provenance["fingerprint"])
+        found.add(Results(plan, "0").recipe("average", plan.active["a"]).provenance["fingerprint"])
     assert len(found) == 2
 
 

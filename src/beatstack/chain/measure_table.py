@@ -12,6 +12,7 @@ from beatstack.methods.measures.resampling import margin
 from beatstack.records.store import coded, labelled, units_in
 
 COLUMNS = ("part", "figure", "channel", "value", "low", "high", "units", "n_beats", "reason")
+STUDY_COLUMNS = ("record", "group", "species", *COLUMNS)  # those of measures.csv
 REASONS = ("measured", *(reason.value for reason in Missing))
 
 Labels = Mapping[str, tuple[str, str]]  # each figure's units and meaning

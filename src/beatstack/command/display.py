@@ -6,22 +6,23 @@ The counts come from the ledgers, since the jobs may run on other machines.
 import threading
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
-from beatstack.pipeline.cache.ledger import WHOLE, Ledger, stat
+from beatstack.pipeline.cache.ledger import ALL, Ledger, stat
+from beatstack.rules.caller import caller
 
 _LINE_INTERVAL_S = 10  # where the output is a file, as under sbatch
-_ALL = "in all"
+_TOTAL = "in all"
 
 
 class _Job:
     def __init__(self, folder: Path, stage: str, batch: str, size: int) -> None:
-        self.stage, self.size, self.unit = stage, size, "" if batch == WHOLE else "records"
+        self.stage, self.size, self.unit = stage, size, "" if batch == ALL else "records"
         self._ledger = Ledger(folder, stage, batch)
         self._at_start = self._seen = stat(self._ledger.path)
         self._lines, self._old = 0, self._count() if self._at_start else 0
@@ -40,14 +41,25 @@ class _Job:
 
 
 @contextmanager
-def showing_progress(
-    folder: Path, sizes: dict[tuple[str, str], int], descriptor: int
-) -> Iterator[None]:
-    """`sizes` holds the number of records in each job, by stage and batch."""
-    jobs = [_Job(folder, *job, size) for job, size in sizes.items() if size]
+def showing_progress(descriptor: int, on_start: Callable[[], None]) -> Iterator[None]:
+    """From when the folder has been made ready for the jobs, if it ever is."""
     stop = threading.Event()
+
+    def watch(console: Console) -> None:
+        while not (caller.session and caller.session.has_started) and not stop.wait(0.05):
+            pass
+        on_start()
+        if not stop.is_set():
+            folder, sizes = caller.session.folder, list(caller.session.sizes.items())
+            sizes.sort(key=lambda item: list(caller.session.rules).index(item[0][0]))
+            _follow(
+                [_Job(folder, stage, batch, size) for (stage, batch), size in sizes if size],
+                console,
+                stop,
+            )
+
     with open(descriptor, "w", closefd=False) as terminal:
-        thread = threading.Thread(target=_follow, args=(jobs, Console(file=terminal), stop))
+        thread = threading.Thread(target=watch, args=(Console(file=terminal),))
         thread.start()
         try:
             yield
@@ -71,8 +83,8 @@ def _follow(jobs: list[_Job], console: Console, stop: threading.Event) -> None:
         redirect_stderr=False,
         speed_estimate_period=300,
     )
-    units = {job.stage: job.unit for job in jobs} | {_ALL: "steps"}
-    totals = {name: sum(job.size for job in jobs if name in (job.stage, _ALL)) for name in units}
+    units = {job.stage: job.unit for job in jobs} | {_TOTAL: "steps"}
+    totals = {name: sum(job.size for job in jobs if name in (job.stage, _TOTAL)) for name in units}
     tasks = {name: bars.add_task(name, total=totals[name], unit=units[name]) for name in units}
     printed_at, printed = time.time(), Counter[str]()
     with bars:
@@ -81,7 +93,7 @@ def _follow(jobs: list[_Job], console: Console, stop: threading.Event) -> None:
             for job in jobs:
                 done[job.stage] += job.done()
             moved = list(done - printed)
-            done[_ALL] = done.total()
+            done[_TOTAL] = done.total()
             for name, task in tasks.items():
                 bars.update(task, completed=done[name])
             bars.refresh()

@@ -7,6 +7,7 @@ import shlex
 import shutil
 import sys
 import tempfile
+import threading
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import ExitStack, chdir, contextmanager, suppress
@@ -18,11 +19,9 @@ from beatstack.chain.stages import WORKFLOW
 from beatstack.command.display import showing_progress
 from beatstack.errors import INTERRUPTED, BeatstackError, UsageError
 from beatstack.pipeline.cache import aside
-from beatstack.pipeline.plan import Job
 from beatstack.pipeline.plan.guards import results_folder
-from beatstack.pipeline.runner.lock import hold_folder
 from beatstack.records.files import write_text
-from beatstack.rules.session import caller
+from beatstack.rules.caller import caller
 
 # Snakemake's options that run no job, by the start of their names.
 _INFORMATION = re.compile("dryrun|report$|list_|.*(dag|graph|summary)$|lint|unlock|print_compil")
@@ -39,6 +38,7 @@ def launch(
     arguments = [*_completed(arguments, asked, folder), "-s", str(WORKFLOW / snakefile)]
     informing = any(value for name, value in vars(asked).items() if _INFORMATION.match(name))
     caller.command, caller.is_beatstack = shlex.join(["beatstack", *sys.argv[1:]]), True
+    failed = False
     with ExitStack() as stack:
         if informing and not folder.exists():  # a dry run leaves nothing behind
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
@@ -51,28 +51,25 @@ def launch(
         log = _Log(scratch / "snakemake.log")
         if not (verbose or informing):
             terminal = stack.enter_context(_stderr_to(log.path))
-
-            def on_start(run_record: Path, sizes: dict[Job, int]) -> None:
-                log.keep(run_record)
-                stack.enter_context(showing_progress(folder / subfolder, sizes, terminal))
-
-            caller.on_start = on_start
+            stack.enter_context(showing_progress(terminal, on_start=log.keep))
         stack.enter_context(chdir(Path.cwd()))
         try:
             cli.main(["--configfile", str(config), "-d", str(folder), *arguments])
         except SystemExit as end:
-            if end.code:
-                raise (caller.errors[0] if caller.errors else log.failure()) from None
+            failed = bool(end.code)
+        if session := caller.session:
+            session.end()
+        if failed:
+            raise caller.errors[0] if caller.errors else log.failure()
     if informing:
         return None
-    if caller.outdated:  # pruning would delete what has yet to be brought back
+    if session and session.is_outdated:  # pruning would delete what has yet to be brought back
         print(
             f"The targets are up to date, so no result in {folder} is made, moved or deleted. "
             "Any tables there are those of an earlier run."
         )
         return None
     if caller.prunes:
-        hold_folder(folder)
         aside.prune(folder)
     return folder / subfolder
 
@@ -102,15 +99,22 @@ class _Log:
     """Snakemake's output. It is kept beside the run's record, if any job starts."""
 
     def __init__(self, path: Path) -> None:
-        self.path, self.kept = path, False
+        self.path, self.kept, self._keeping = path, False, threading.Lock()
 
-    def keep(self, run_record: Path) -> None:
-        self.path, self.kept = self.path.rename(run_record.with_suffix(".log")), True
+    def keep(self) -> None:
+        with self._keeping:
+            session = caller.session
+            if not self.kept and self.path.exists() and session and session.has_started:
+                record = session.folder / session.run["file"]
+                self.path, self.kept = self.path.rename(record.with_suffix(".log")), True
 
     def failure(self) -> BeatstackError:
+        self.keep()
         lines = self.path.read_text(errors="replace").splitlines() if self.path.exists() else []
         if any(re.match("Terminating processes on user|Will exit after", line) for line in lines):
             return BeatstackError(INTERRUPTED)
+        if said := [line for line in lines if line.startswith("beatstack: ")]:  # by a job
+            return BeatstackError(said[-1].removeprefix("beatstack: "))
         where = [f"The whole log is {self.path}."] if self.kept else []
         return BeatstackError("\n".join(["The run failed.", *lines[-20:], *where]))
 

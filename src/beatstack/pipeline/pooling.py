@@ -6,7 +6,6 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
 
 from beatstack.pipeline.plan.sources import Source
 
@@ -95,6 +94,8 @@ def on_grid(values: np.ndarray, lag_s: np.ndarray, grid_s: np.ndarray) -> np.nda
     if np.all(np.abs(lag_s[nearest] - grid_s[inside]) <= _SAME_S):
         found[..., inside] = values[..., nearest]
     else:
+        from scipy.interpolate import make_interp_spline  # slow to load, and seldom needed
+
         # Straight lines would flatten the R wave of a slow record. A dead lead stays NaN, alone.
         degree = min(5, len(lag_s) - 1)
         spline = make_interp_spline(lag_s, values, degree, axis=-1, check_finite=False)

@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import io
 import math
 import os
 import re
@@ -64,12 +65,19 @@ def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, An
         partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):
         writer = csv.writer(file)
-        writer.writerow(map(_cell, columns))
-        writer.writerows([_cell(row.get(column)) for column in columns] for row in rows)
+        writer.writerow(map(cell, columns))
+        writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
     return path
 
 
-def _cell(value: Any) -> Any:
+def csv_lines(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
+    """These rows as `write_csv` writes them."""
+    text = io.StringIO(newline="")
+    csv.writer(text).writerows([cell(row.get(column)) for column in columns] for row in rows)
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def cell(value: Any) -> Any:
     if isinstance(value, float):
         return "" if math.isnan(value) else f"{value:.7g}"
     if isinstance(value, str) and _FORMULA.match(value) and not _NUMBER.fullmatch(value):

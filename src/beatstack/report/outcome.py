@@ -32,21 +32,24 @@ class Outcome:
 def describe(folder: Path) -> Outcome:
     if not (folder / "summary.csv").exists():
         return Outcome(f"The run stopped before the summary, as asked. Results so far: {folder}")
-    rows = _read(folder / "summary.csv")
-    done = [row for row in rows if row["status"] == "ok"]
-    failed = [f"{row['record']}: {row['reason']}" for row in rows if row["status"] == "failed"]
-    counts = Counter(row["status"] for row in rows)
-    counts["with warnings"] = sum(bool(row["warnings"]) for row in done)
+    done, failed, counts, flagged = list[dict[str, str]](), [], Counter[str](), 0
+    for row in _read(folder / "summary.csv"):
+        counts[row["status"]] += 1
+        flagged += row["status"] == "ok" and bool(row["warnings"])
+        if counts[row["status"]] <= _SHOWN and row["status"] == "ok":
+            done.append(row)
+        elif counts[row["status"]] <= _SHOWN and row["status"] == "failed":
+            failed.append(f"failed  {row['record']}: {row['reason']}")
+    total, counts["with warnings"] = counts.total(), flagged
     others = "".join(f", {n} {kind}" for kind, n in counts.items() if n and kind != "ok")
-    lines = [*_table(done[:_SHOWN]), *_more(done)]
-    lines += [f"failed  {line}" for line in failed[:_SHOWN]] + _more(failed)
+    lines = [*_table(done), *_more(counts["ok"]), *failed, *_more(counts["failed"])]
     if passed := [Path(row["path"]).name for row in _read(folder / "passed_over.csv")]:
         lines.append(f"Not taken as recordings: {_some(passed)} (passed_over.csv says why)")
-    lines += [f"{len(done)} of {len(rows)} records ok{others}.", f"Results: {folder}"]
+    lines += [f"{counts['ok']} of {total} records ok{others}.", f"Results: {folder}"]
     report = folder / "report" / "index.html"
     if report.exists():
         lines.append(f"Report:  {report}")
-    return Outcome("\n".join(lines), len(failed))
+    return Outcome("\n".join(lines), counts["failed"])
 
 
 def describe_aside(plan: Plan, dry_run: bool, prunes: bool) -> Iterator[str]:
@@ -83,9 +86,9 @@ def describe_studies(folder: Path, names: Sequence[str], size: float) -> str:
     return "\n".join([*lines, f"Results: {folder}", f"Report:  {folder / 'index.html'}"])
 
 
-def _read(path: Path) -> list[dict[str, str]]:
+def _read(path: Path) -> Iterator[dict[str, str]]:
     with path.open(encoding="utf-8", newline="") as file:
-        return list(csv.DictReader(file))
+        yield from csv.DictReader(file)
 
 
 def _table(rows: list[dict[str, str]]) -> list[str]:
@@ -100,5 +103,5 @@ def _table(rows: list[dict[str, str]]) -> list[str]:
     return ["  ".join(line).rstrip() for line in zip(*padded, strict=True)] if rows else []
 
 
-def _more(items: Sequence[object]) -> list[str]:
-    return [f"... and {len(items) - _SHOWN} more in summary.csv"] if len(items) > _SHOWN else []
+def _more(count: int) -> list[str]:
+    return [f"... and {count - _SHOWN} more in summary.csv"] if count > _SHOWN else []

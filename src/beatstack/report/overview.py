@@ -6,7 +6,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from beatstack.pipeline.cache.results import Row, attention
+from beatstack.chain.stages import headings
+from beatstack.pipeline.cache.results import Row
 from beatstack.pipeline.plan import Plan
 from beatstack.report import comparison, group_measures, prose, waveforms
 from beatstack.report.parts import Graph, Section, Table, shown
@@ -26,13 +27,7 @@ _COLUMNS = {
     "n_beats": "Beats",
     "kept": "Kept, %",
     **INTERVALS,
-    "sensitivity": "Sensitivity, %",
-    "precision": "Precision, %",
-    "jitter_ms": "Jitter, ms",
-    "residual_noise_uv": "Noise left, µV",
-    "s_before": "S index",
-    "s_after": "S, denoised",
-    "filtered_qrs_ms": "Filtered QRS, ms",
+    **headings(),
 }
 
 
@@ -40,11 +35,16 @@ def page_of(record: str) -> Path:
     return HOME.parent / "records" / f"{record}.html"
 
 
-def write_index(plan: Plan, rows: list[Row], with_pages: list[str]) -> Path:
+def write_index(plan: Plan, rows: list[Row], detailed: list[Row], with_pages: list[str]) -> Path:
+    """Of a very large study only the `detailed` rows hold all their figures."""
     counts = Counter(map(_status, rows))
     done = [row for row in rows if row.status == "ok"]
     simulated = [row.source.name for row in rows if row.figures.get("data_origin") == "simulated"]
+    compared = [row for row in detailed if row.status == "ok"]
     notices = []
+    if len(detailed) < len(rows):
+        about = "Records, Alignment and Denoising show an even sample of"
+        notices.append(("note", f"{about} {len(detailed):,} records. summary.csv has them all."))
     if failed := counts["failed"]:
         where = "They head the table under Records, and are in no average."
         notices.append(("failed", f"{failed} of {len(rows)} records. {where}"))
@@ -55,9 +55,9 @@ def write_index(plan: Plan, rows: list[Row], with_pages: list[str]) -> Path:
     sections = [
         waveforms.recovered(done, plan.settings.waveform),
         group_measures.by_group(done, plan.settings.waveform),
-        Section("Records", [_records(rows, pages), *_passed_over(plan)]),
-        comparison.alignment(done, plan.settings.align),
-        comparison.denoising(done),
+        Section("Records", [_records(detailed, pages), *_passed_over(plan)]),
+        comparison.alignment(compared, plan.settings.align),
+        comparison.denoising(compared),
         Section("Methods", prose.methods(plan, done)),
         Section("Provenance", [Graph(plan.needs), _stages(plan)]),
     ]
@@ -80,7 +80,7 @@ def _status(row: Row) -> str:
 
 
 def _records(rows: list[Row], pages: dict[str, str]) -> Table:
-    rows = sorted(rows, key=attention)
+    rows = sorted(rows, key=lambda row: row.attention)
     values = [_values(row) for row in rows]
     columns = [name for name in _COLUMNS if any(own[name] is not None for own in values)]
     cells = [

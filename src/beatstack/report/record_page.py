@@ -7,6 +7,8 @@ from typing import Any
 
 import xarray as xr
 
+from beatstack.chain.row import columns
+from beatstack.chain.stages import TEXT
 from beatstack.pipeline.cache.ledger import Entry
 from beatstack.pipeline.cache.results import Row, row_of
 from beatstack.pipeline.plan.sources import Source
@@ -44,6 +46,7 @@ def write_record(
         elif stage in entries and stage not in explained:
             explained.add(stage)
             sections.append(Section(title, [_why_not(entries[stage])]))
+    sections.append(Section("Every figure", [_figures(row)]))
     if "beats" not in view.made:  # show what the detector saw
         sections.insert(0, Section("Signal", beat_charts.strip(view)))
     notices = [("failed", row.reason)] * (row.status == "failed")
@@ -67,6 +70,15 @@ def _alignment(row: Row, view: View) -> list[Chart | Table]:
     if "average" not in view.made:
         return list(charts)
     return [*beat_charts.averages(view), _methods(row, view), *charts]
+
+
+def _figures(row: Row) -> Table:
+    rows = [
+        [name, row.figures[name], "" if units in (TEXT, "1") else units, meaning]
+        for name, (units, meaning) in columns(row.figures).items()
+        if name in row.figures
+    ]
+    return Table(["Column", "Value", "Units", "Meaning"], rows, "This record's row of summary.csv.")
 
 
 def _why_not(entry: Entry) -> str:

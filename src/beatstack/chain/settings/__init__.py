@@ -95,23 +95,23 @@ WindowName = Annotated[str, Field(pattern="^[A-Za-z][A-Za-z0-9_]*$")]
 MethodName = Annotated[str, _one_of(METHODS)]
 
 
-class _Section(BaseModel):
+class Section(BaseModel):
     model_config = STRICT
 
 
-class Download(_Section):
+class Download(Section):
     base_url: Annotated[str, Field(pattern="^https?://")] = "https://physionet.org/files"
     cache: str | None = None
     retries: Annotated[int, Field(ge=0, le=20)] = 3
 
 
-class Filter(_Section):
+class Filter(Section):
     highpass_hz: Maybe[Positive]
     lowpass_hz: Maybe[Positive]
     notch_hz: Maybe[Positive] = None
 
 
-class Denoise(_Section):
+class Denoise(Section):
     method: Literal[
         "nlms", "ensemble", "nlms_then_ensemble", "projection", "nlms_or_projection"
     ] = "nlms"
@@ -120,7 +120,7 @@ class Denoise(_Section):
     eps: Maybe[Positive] = None
 
 
-class Beats(_Section):
+class Beats(Section):
     detector: Literal["qrs", "sleepecg", "events", "breaths"]
     labels: Annotated[list[str], BeforeValidator(as_list)] = []
     window_ms: Window
@@ -130,7 +130,7 @@ class Beats(_Section):
     min_correlation: Annotated[float, Field(gt=0, lt=1)] = 0.9
 
 
-class Align(_Section):
+class Align(Section):
     methods: Several[MethodName] = [name for name, method in METHODS.items() if method.default]
     primary: MethodName
     window_ms: Window
@@ -138,7 +138,7 @@ class Align(_Section):
     woody_subsample: bool = True
 
 
-class Average(_Section):
+class Average(Section):
     kind: Literal["mean", "weighted", "median"] = "weighted"
     baseline: bool = True
     by: Annotated[
@@ -147,7 +147,7 @@ class Average(_Section):
     phases: Ranges = {}  # no setting of its own: a copy of scores.phases, for this stage to see
 
 
-class Measures(_Section):
+class Measures(Section):
     series: bool = True
     series_method: Maybe[MethodName] = None
     windows_ms: Annotated[dict[WindowName, Window], BeforeValidator(lambda value: value or {})] = {}
@@ -155,30 +155,30 @@ class Measures(_Section):
     breath_signal: Literal["flow", "volume"] | None = None
 
 
-class Adaptive(_Section):
+class Adaptive(Section):
     bases: Several[Literal["impulse", "fourier", "hermite"]] = ["impulse", "fourier", "hermite"]
     mu: Annotated[float, Field(gt=0, le=0.5)] = 0.01
     fourier_size: Count = 91
     hermite_size: Count = 80
 
 
-class LatePotentials(_Section):
+class LatePotentials(Section):
     leads: Maybe[Annotated[tuple[str, str, str], BeforeValidator(as_list)]] = None
 
 
-class Scores(_Section):
+class Scores(Section):
     lead: str | None = None
     window_ms: Window
     template_range_s: Maybe[Range] = None
     phases: Ranges = {}
 
 
-class Report(_Section):
+class Report(Section):
     max_pages: Annotated[int, Field(ge=0)] = 50
     records: Texts = []
 
 
-class Studies(_Section):
+class Studies(Section):
     names: Several[Annotated[str, _one_of(STUDIES)]] = list(STUDIES)
     seed: Annotated[int, Field(ge=0)] = 1
     size: Positive = 1.0
@@ -186,7 +186,7 @@ class Studies(_Section):
     noise: str | None = None
 
 
-class Settings(_Section):
+class Settings(Section):
     format_version: Annotated[int, Field(ge=1, le=1)] = 1
     inputs: Texts = []
     sample_sheet: str | None = None

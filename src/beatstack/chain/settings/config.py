@@ -84,6 +84,17 @@ def read_config(file: Path) -> Mapping[str, Any]:
     return content or {}
 
 
+def plain(value: Any) -> Any:
+    """Undo what YAML has made of `off`, and what Python has of a path."""
+    if isinstance(value, Mapping):
+        return {key: plain(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(plain, value))
+    if isinstance(value, Path):
+        return str(value)
+    return "off" if value is False else value
+
+
 def parse_override(text: str) -> tuple[str, Any]:
     """Split the KEY=VALUE of `--set`. A value in brackets, braces or quotes is YAML."""
     key, equals, value = text.partition("=")

@@ -4,15 +4,15 @@ import shutil
 from pathlib import Path
 
 from beatstack.pipeline.cache.ledger import (
+    ALL,
     STATE,
-    WHOLE,
     Entry,
     Ledger,
     entries_of,
     ledgers_of,
     results_among,
 )
-from beatstack.pipeline.plan import Plan
+from beatstack.pipeline.plan import PIECE, TABLES, Plan
 from beatstack.records.files import writing
 
 ASIDE = STATE / "aside"
@@ -28,13 +28,13 @@ def changes(plan: Plan) -> tuple[set[str], set[str], set[str]]:
 def sort_out(plan: Plan) -> None:
     """Put each entry in its record's batch, or aside with its files."""
     ledgers = [*plan.folder.glob(f"{STATE}/*/*.jsonl"), *plan.folder.glob(f"{ASIDE}/*/*/*.jsonl")]
-    for stage in sorted({path.parent.name for path in ledgers} - set(plan.whole)):
+    for stage in sorted({path.parent.name for path in ledgers} - {*TABLES, PIECE}):
         _sort_out(plan, stage)
 
 
 def _sort_out(plan: Plan, stage: str) -> None:
     here, aside = plan.folder, plan.folder / ASIDE
-    waiting = Ledger(aside, stage, WHOLE)
+    waiting = Ledger(aside, stage, ALL)
     before = {ledger.path.stem: ledger.read() for ledger in ledgers_of(here, stage)}
     entries = waiting.read()
     returning = set(entries)

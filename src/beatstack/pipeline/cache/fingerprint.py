@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypedDict
 
 from beatstack.chain.stages import script, workflow_files
+from beatstack.pipeline.cache.ledger import stat
 from beatstack.records.files import file_sha256
 
 _SOURCE = Path(__file__).resolve().parents[3]
@@ -25,6 +26,9 @@ _DISTRIBUTIONS = {"yaml": "PyYAML"}
 _LOADERS = {"importlib.import_module": "**/*.py", "jinja2": "templates/*"}
 _DOCUMENTED = (ast.Module, ast.ClassDef, ast.FunctionDef)
 
+# Those of another environment's packages; None for this one's.
+Versions = dict[str, str] | None
+
 
 class Code(TypedDict):
     code_sha256: str
@@ -36,29 +40,46 @@ def digest(value: Any) -> str:
     return hashlib.sha256(json.dumps(value).encode()).hexdigest()
 
 
-def stage_code(stage: str, gives_datasets: bool) -> Code:
+def stage_code(stage: str, gives_datasets: bool, versions: Versions = None) -> Code:
     files = [script(stage)]
-    if gives_datasets:  # the runner stores them
-        files += _files_of("beatstack.pipeline.runner.compute")
-    code = code_of(*files)
+    if gives_datasets or stage == "piece":  # the runner stores what these give
+        files += _files_of(f"beatstack.pipeline.runner.{'compute' if gives_datasets else 'batch'}")
+    code = code_of(*files, versions=versions)
     if stage == "provenance":  # it copies these, comments and all
         code["code_sha256"] = digest([code["code_sha256"], *map(file_sha256, workflow_files())])
     return code
 
 
-def with_libraries(code: Code, libraries: list[str]) -> Code:
+def with_libraries(code: Code, libraries: list[str], versions: Versions) -> Code:
     """Add the libraries that one record's format needs."""
-    versions = {name: version for name in libraries if (version := _version(name))}
-    return {"code_sha256": code["code_sha256"], "packages": code["packages"] | versions}
+    own = {name: version for name in libraries if (version := _version_in(versions, name))}
+    return {"code_sha256": code["code_sha256"], "packages": code["packages"] | own}
 
 
-def code_of(*files: Path) -> Code:
+def files_state() -> str:
+    """Changes when any file of the code may have. It is far quicker to take than their hashes."""
+    package = _SOURCE / "beatstack"
+    files = [*package.rglob("*.py"), *package.glob("*/templates/*"), *workflow_files()]
+    return digest([stat(file) for file in sorted(files)])
+
+
+def installed() -> dict[str, str]:
+    """The versions in this environment, for a process outside it."""
+    names = {own.name for own in metadata.distributions()} | {"python"}
+    return {_plain(name): version for name in names if (version := _version(name))}
+
+
+def is_installed(code: Code) -> bool:
+    return all(_version(name) == version for name, version in code["packages"].items())
+
+
+def code_of(*files: Path, versions: Versions = None) -> Code:
     """Hash `files` and every beatstack module that they import, at any depth.
 
     Comments, docstrings and layout do not count. Imports inside functions do.
     """
     hashes: dict[Path, str] = {}
-    packages = {"python": platform.python_version()}
+    packages = {"python": _version_in(versions, "python") or ""}
     waiting = list(files)
     while waiting:
         file = waiting.pop()
@@ -77,7 +98,7 @@ def code_of(*files: Path) -> Code:
                 waiting += _files_of(module)
             elif _package_of(file) in _BY_RECORD:
                 continue
-            elif top not in sys.stdlib_module_names and (version := _version(top)):
+            elif top not in sys.stdlib_module_names and (version := _version_in(versions, top)):
                 packages[top] = version
     return {
         "code_sha256": digest(sorted(hashes.values())),
@@ -123,8 +144,18 @@ def _files_of(module: str) -> list[Path]:
     return [file for file in found if file.is_file()]
 
 
+def _version_in(versions: Versions, module: str) -> str | None:
+    return _version(module) if versions is None else versions.get(_plain(module))
+
+
+def _plain(name: str) -> str:
+    return _DISTRIBUTIONS.get(name, name).lower().replace("_", "-")
+
+
 @cache
 def _version(module: str) -> str | None:
+    if module == "python":
+        return platform.python_version()
     try:
         return metadata.version(_DISTRIBUTIONS.get(module, module))
     except metadata.PackageNotFoundError:  # an optional import, or one that another package ships

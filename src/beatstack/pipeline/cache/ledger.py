@@ -14,7 +14,9 @@ from typing import Any, Literal
 from beatstack.records.files import file_sha256, write_text, writing
 
 STATE = Path(".beatstack")
-WHOLE = "all"  # the one batch of a stage that looks at every record
+RUN = STATE / "run"  # what the run in progress keeps for its jobs
+HELD = RUN / "held"  # results that a lean run passes from one job of a batch to the next
+ALL = "all"  # the one batch of a step that looks at every record
 
 # Path -> [SHA-256, size, mtime, ctime]. Results are relative to the results folder.
 Files = dict[str, list[Any]]

@@ -1,32 +1,32 @@
 """A job's tasks, each with the fingerprint that its entry must have, and which of them are due.
 
-The plan asks this to tell Snakemake which jobs to run, and a job asks again to skip its records.
+The run asks this to tell Snakemake which jobs to start, and a job asks again to skip its records.
 """
 
+import heapq
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from beatstack.pipeline.cache.fingerprint import digest
-from beatstack.pipeline.cache.ledger import WHOLE, Entry, Files, Ledger, describe, hashes, stat
-from beatstack.pipeline.cache.results import Results, state_of
-from beatstack.pipeline.plan import Job, Plan
+from beatstack.pipeline.cache.ledger import ALL, Entry, Files, Ledger, describe, hashes, stat
+from beatstack.pipeline.cache.recipes import Recipe
+from beatstack.pipeline.cache.results import Results
+from beatstack.pipeline.pieces import joined
+from beatstack.pipeline.plan import PIECE, TABLES, Job, Plan
 from beatstack.pipeline.plan.sources import Source, cache_folder
 
 # For each job that must run, the records whose results may change.
 Due = dict[Job, set[str]]
 
-SCRIPT = "beatstack.pipeline.runner.compute:run_script"
-MAKE = "beatstack.pipeline.runner.compute:make"
-
 
 @dataclass
 class Task:
-    record: str  # "" for work on the whole run
+    record: str  # "" for work on a whole batch or run
     fingerprint: str
-    function: str = ""  # `module:function`, which returns an Entry; "" if an earlier stage failed
-    args: tuple[Any, ...] = ()
+    # A stage's recipe; or a script, its function and the arguments; or None behind a failed stage.
+    work: Recipe | tuple[Any, ...] | None = None
     recording: str = ""
     sources: Files = field(default_factory=dict)
     forced: bool = False
@@ -50,26 +50,23 @@ def due_jobs(plan: Plan) -> Due:
     for batch in plan.batches:
         results = Results(plan, batch)
         for stage, records in _outdated(results).items():
-            stamped = Ledger(plan.folder, stage, batch).stamp.exists()
-            listed = len(results.entries(stage)) == len(plan.records(stage, batch))
-            if records or not listed or not stamped:
+            follows = any((need, batch) in due for need in plan.needs[stage])
+            if records or follows or not _is_whole(results, stage):
                 due[stage, batch] = records
-    results = Results(plan)
-    for stage in plan.whole:
-        stamped = Ledger(plan.folder, stage, WHOLE).stamp.exists()
-        follows = any(stage in plan.after(name) for name in {name for name, _ in due})
-        if follows or not stamped or not _all_stand(results, stage):
-            due[stage, WHOLE] = {""}
+    for stage in TABLES:
+        follows = any(name in plan.needs[stage] for name, _ in due)
+        if follows or not _is_whole(Results(plan, ALL), stage):
+            due[stage, ALL] = set()
     return due
 
 
 def _outdated(results: Results) -> dict[str, set[str]]:
     """By stage, the records of a batch whose results may change."""
     plan = results.plan
-    found: dict[str, set[str]] = {stage: set() for stage in plan.needs if stage not in plan.whole}
+    found: dict[str, set[str]] = {stage: set() for stage in plan.needs if stage not in TABLES}
     for source in plan.batches[results.batch]:
         for stage, records in found.items():
-            if stage == "download" and not source.remote:
+            if stage == PIECE or (stage == "download" and not source.remote):
                 continue
             if any(source.name in found[need] for need in plan.needs[stage]):
                 records.add(source.name)
@@ -77,26 +74,20 @@ def _outdated(results: Results) -> dict[str, set[str]]:
             task = task_of(results, stage, source, hashing=False)
             if not task.stands(results.entries(stage).get(source.name), plan.folder, hashing=False):
                 records.add(source.name)
-        results.forget(source)
     return found
 
 
-def _all_stand(results: Results, stage: str) -> bool:
-    entries, folder = results.entries(stage), results.plan.folder
-    return all(task.stands(entries.get(task.record), folder) for task in tasks_of(results, stage))
-
-
-def tasks_of(results: Results, stage: str) -> list[Task]:
-    if results.batch != WHOLE:
-        sources = results.plan.records(stage, results.batch)
-        return [task_of(results, stage, source) for source in sources]
-    plan, tasks = results.plan, [_whole_task(results, stage)]
-    if stage == "report":
-        shown = sorted((source.name for source in results.with_pages()), key=plan.batch_of)
-        for batch, names in groupby(shown, plan.batch_of):
-            own = Results(plan, batch)
-            tasks += [_page_task(own, plan.active[name]) for name in names]
-    return tasks
+def _is_whole(results: Results, stage: str) -> bool:
+    """Whether a job has ended, and left all that it should and no more."""
+    plan, batch, entries = results.plan, results.batch, results.entries(stage)
+    if not Ledger(plan.folder, stage, batch).stamp.exists():
+        return False
+    if stage == PIECE:
+        return piece_task(results).stands(entries.get(""), plan.folder, hashing=False)
+    if stage in TABLES:
+        intact = all(not e.retry and e.unchanged(plan.folder) for e in entries.values())
+        return intact and _table_task(plan, stage).stands(entries.get(""), plan.folder)
+    return len(entries) == len(plan.records(stage, batch))
 
 
 def task_of(results: Results, stage: str, source: Source, *, hashing: bool = True) -> Task:
@@ -106,7 +97,7 @@ def task_of(results: Results, stage: str, source: Source, *, hashing: bool = Tru
     if stage == "drop":
         paths = [own.result(source.name) for own in plan.stages.values() if plan.dropped(own.name)]
         left = any((plan.folder / path).exists() for path in paths)
-        return Task(source.name, "drop", SCRIPT, (stage, stage, paths), forced=left)
+        return Task(source.name, "drop", (stage, stage, paths), forced=left)
     if results.blocked(stage, source):
         return Task(source.name, "blocked")
     files = {}
@@ -115,10 +106,9 @@ def task_of(results: Results, stage: str, source: Source, *, hashing: bool = Tru
         known = before.sources if before else {}
         files = describe(source.files(plan.settings), known, hashing=hashing)
     recipe = results.recipe(stage, source, files)
-    target = recipe.stage.result(source.name)
-    task = Task(source.name, recipe.provenance["fingerprint"], MAKE, (recipe, target))
+    task = Task(source.name, recipe.provenance["fingerprint"], recipe)
     task.recording, task.sources, task.dropped = recipe.recording, files, plan.dropped(stage)
-    task.forced = stage in plan.forced or target in plan.forced
+    task.forced = stage in plan.forced or recipe.stage.result(source.name) in plan.forced
     return task
 
 
@@ -128,24 +118,49 @@ def _download_task(plan: Plan, source: Source) -> Task:
     args = settings, cache_folder(plan.settings), source.origin, source.listed_as, annotations
     facts = [settings.base_url, plan.code["download"], source.origin, source.path, annotations]
     forced = "download" in plan.forced
-    return Task(source.name, digest(facts), SCRIPT, ("download", "download", *args), forced=forced)
+    return Task(source.name, digest(facts), ("download", "download", *args), forced=forced)
 
 
-def _whole_task(results: Results, stage: str) -> Task:
-    plan = results.plan
-    earlier = [name for name in plan.whole if stage in plan.after(name)]
-    states = [state_of(results.entries(name)) for name in earlier]
-    states += [results.briefs[source.name].state for source in plan.sources]
-    records = [vars(source) for source in plan.sources]
-    facts = [plan.params(stage), records, plan.passed_over, hashes(plan.sheet), states]
+def piece_task(results: Results) -> Task:
+    states = [results.state(source) for source in results.plan.batches[results.batch]]
+    return Task("", digest(states), forced=PIECE in results.plan.forced)
+
+
+def table_tasks(plan: Plan, stage: str) -> list[Task]:
+    """Those of a step that sees every record."""
+    if stage != "report":
+        return [_table_task(plan, stage)]
+    shown = _with_pages(plan)
+    tasks = [_table_task(plan, stage, shown)]
+    for batch, names in groupby(sorted(shown, key=plan.batch_of), plan.batch_of):
+        results = Results(plan, batch)
+        tasks += [_page_task(results, plan.active[name]) for name in names]
+    return tasks
+
+
+def _table_task(plan: Plan, stage: str, *args: Any) -> Task:
+    earlier = [(name, ALL) for name in TABLES if stage in plan.after(name)]
+    ledgers = [Ledger(plan.folder, *job) for job in earlier + [(PIECE, b) for b in plan.batches]]
+    states = [sorted(entry.fingerprint for entry in own.read().values()) for own in ledgers]
+    excluded = [vars(source) for source in plan.sources if source.excluded]
+    facts = [plan.params(stage), excluded, plan.passed_over, hashes(plan.sheet), states]
     if stage == "report":  # its index lists the code of every stage
         facts.append(plan.code)
-    return Task("", digest(facts), SCRIPT, (stage, stage), forced=stage in plan.forced)
+    return Task("", digest(facts), (stage, stage, plan, *args), forced=stage in plan.forced)
+
+
+def _with_pages(plan: Plan) -> list[str]:
+    """The records asked for by name, and a bounded number of others, the flagged first."""
+    asked = plan.settings.report
+    # One that could not be read has nothing to show but its reason, which the index gives.
+    readable = [(row.attention, row.source.name) for row, _ in joined(plan) if row.figures]
+    first = [name for _, name in heapq.nsmallest(asked.max_pages, readable)]
+    return list(dict.fromkeys(first + [name for _, name in readable if name in asked.records]))
 
 
 def _page_task(results: Results, source: Source) -> Task:
-    plan, entries = results.plan, results.of(source)
+    plan = results.plan
     ingredients = {stage: results.ingredient(stage, source) for stage in plan.stages}
-    fingerprint = digest([plan.code["report"], state_of(entries), source.columns])
-    args = "report", "page", source, entries, ingredients
-    return Task(source.name, fingerprint, SCRIPT, args, forced="report" in plan.forced)
+    fingerprint = digest([plan.code["report"], results.state(source)])
+    work = "report", "page", source, results.of(source), ingredients
+    return Task(source.name, fingerprint, work, forced="report" in plan.forced)

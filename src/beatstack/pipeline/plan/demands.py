@@ -2,17 +2,17 @@
 
 import math
 
-from beatstack.pipeline.cache.ledger import WHOLE, stat
+from beatstack.pipeline.cache.ledger import ALL, stat
 from beatstack.pipeline.plan import Plan
 from beatstack.pipeline.plan.sources import Source
 
 _MOST_THREADS = 64
 _WORKER_MB = 700
 _MB_PER_SOURCE_MB = 30  # two 12-bit leads of 93 MB, a day's Holter, stay under 3 GB
-_PLAN_MB = 0.003  # for each record of the run
-_ENTRIES_MB = 0.1  # for each record of the job
+_ENTRIES_MB = 0.1  # for each record of a batch
+_ROW_MB = 0.005  # for each record in the tables
 _SECONDS_PER_RECORD = 0.5
-_SECONDS_PER_ROW = 0.1  # in the tables; five times what gathering a record takes
+_SECONDS_PER_ROW = 0.01  # several times what the slowest step takes, in one thread
 _SECONDS_PER_SOURCE_MB = 5
 
 _known_mb: dict[str, float] = {}
@@ -25,7 +25,7 @@ def threads(plan: Plan, batch: str) -> int:
 
 def mem_mb(plan: Plan, batch: str, threads: int, attempt: int) -> int:
     largest = _sizes_mb(plan, batch)[:threads]
-    bookkeeping = 500 + _PLAN_MB * len(plan.sources) + _ENTRIES_MB * len(_records(plan, batch))
+    bookkeeping = 500 + (_ROW_MB if batch == ALL else _ENTRIES_MB) * len(_records(plan, batch))
     workers = _WORKER_MB * threads + _MB_PER_SOURCE_MB * sum(largest)
     return math.ceil(bookkeeping + workers) * 2 ** (attempt - 1)
 
@@ -33,16 +33,16 @@ def mem_mb(plan: Plan, batch: str, threads: int, attempt: int) -> int:
 def runtime_min(plan: Plan, batch: str, threads: int, attempt: int) -> int:
     sizes = _sizes_mb(plan, batch)
     each_s = _SECONDS_PER_RECORD
-    if batch == WHOLE:  # only the records that get a page are read
+    if batch == ALL:  # only the records that get a page are read
         sizes = sizes[: 1 + plan.settings.report.max_pages + len(plan.settings.report.records)]
-        each_s = _SECONDS_PER_ROW
+        each_s = _SECONDS_PER_ROW * threads
     work_s = each_s * len(_records(plan, batch))
     work_s += _SECONDS_PER_SOURCE_MB * max(sum(sizes), threads * sizes[0])
     return math.ceil(10 + work_s / threads / 60) * 2 ** (attempt - 1)
 
 
 def _records(plan: Plan, batch: str) -> list[Source]:
-    return list(plan.active.values()) if batch == WHOLE else plan.batches[batch]
+    return list(plan.active.values()) if batch == ALL else plan.batches[batch]
 
 
 def _sizes_mb(plan: Plan, batch: str) -> list[float]:

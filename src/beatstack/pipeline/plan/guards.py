@@ -1,14 +1,14 @@
 """Refusals that keep a run from writing over what the user wants to keep."""
 
 import os
-from collections.abc import Collection, Iterable
+from collections.abc import Iterable
 from pathlib import Path
 
 from beatstack.chain.settings import Settings
 from beatstack.errors import UsageError
-from beatstack.pipeline.cache.ledger import STATE, WHOLE, entries_of
-from beatstack.pipeline.plan import Job, Plan
-from beatstack.records.discover import RESULTS
+from beatstack.pipeline.cache.ledger import STATE, entries_of
+from beatstack.pipeline.plan import Plan
+from beatstack.pipeline.plan.sources import result_names
 
 _A_STUDY = 100  # records
 
@@ -21,7 +21,7 @@ def results_folder(settings: Settings, folder: str) -> Path:
 
 
 def check(plan: Plan) -> None:
-    names = sorted(RESULTS - {"logs", "studies"})  # a run only adds to those two
+    names = sorted(result_names() - {"logs", "studies"})  # a run only adds to those two
     ours = tuple(f"{plan.folder / name}/" for name in names)
     read = {path for source in plan.sources for path in (source.origin, source.path)}
     for path in read | {plan.settings.sample_sheet or ""}:
@@ -51,19 +51,6 @@ def refuse_foreign(folder: Path, names: Iterable[str]) -> None:
                 f"{path} is not beatstack's, and would be written over. "
                 "Name another results folder with -o."
             )
-
-
-def refuse_gaps(plan: Plan, due: Iterable[Job], chosen: Collection[Job]) -> None:
-    """What is built on an outdated result would bear the new settings, and the old numbers."""
-    for stage, batch in due:
-        if (stage, batch) in chosen:
-            continue
-        for later in plan.after(stage):
-            if (later, batch) in chosen or (later, WHOLE) in chosen:
-                raise UsageError(
-                    f"{later} needs {stage}, which is outdated and which this run leaves out, "
-                    "as --allowed-rules or --batch may. Let it run too."
-                )
 
 
 def refuse_to_replace_a_study(plan: Plan) -> None:

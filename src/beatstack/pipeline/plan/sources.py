@@ -7,10 +7,11 @@ from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
-from beatstack.chain.settings import Settings
+from beatstack.chain.settings import Section, Settings
 from beatstack.chain.settings.config import for_species
+from beatstack.chain.stages import stages_of
 from beatstack.errors import UsageError
-from beatstack.records.discover import files_of, find_recordings, main_file
+from beatstack.records.discover import RESULTS, files_of, find_recordings, main_file
 from beatstack.records.files import portable
 from beatstack.records.physionet import list_records
 from beatstack.records.sheet import Row, read_sheet
@@ -36,7 +37,7 @@ class Source:
 
     def section(self, settings: Settings, name: str) -> Any:
         """A section of the settings, as it applies to this record."""
-        shared = getattr(settings, name)
+        shared = getattr(settings, name) if name else Section()
         own = self.overrides.get(name)
         return shared.model_validate(shared.model_dump() | own) if own else shared
 
@@ -44,6 +45,11 @@ class Source:
         if self.path in DEMO:
             return []
         return files_of(Path(self.path), self.section(settings, "input").annotations)
+
+
+def result_names() -> set[str]:
+    """Every name that a run may write in its folder."""
+    return RESULTS | {stage.folder for stage in stages_of().values()}
 
 
 def cache_folder(settings: Settings) -> Path:

@@ -1,14 +1,17 @@
 """Describe the results folder as a Workflow Run RO-Crate (profile 0.5, on RO-Crate 1.1)."""
 
+import json
 import os
+import re
 from collections.abc import Iterator
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from beatstack.pipeline.cache.ledger import Files, describe
-from beatstack.pipeline.cache.results import Results
+from beatstack.pipeline.cache.ledger import Files, describe, entries_of
+from beatstack.pipeline.pieces import joined
+from beatstack.pipeline.plan import TABLES, Plan
 
 FILE = "ro-crate-metadata.json"
 SNAKEFILE = "workflow/Snakefile"
@@ -30,20 +33,35 @@ _MEDIA = {
     ".js": "text/javascript",
     ".css": "text/css",
 }
+_MARKER = "beatstack-list-of-"
 
 Entity = dict[str, Any]
 
 
-def build(results: Results, workflow_files: list[Path]) -> Entity:
-    plan, run = results.plan, results.plan.run
+def text(plan: Plan, workflow_files: list[Path]) -> Iterator[str]:
+    """The crate's JSON, bit by bit: a large study's lists would not fit in memory as objects."""
     made: Files = {}
     read = dict(plan.sheet)
-    for stage in plan.needs.keys() - {"download", "provenance"}:
-        for entry in results.entries(stage).values():
-            read |= entry.sources
-            if not plan.dropped(stage):
-                made |= entry.files
-    outputs, inputs = list(_files(made)), list(_files(read))
+    for _, frame in joined(plan):
+        read |= frame.read
+        for stage, files in frame.made.items():
+            made |= {} if plan.dropped(stage) else files
+    for stage in TABLES.keys() - {"provenance"}:
+        for entry in entries_of(plan.folder, stage).values():
+            made |= entry.files
+    lists = {"outputs": made, "inputs": read}
+    # Each list takes the place of one marker, with the comma before it.
+    pieces = re.split(rf', "{_MARKER}(\w+) (\w+)"', json.dumps(_outline(plan, workflow_files)))
+    for before, kind, name in zip(pieces[::3], pieces[1::3], pieces[2::3], strict=False):
+        yield before
+        for entity in _files(lists[name]):
+            yield f", {json.dumps(_link(entity['@id']) if kind == 'links' else entity)}"
+    yield f"{pieces[-1]}\n"
+
+
+def _outline(plan: Plan, workflow_files: list[Path]) -> Entity:
+    run = plan.run
+    outputs, inputs = f"{_MARKER}links outputs", f"{_MARKER}links inputs"
     parts = list(_files(describe([*workflow_files, run["file"]])))
     snakefile = next(part for part in parts if part["@id"] == SNAKEFILE)
     snakefile["@type"] = ["File", "SoftwareSourceCode", "ComputationalWorkflow"]
@@ -68,7 +86,7 @@ def build(results: Results, workflow_files: list[Path]) -> Entity:
             "conformsTo": [_link(profile) for profile in _PROFILES],
             "mainEntity": _link(SNAKEFILE),
             "mentions": _link("#run"),
-            "hasPart": _links(parts + outputs + inputs),
+            "hasPart": [*(_link(part["@id"]) for part in parts), outputs, inputs],
         },
         *(
             {"@id": url, "@type": "CreativeWork", "name": name, "version": url.rpartition("/")[2]}
@@ -91,12 +109,13 @@ def build(results: Results, workflow_files: list[Path]) -> Entity:
             "startTime": run["started"],
             "endTime": now,
             "actionStatus": _link("http://schema.org/CompletedActionStatus"),
-            "object": [*_links(inputs), _link("config.resolved.yaml")],
-            "result": _links(outputs),
+            "object": [_link("config.resolved.yaml"), inputs],
+            "result": [_link(quote(run["file"])), outputs],
         },
     ]
     terms = {"sha256": "https://w3id.org/ro/terms/workflow-run#sha256"}
-    return {"@context": [f"{_CRATE}/context", terms], "@graph": graph + parts + outputs + inputs}
+    files = [f"{_MARKER}files outputs", f"{_MARKER}files inputs"]
+    return {"@context": [f"{_CRATE}/context", terms], "@graph": [*graph, *parts, *files]}
 
 
 def _files(files: Files) -> Iterator[Entity]:
@@ -115,7 +134,3 @@ def _files(files: Files) -> Iterator[Entity]:
 
 def _link(identifier: str) -> Entity:
     return {"@id": identifier}
-
-
-def _links(entities: list[Entity]) -> list[Entity]:
-    return [_link(entity["@id"]) for entity in entities]

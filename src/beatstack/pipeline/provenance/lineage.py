@@ -57,11 +57,12 @@ def _facts(path: Path, sha256: str, record: str) -> tuple[dict[str, Any], str]:
         return (read_attributes(path), "") if same else ({}, "  CHANGED since it was used")
     if not STATE.exists():
         return {}, "  MISSING"
-    results = Results(load_plan())
-    for stage in filter(results.plan.dropped, results.plan.stages):
+    plan = load_plan()
+    results = Results(plan, plan.batch_of(record))
+    for stage in filter(plan.dropped, plan.stages):
         entry = results.entries(stage).get(record)
         if entry and hashes(entry.files).get(str(path)) == sha256:
-            facts = results.recipe(stage, results.plan.active[record]).provenance
+            facts = results.recipe(stage, plan.active[record]).provenance
             # The plan is the last run's, which may have stopped before it came to this record.
             if facts["fingerprint"] == entry.fingerprint or Path(crate.FILE).exists():
                 return facts, "  (dropped)"

@@ -13,9 +13,9 @@ from beatstack.chain.stages import WORKFLOW
 from beatstack.records.files import write_text
 
 
-def record_run(folder: Path, command: str) -> dict[str, Any]:
+def describe_run(command: str) -> dict[str, Any]:
     started = datetime.now(UTC)
-    run = {
+    return {
         "file": f"logs/{started:%Y%m%dT%H%M%S.%fZ}.json",
         "started": started.isoformat(timespec="seconds"),
         "host": platform.node(),
@@ -25,8 +25,10 @@ def record_run(folder: Path, command: str) -> dict[str, Any]:
         "snakemake": metadata.version("snakemake"),
         "git_commit": _commit(),
     }
-    write_text(folder / str(run["file"]), json.dumps(run, indent=2) + "\n")
-    return run
+
+
+def save_run(folder: Path, run: dict[str, Any]) -> None:
+    write_text(folder / run["file"], json.dumps(run, indent=2) + "\n")
 
 
 def _commit() -> str | None:

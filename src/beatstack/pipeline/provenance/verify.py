@@ -1,8 +1,9 @@
 """Check a results folder against its RO-Crate, and against a fresh computation."""
 
 import json
-import os
 import random
+import subprocess
+import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import chdir, suppress
@@ -13,12 +14,10 @@ from beatstack.errors import BeatstackError, UsageError
 from beatstack.pipeline.cache.fingerprint import stage_code
 from beatstack.pipeline.cache.ledger import hashes
 from beatstack.pipeline.cache.results import Results
-from beatstack.pipeline.cache.tasks import MAKE
-from beatstack.pipeline.plan import load_plan
-from beatstack.pipeline.plan.sources import Source
+from beatstack.pipeline.plan import Plan, load_plan
+from beatstack.pipeline.plan.sources import result_names
 from beatstack.pipeline.provenance import crate
-from beatstack.pipeline.runner.workers import Worker
-from beatstack.records.discover import RESULTS
+from beatstack.pipeline.runner.job import command
 from beatstack.records.files import file_sha256
 
 
@@ -29,16 +28,15 @@ def verify(folder: Path, sample: int) -> tuple[list[str], str]:
     listed = _listed(folder)
     with chdir(folder):
         faults = [fault for path, sha256 in listed.items() if (fault := _check(path, sha256))]
-        for name in sorted(RESULTS - {"studies"}):
+        for name in sorted(result_names() - {"studies"}):
             found = map(str, sorted(Path(name).rglob("*.nc")))
             faults += [f"not from this run: {path}" for path in found if path not in listed]
         done = f"{len(listed)} files checked"
         if sample and not faults:
-            results = Results(load_plan())
-            ran = list(results.plan.active.values())
-            chosen = random.sample(ran, min(sample, len(ran)))
-            faults += [fault for source in chosen for fault in _recompute(results, source, listed)]
-            done += f"; recomputed {', '.join(sorted(source.name for source in chosen))}"
+            ran = list(load_plan().active)
+            chosen = sorted(random.sample(ran, min(sample, len(ran))))
+            faults += _in_a_job(chosen)
+            done += f"; recomputed {', '.join(chosen)}"
     verdict = f"{len(faults)} at fault" if faults else "all as recorded"
     return faults, f"{done}: {verdict}."
 
@@ -66,17 +64,35 @@ def _check(path: str, sha256: str) -> str | None:
     return None if file_sha256(Path(path)) == sha256 else f"changed{kind}: {path}"
 
 
-def _recompute(results: Results, source: Source, listed: dict[str, str]) -> Iterator[str]:
+def _in_a_job(records: list[str]) -> list[str]:
+    """Since the last digits depend on how a process is set up."""
+    done = subprocess.run(
+        command(__name__), input=json.dumps(records), capture_output=True, text=True
+    )
+    if done.returncode:
+        raise BeatstackError(f"The records could not be computed again: {done.stderr[-500:]}")
+    return list(json.loads(done.stdout.splitlines()[-1]))
+
+
+def main() -> None:
+    plan, listed = load_plan(), _listed(Path())
+    records = json.load(sys.stdin)
+    print(json.dumps([fault for record in records for fault in _recompute(plan, record, listed)]))
+
+
+def _recompute(plan: Plan, record: str, listed: dict[str, str]) -> Iterator[str]:
     """Run each stage on its stored inputs. If all agree, so does the chain from the recording."""
-    for name, stage in results.plan.stages.items():
-        stored = results.entries(name)[source.name]
+    from beatstack.pipeline.runner.compute import make
+
+    results = Results(plan, plan.batch_of(record))
+    for name, stage in plan.stages.items():
+        stored = results.entries(name)[record]
         if stored.status == "blocked":
             continue
-        with tempfile.TemporaryDirectory() as scratch, Worker() as worker:
-            args = results.recipe(name, source), f"{scratch}/again.nc"
-            again = worker.call(MAKE, args, Path.cwd(), Path(os.devnull))
+        with tempfile.TemporaryDirectory() as scratch:
+            again = make(results.recipe(name, plan.active[record]), f"{scratch}/again.nc")
         expected = [listed.get(path, sha256) for path, sha256 in hashes(stored.files).items()]
         if list(hashes(again.files).values()) != expected:
-            moved = stage_code(name, True) != results.plan.code[name]
+            moved = stage_code(name, True) != plan.code[name]
             why = " (this stage's code or packages have changed since)" if moved else ""
-            yield f"differs when recomputed: {stage.result(source.name)}{why}"
+            yield f"differs when recomputed: {stage.result(record)}{why}"

@@ -1,1 +1,1 @@
-"""Do these records in worker processes, and let one fail alone."""
+"""A job: it brings its records up to date in worker processes, and lets one fail alone."""

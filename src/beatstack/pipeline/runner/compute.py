@@ -3,7 +3,6 @@
 import tempfile
 import traceback
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
@@ -15,20 +14,13 @@ from beatstack.pipeline.cache.recipes import Ingredient, Recipe
 from beatstack.pipeline.runner.memory import Memory, content_sha256
 from beatstack.records import store
 
-_memory = Memory()
+memory = Memory()
 
 
-def run_script(stage: str, name: str, *args: Any) -> Entry:
-    """Run a script that writes its own files and returns their paths."""
-    try:
-        return Entry("", "ok", files=describe(getattr(loaded(stage), name)(*args)))
-    except RecordError as error:
-        return Entry("", "failed", reason=str(error), retry=isinstance(error, TransientError))
-
-
-def make(recipe: Recipe, target: str) -> Entry:
-    """Write the result to `target`. A fault of the record's comes back in the entry."""
-    _memory.turn_to(recipe.record)
+def make(recipe: Recipe, elsewhere: str = "") -> Entry:
+    """Write the result, to `elsewhere` if given. A record's fault comes back in the entry."""
+    target = elsewhere or recipe.stage.result(recipe.record)
+    memory.turn_to(recipe.record)
     Path(target).unlink(missing_ok=True)  # a killed job may have left one that no ledger lists
     if recipe.fate == "skip":
         return Entry(recipe.record, "skipped", reason="detail is lean")
@@ -60,13 +52,20 @@ def _keep(dataset: xr.Dataset, recipe: Recipe, target: str) -> Files:
         trim = recipe.fate == "trim"
         store.write(loaded(recipe.stage.name).trimmed(whole) if trim else dataset, Path(target))
         files = describe([target])
-    _memory.hold(files[target][0], whole, on_disk=recipe.fate == "keep")
+    memory.hold(files[target][0], whole, recipe)
     return files
+
+
+def stored(entry: Entry) -> xr.Dataset:
+    """At least as much of a result as its file holds."""
+    [(path, sha256)] = hashes(entry.files).items()
+    held = memory.get(sha256)
+    return store.read(Path(path)) if held is None else held
 
 
 def obtain(ingredient: Ingredient) -> xr.Dataset:
     """An earlier result, whole: from memory, from its file, or else made again."""
-    if (held := _memory.get(ingredient.sha256)) is not None:
+    if (held := memory.get(ingredient.sha256)) is not None:
         return held
     recipe, path = ingredient.recipe, Path(ingredient.path)
     if recipe is None or (recipe.fate == "keep" and path.exists()):
@@ -79,7 +78,7 @@ def obtain(ingredient: Ingredient) -> xr.Dataset:
                 f"the dropped {ingredient.path} could not be made again as it was "
                 f"({entry.reason or 'other bytes'}); run again with `-- -R signals`"
             )
-        held = _memory.get(ingredient.sha256)
+        held = memory.get(ingredient.sha256)
         return store.read(path) if held is None else held
 
 

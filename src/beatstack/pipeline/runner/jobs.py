@@ -1,67 +1,113 @@
-"""Bring a batch up to date: skip each task that stands, and give the rest to the workers.
+"""One of Snakemake's jobs, in its own process."""
 
-A job takes each record through its own stage and those that it carries, in one worker, so that the
-record's datasets stay in memory. The jobs of the carried stages then have nothing left to do.
-"""
-
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from contextlib import ExitStack
+import os
 from pathlib import Path
-from typing import TypeVar
 
+from beatstack.chain.stages import loaded
 from beatstack.errors import BeatstackError
-from beatstack.pipeline.cache.fingerprint import stage_code
-from beatstack.pipeline.cache.ledger import Ledger, entries_of, remove
+from beatstack.pipeline.cache import aside
+from beatstack.pipeline.cache.fingerprint import files_state, installed, is_installed, stage_code
+from beatstack.pipeline.cache.ledger import ALL, HELD, RUN, STATE, Ledger, remove
 from beatstack.pipeline.cache.results import Results
-from beatstack.pipeline.cache.tasks import Task, task_of, tasks_of
-from beatstack.pipeline.plan import Plan
-from beatstack.pipeline.plan.sources import Source
-from beatstack.pipeline.runner.books import Book
-from beatstack.pipeline.runner.workers import Worker
-from beatstack.records.files import writing
+from beatstack.pipeline.cache.tasks import table_tasks, task_of
+from beatstack.pipeline.plan import PIECE, TABLES, Job, Plan, running_plan
+from beatstack.pipeline.provenance.run_record import save_run
+from beatstack.pipeline.runner.books import HERE, refresh
+from beatstack.pipeline.runner.lock import join_run
+from beatstack.records.files import write_text, writing
 
-T = TypeVar("T")
-
-
-def log_of(stage: str, batch: str) -> str:
-    return f"logs/{stage}/{batch}.log"
+START = "start"  # the job that makes the folder ready for those that are due
 
 
-def _early_log(stage: str, batch: str) -> str:
-    """A carried stage's log, until its own job starts: Snakemake deletes a job's log then."""
-    return f"logs/{stage}/{batch}.early.log"
+def wanted(job: Job) -> Path:
+    """Exists if the job is due, and the run's targets need it."""
+    return RUN / "wanted" / ".".join(job)
 
 
-def run_job(plan: Plan, stage: str, batch: str, threads: int, attempt: int) -> None:
-    carriers, last_attempt = plan.carriers.get(batch, {}), attempt > plan.retries
-    if stage in carriers:
-        _claim_log(plan.folder, stage, batch)
+def early_log(job: Job) -> Path:
+    """That of a carried stage. Its own job then has only to move this into place."""
+    return RUN / "logs" / ".".join(job)
+
+
+def main(folder: str, stage: str, batch: str, threads: str, log_file: str) -> None:
+    log = Path(log_file).absolute()
+    os.chdir(folder)
+    join_run()
+    plan = running_plan(HERE, batch)
+    if stage == START:
+        _start(plan)
+        write_text(log, f"{len(plan.due)} jobs are outdated\n")
         return
-    stages = [stage, *(later for later, carrier in carriers.items() if carrier == stage)]
-    _check_code(plan, stages, batch)
-    if stage in plan.stages:
-        _take_through(plan, stages, batch, threads, last_attempt)
+    for earlier in plan.due_before(stage, batch):
+        if not wanted(earlier).exists():  # or old numbers would bear the new settings
+            raise BeatstackError(
+                f"{stage} needs {earlier[0]}, which is outdated and which this run leaves out, as "
+                "--batch may. Let it run too."
+            )
+    carried = [name for name, own in plan.carriers.get(batch, {}).items() if own == stage]
+    carried = [name for name in carried if wanted((name, batch)).exists()]
+    partial = {name: early_log((name, batch)).with_name(f".{name}.{batch}") for name in carried}
+    _check_code(plan, [stage, *carried], batch)
+    _work(plan, batch, {stage: log} | partial, int(threads), _attempt(stage, batch) > plan.retries)
+    _check_code(plan, [stage, *carried], batch)
+    for name, path in partial.items():
+        path.replace(early_log((name, batch)))
+
+
+def _work(plan: Plan, batch: str, logs: dict[str, Path], threads: int, last_attempt: bool) -> None:
+    results, stage = Results(plan, batch), next(iter(logs))
+    if stage in plan.stages or stage == PIECE:
+        from beatstack.pipeline.runner import compute
+        from beatstack.pipeline.runner.batch import take_through
+
+        others = [s for s in plan.stages if s not in logs and wanted((s, batch)).exists()]
+        compute.memory.shelve(HELD / batch, {need for s in others for need in plan.needs[s]})
+        take_through(results, logs, threads, last_attempt)
+        return
+    if stage in TABLES:
+        tasks = table_tasks(plan, stage)
     else:
-        tasks = tasks_of(Results(plan, batch), stage)
-        refresh(plan.folder, stage, batch, tasks, threads, last_attempt=last_attempt)
-    _check_code(plan, stages, batch)
+        tasks = [task_of(results, stage, source) for source in plan.records(stage, batch)]
+    loaded(stage)  # once, and not in each worker
+    refresh(Ledger(HERE, stage, batch), tasks, logs[stage], threads, last_attempt)
 
 
-def _claim_log(folder: Path, stage: str, batch: str) -> None:
-    early, log = folder / _early_log(stage, batch), folder / log_of(stage, batch)
-    with writing(log):
-        if early.exists():
-            early.replace(log)
-        else:  # a network filesystem may be slow to show another machine's file
-            log.write_text(f"See {early.name}\n")
+def _attempt(stage: str, batch: str) -> int:
+    tally = RUN / f"{stage}.{batch}.attempts"
+    with writing(tally), tally.open("a") as file:
+        file.write("|")
+        return file.tell()
+
+
+def _start(plan: Plan) -> None:
+    if plan.environment:  # only a job can see what it holds
+        plan.versions = installed()
+        plan.read_code()
+        plan.save(RUN / f"{ALL}.json")
+    # The tables go first, so that a run that stops leaves nothing old on top.
+    for stage in reversed([stage for stage, batch in plan.due if batch == ALL]):
+        remove(HERE, TABLES[stage])  # a folder copied without its state lists none
+        for record, entry in Ledger(HERE, stage, ALL).read().items():
+            if record not in plan.active:  # the step's own files, or a page of one gone
+                remove(HERE, entry.files)
+    aside.sort_out(plan)
+    for path in (STATE / PIECE).glob("*"):
+        if path.stem not in plan.batches:
+            path.unlink()
+    plan.save()
+    for batch in {batch for _, batch in plan.due} - {ALL}:
+        plan.of_batch(batch).save(RUN / f"{batch}.json")
+    save_run(HERE, plan.run)
 
 
 def _check_code(plan: Plan, stages: list[str], batch: str) -> None:
-    changed = [name for name in stages if stage_code(name, name in plan.stages) != plan.code[name]]
+    if files_state() == plan.code_files:
+        changed = [name for name in stages if not is_installed(plan.code[name])]
+    else:
+        changed = [s for s in stages if stage_code(s, s in plan.stages) != plan.code[s]]
     for stage in changed:
         # Which code made this job's results cannot be told, so none of them may stand.
-        ledger = Ledger(plan.folder, stage, batch)
+        ledger = Ledger(HERE, stage, batch)
         entries = ledger.read().values()
         for entry in entries:
             entry.fingerprint = ""
@@ -71,56 +117,3 @@ def _check_code(plan: Plan, stages: list[str], batch: str) -> None:
             f"The code or packages of the stage {changed[0]} are not those that the run began "
             "with. Run the same command again, with one environment on every machine."
         )
-
-
-def _take_through(
-    plan: Plan, stages: list[str], batch: str, threads: int, last_attempt: bool
-) -> None:
-    results, sources = Results(plan, batch), plan.batches[batch]
-    pages = entries_of(plan.folder, "report")
-    books: dict[str, Book] = {}
-
-    def advance(source: Source, worker: Worker) -> None:
-        cleared: set[str] = set()
-        for stage, book in books.items():
-            task = task_of(results, stage, source)
-            if book.is_outdated(task) and stage not in cleared:
-                # These are built on what will change, and the run may stop before it reaches them.
-                later = [name for name in plan.after(stage) if name in plan.stages]
-                remove(plan.folder, [plan.stages[name].result(source.name) for name in later])
-                remove(plan.folder, pages[source.name].files if source.name in pages else [])
-                cleared.update(later)
-            book.settle(task, worker)
-        results.forget(source)
-
-    with ExitStack() as stack:
-        for stage in stages:
-            log = log_of(stage, batch) if stage == stages[0] else _early_log(stage, batch)
-            book = Book(plan.folder, stage, batch, log, last_attempt)
-            books[stage] = stack.enter_context(book.holding(source.name for source in sources))
-            results.read[stage] = book.entries
-        for need in {need for stage in stages for need in plan.needs[stage]}:
-            results.entries(need)  # once, and not in each thread
-        _in_workers(advance, sources, threads)
-
-
-def refresh(
-    folder: Path, stage: str, batch: str, tasks: list[Task], threads: int, *, last_attempt: bool
-) -> None:
-    """Do the tasks of one stage, which are known beforehand."""
-    book = Book(folder, stage, batch, log_of(stage, batch), last_attempt)
-    with book.holding(task.record for task in tasks):
-        _in_workers(book.settle, tasks, threads)
-
-
-def _in_workers(work: Callable[[T, Worker], None], items: Iterable[T], threads: int) -> None:
-    def with_a_worker(item: T) -> None:
-        with Worker() as worker:
-            work(item, worker)
-
-    pool = ThreadPoolExecutor(threads)
-    try:
-        for future in as_completed([pool.submit(with_a_worker, item) for item in items]):
-            future.result()
-    finally:
-        pool.shutdown(cancel_futures=True)

@@ -1,127 +1,97 @@
-"""Worker processes that outlive a job, so that a run pays once for its imports.
+"""Workers that are forked from a job once it has loaded its libraries.
 
-Each has a socket of its own: a worker that dies is known by its record, and harms no other.
+Each has a pipe of its own: a worker that dies is known by its item, and harms no other. The
+standard library's pools would lose all the work in hand.
 """
 
-import atexit
-import os
+import gc
+import multiprocessing
 import signal
-import socket
-import subprocess
-import sys
-import threading
+import traceback
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
-from multiprocessing.connection import Connection
-from pathlib import Path
-from typing import Any, Self
+from multiprocessing.connection import Connection, wait
+from typing import Any, TypeVar
 
 from beatstack.errors import INTERRUPTED, BeatstackError
 
-_ENVIRONMENT = {
-    # Threaded sums would make the last digits depend on the number of cores.
-    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
-    "VECLIB_MAXIMUM_THREADS": "1",
-    "HDF5_USE_FILE_LOCKING": "FALSE",  # each file has one writer, and many clusters have no locks
-    "PYTHONHASHSEED": "0",
-    # Keep freed arrays of up to 32 MB, or the kernel has to clear fresh pages for each record.
-    "MALLOC_MMAP_THRESHOLD_": str(32 << 20),
-    "MALLOC_TRIM_THRESHOLD_": str(256 << 20),
-}
-
-
-class WorkerDied(Exception):
-    """The process ended in mid-task, as it does when the system is out of memory."""
+T = TypeVar("T")
+_FORK = multiprocessing.get_context("fork")
 
 
 @dataclass
-class _Process:
-    pid: int
-    line: Connection
+class Death:
+    """The process ended in mid-task, as it does when the system is out of memory."""
+
+    cause: str
 
 
-_idle: list[_Process] = []
-_asking = threading.Lock()
-inherited: list[int] = []  # file descriptors that workers hold open: the results folder's lock
+def in_workers(
+    work: Callable[[T], Iterator[Any]], items: deque[T], count: int
+) -> Iterator[tuple[T, Any]]:
+    """Each thing that `work(item)` yields, or a Death, with its item. Items may be added."""
+    workers: dict[Connection, Any] = {}
+    busy: dict[Connection, T] = {}
+    gc.freeze()  # or every collection would walk the libraries, and copy their pages
+    try:
+        while items or busy:
+            while items and len(busy) < count:
+                line = next((line for line in workers if line not in busy), None)
+                line = line or _fork(work, workers)
+                busy[line] = items.popleft()
+                with suppress(ConnectionError):  # its death shows below
+                    line.send(busy[line])
+            for line in [line for line in wait(busy) if isinstance(line, Connection)]:
+                try:
+                    message = line.recv()
+                except (EOFError, ConnectionError):
+                    yield busy.pop(line), _death_of(workers.pop(line))
+                    continue
+                if isinstance(message, BeatstackError):
+                    raise message
+                if message is None:
+                    del busy[line]
+                else:
+                    yield busy[line], message
+    finally:
+        for line, worker in workers.items():
+            line.close()  # a busy one ends when its file is whole, and it has something to say
+            worker.join()
 
 
-class _Nursery:
-    """The process that workers are forked from. See nursery.py."""
-
-    def __init__(self) -> None:
-        self.control, theirs = socket.socketpair()
-        with theirs:
-            command = [sys.executable, "-P", "-u", "-m", f"{__package__}.nursery"]
-            self.process = subprocess.Popen(
-                command, stdin=theirs.fileno(), env=os.environ | _ENVIRONMENT
-            )
-        self.used = False
-        atexit.register(self.close)
-
-    def ask(self, number: int, descriptors: list[int]) -> int:
-        self.used = True
-        try:
-            socket.send_fds(self.control, [str(number).encode()], descriptors)
-            return int(self.control.recv(32))
-        except (OSError, ValueError):
-            killed = self.process.wait() < 0
-            raise BeatstackError(INTERRUPTED if killed else "No worker could start.") from None
-
-    def close(self) -> None:
-        while _idle:
-            _idle.pop().line.close()
-        self.control.close()
-        if not self.used:
-            self.process.kill()
-        self.process.wait()
+def _fork(work: Callable[[T], Iterator[Any]], workers: dict[Connection, Any]) -> Connection:
+    ours, theirs = _FORK.Pipe()
+    workers[ours] = _FORK.Process(target=_serve, args=(work, theirs, [*workers, ours]))
+    workers[ours].start()
+    theirs.close()
+    return ours
 
 
-_nursery = cache(_Nursery)
+def _serve(work: Callable[[T], Iterator[Any]], line: Connection, others: list[Connection]) -> None:
+    for other in others:  # or no worker would notice the job's end
+        other.close()
+    with suppress(EOFError, ConnectionError):
+        while True:
+            for message in _guarded(work, line.recv()):
+                line.send(message)
+            line.send(None)
 
 
-def warm_up() -> None:
-    """Start on the imports now, on another core, while Snakemake reads the workflow."""
-    _nursery()
+def _guarded(work: Callable[[T], Iterator[Any]], item: T) -> Iterator[Any]:
+    try:
+        yield from work(item)
+    except BeatstackError as error:
+        yield error
+    except Exception as error:  # noqa: BLE001 - raised again in the job
+        traceback.print_exc()
+        yield BeatstackError(f"{type(error).__name__}: {error} (the job's log has the traceback)")
 
 
-class Worker:
-    """One process, held for a record's calls. It is taken when first needed, or after a death."""
-
-    def __init__(self) -> None:
-        self._process: _Process | None = None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        if self._process:
-            _idle.append(self._process)
-
-    def call(self, function: str, args: tuple[Any, ...], folder: Path, log: Path) -> Any:
-        """Run `module:function` in `folder`. What it prints is added to `log`."""
-        process, self._process = self._process or _take(), None
-        try:
-            process.line.send((function, args, folder, log))
-            result, error = process.line.recv()
-        except (EOFError, OSError):
-            with _asking:
-                code = _nursery().ask(process.pid, [])
-            if -code in (signal.SIGINT, signal.SIGTERM):
-                raise BeatstackError(INTERRUPTED) from None
-            raise WorkerDied(signal.Signals(-code).name if code < 0 else f"status {code}") from None
-        self._process = process
-        if error:
-            raise BeatstackError(error)
-        return result
-
-
-def _take() -> _Process:
-    with _asking:
-        while _idle:
-            worker = _idle.pop()
-            if not worker.line.poll():  # only a dead one has anything to read
-                return worker
-        ours, theirs = socket.socketpair()
-        with theirs:
-            pid = _nursery().ask(0, [theirs.fileno(), *inherited])
-        return _Process(pid, Connection(ours.detach()))
+def _death_of(worker: Any) -> Death:
+    worker.join()
+    code = worker.exitcode
+    if -code in (signal.SIGINT, signal.SIGTERM):
+        raise BeatstackError(INTERRUPTED)
+    return Death(signal.Signals(-code).name if code < 0 else f"status {code}")
