@@ -29,7 +29,11 @@ input:
   time_range_s: null # read only [start, stop)
   variable: null # the MATLAB variable or the worksheet that holds the signals
   annotations: atr # extension of the WFDB annotation file, or `none`
-  marker: null # the column or channel that holds event codes
+  marker: null # the column or channel that holds event codes, or `none`
+  marker_mask: null # the bits of it to read, such as 255
+  marker_rest: null # its level between events; null finds it
+  bad_labels: [] # events that mark bad stretches; [] recognises them, and `none` takes none
+  bad_stretches_s: [] # further stretches to leave out, such as [[10, 12.5], [60, 75]]
   # For text files, if an error message asks for them:
   time_column: null # its name, or `none` to take rows as evenly spaced
   time_unit: null # h, min, s, ms, us or ns

@@ -1,6 +1,7 @@
 """Fields of the further formats that change what their samples or events mean."""
 
 import re
+import tracemalloc
 from importlib.util import find_spec
 
 import numpy as np
@@ -220,3 +221,54 @@ def test_cells_that_all_refer_to_one_array_count_as_many(ecg, tmp_path, refusal,
         cells = file.create_dataset("c", data=np.array([[file["data"].ref] * 500], h5py.ref_dtype))
         cells.attrs["MATLAB_class"] = np.bytes_("cell")
     assert "expands over 100 times" in refusal(path)
+
+
+def test_dicom_padding_of_zero_is_a_gap_only_in_long_runs(dicom, ecg, load):
+    group, save = dicom
+    stored = writers.stored(ecg)
+    stored[1, 500:505] = stored[1, 1000:1100] = 0
+    stored[1, [999, 1100]] = 1
+    group.WaveformData = stored.T.tobytes()
+    group.add_new("WaveformPaddingValue", "OW", bytes(2))
+    assert gaps(load(save(), channels="II")) == list(range(1000, 1100))
+
+
+@pytest.mark.parametrize("status", ["DISCONNECTED", ["OK", "UNCALIBRATED"]])
+def test_a_dicom_channel_in_doubt_gets_a_warning(status, dicom, load):
+    group, save = dicom
+    group.ChannelDefinitionSequence[0].ChannelStatus = "OK"
+    group.ChannelDefinitionSequence[1].ChannelStatus = status
+    (warning,) = load(save()).attrs["warnings"]
+    assert f"II the status {np.atleast_1d(status)[-1]}." in warning
+
+
+def test_muse_leads_may_share_an_offset_but_not_differ_in_it(ecg, tmp_path, load, refusal):
+    offset = "<LeadTimeOffset>1000</LeadTimeOffset>"
+    path = edited(writers.muse(tmp_path, ecg), "<LeadID>", f"{offset}<LeadID>")
+    np.testing.assert_allclose(load(path, channels="II")["signal"][0], ecg, atol=1e-6)
+    assert "not recorded at once" in refusal(edited(path, f"{offset}<LeadID>I<", "<LeadID>I<"))
+
+
+@pytest.mark.parametrize("far", [(0, 16383), (1048575, 4)])
+def test_a_format_on_a_far_empty_cell_is_passed_over(far, ecg, tmp_path, load):
+    import xlsxwriter
+
+    with xlsxwriter.Workbook(tmp_path / "r.xlsx") as book:
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["ECG (mV)", *ecg[:500]])
+        sheet.write_blank(*far, None, book.add_format({"border": 1}))
+    dataset = load(tmp_path / "r.xlsx", sampling_rate=500)
+    np.testing.assert_allclose(dataset["signal"][0], ecg[:500], atol=1e-6)
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+@pytest.mark.parametrize("order", "CF")
+def test_of_a_long_array_only_the_range_is_loaded(turn, order, tmp_path, load):
+    values = np.random.default_rng(0).normal(size=(2, 2_000_000)).astype("f4")
+    np.save(tmp_path / "r.npy", np.asarray(turn(values), order=order))
+    tracemalloc.start()
+    dataset = load(tmp_path / "r.npy", sampling_rate=500, channels="2", time_range_s=(3000, 3010))
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    np.testing.assert_array_equal(dataset["signal"][0], values[1, 1_500_000:1_505_000])
+    assert dataset["time"][0] == 3000 and peak < values.nbytes / 2

@@ -92,12 +92,15 @@ def test_edf_and_bdf_have_the_values_that_edfio_gives(data):
         for channel, signal in zip(ours.channels, theirs.signals, strict=True):
             assert (channel.name, channel.fs_hz) == (signal.label, signal.sampling_frequency)
             assert np.allclose(whole(channel), signal.data, 1e-9, 1e-9), (path, channel.name)
-        onsets = [note.onset for note in theirs.annotations]
-        np.testing.assert_allclose(sorted(time for time, _ in ours.events), onsets, atol=1e-6)
+        spans = sorted((note.onset, note.duration or 0) for note in theirs.annotations)
+        own = sorted((event.time_s, event.duration_s) for event in ours.events["edf"])
+        np.testing.assert_allclose(own, spans, atol=1e-6)
 
 
 def test_text_has_the_values_that_numpy_gives(data):
     for path in recordings(data, ".txt", ".csv"):
+        if re.search("_labels|_marks", path.name):  # tables of labels, which lie among the signals
+            continue
         rows = [line for line in path.read_text().splitlines() if re.match(r",?-?\d", line)]
         rows = [row.rpartition(";")[2] for row in rows]  # exercise/ has a clock time first
         columns = (1, 3) if path.name == "delsys.csv" else None  # each has a time column

@@ -40,6 +40,13 @@ def test_whole_unix_seconds_give_the_rate_with_a_warning(ecg, load):
     assert "coarse or uneven" in dataset.attrs["warnings"][0]
 
 
+def test_coarse_times_get_no_warning_where_the_rate_is_sure(ecg, load):
+    rounded = table("time (s),ecg", np.round(np.arange(4000) / 125, 2), ecg)
+    whole_seconds = table("time,ecg", 1700000000 + (np.arange(4000) + 37) // 100, ecg)
+    assert load(rounded).attrs["warnings"] == []
+    assert load(whole_seconds, sampling_rate=100).attrs["warnings"] == []
+
+
 def test_a_stalled_computer_makes_no_gap_but_lost_packets_do(ecg, load):
     arrival = (np.arange(4000) // 10 + 1) * 0.04 + np.random.default_rng(1).uniform(0, 4e-3, 4000)
     arrival[1000:1030] = arrival[1030]

@@ -11,7 +11,14 @@ from pathlib import Path
 from beatstack.errors import RecordError, UsageError
 from beatstack.records.files import decoded, portable
 from beatstack.records.readers import DELIMITED, MAYBE_TEXT, SUFFIXES, TEXT, Format, format_of
-from beatstack.records.readers.companions import HEADERS, part_names, parts, sidecars
+from beatstack.records.readers.companions import (
+    HEADERS,
+    SIDECARS,
+    is_bids_table,
+    part_names,
+    parts,
+    sidecars,
+)
 from beatstack.records.readers.text.decoding import read_start
 from beatstack.records.readers.wfdb.header import records_in
 
@@ -79,7 +86,8 @@ def files_of(path: Path, annotations: str | None) -> list[Path]:
         files.append(path.with_suffix(f".{annotations}"))
     elif annotations and format_of(path).module == "edf":
         files.append(path.with_name(f"{path.name}.{annotations}"))
-    return list(dict.fromkeys(files + sidecars(path)))
+    files += [file for ending in SIDECARS for file in sidecars(path, ending)]
+    return list(dict.fromkeys(files))
 
 
 def listed_records(folder: Path) -> list[str]:
@@ -171,6 +179,8 @@ def _why_not(folder: Path, name: str, extension: str, kind: Format) -> str:
     """Why a file is no recording, or nothing. A damaged recording counts, and fails later."""
     if "_layout.hea" in name:
         return "the layout of a WFDB record that is not here"
+    if is_bids_table(name):
+        return "a BIDS table that describes recordings"
     if _DERIVED_FIF.search(name):
         return "a FIF file that holds no continuous recording"
     if not kind.module and extension not in TEXT:
@@ -215,6 +225,8 @@ def _why_no_table(text: str, extension: str) -> str:
     top = " ".join(lines[:3]).lower()
     if {"record", "path"} <= set(_WORDS.findall(top)) or re.match(r"\W*record\W*[,;\t]", top):
         return "a sample sheet or list of records; to use a sheet, set sample_sheet"
+    if re.match(r"\W*(onset\W+duration|participant_id)\b", top):
+        return "a list of events or subjects, not a recording"
     if len(lines) < 200 and _LISTS.search(lines[0]) and not _SIGNALS.search(top):
         return _A_LIST
     sample = [line[:200] for line in lines[len(lines) // 2 :: len(lines) // 16 + 1]]

@@ -4,14 +4,16 @@ from collections import Counter
 from pathlib import Path
 
 from beatstack.errors import RecordError, UsageError
-from beatstack.records.channels import Choice, choose, kind_of
+from beatstack.records.channels import Choice, choose, kinds_of
 from beatstack.records.discover import find_recordings, main_file
+from beatstack.records.events import Timeline, timeline
 from beatstack.records.options import Input, Waveform
 from beatstack.records.readers.calibration import MOST, calibration
 from beatstack.records.readers.recording import Channel, Recording
 from beatstack.records.readers.units import COUNTS, standard
-from beatstack.records.signals import events_of, grid, naming, open_recording, samples, units_of
+from beatstack.records.signals import grid, naming, open_recording, samples, units_of
 
+_MOST_LABELS = 256
 _SPELLED = {"ecg": "ECG", "emg": "EMG", "eeg": "EEG", "other": "another sensor", "": "unknown"}
 
 
@@ -25,21 +27,25 @@ def describe(path: Path, options: Input, waveform: Waveform = "ecg") -> str:
         except RecordError as error:
             choice, read_as = Choice([]), {}
             outcome = [f"Cannot be processed as it stands: {error}"]
-        events, source = events_of(recording, choice)
+        span_s = options.time_range_s or (
+            recording.start_s,
+            recording.start_s + _length_s(recording),
+        )
+        found = timeline(recording, choice.markers, options, waveform, span_s)
+    kinds = kinds_of(recording.channels, waveform)
     rows = [("channel", "rate", "units", "samples", "length", "use")]
     for channel in recording.channels:
         units = read_as.get(channel, standard(channel.units)[0])
         if channel.units not in (units, ""):
             units += f" (from {channel.units})"
         rate, length = f"{channel.fs_hz:.10g} Hz", f"{channel.n_samples / channel.fs_hz:g} s"
-        use = _use(channel, choice)
+        use = _use(channel, kinds[channel], choice)
         rows.append((channel.name, rate, units, str(channel.n_samples), length, use))
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-    if events:
-        counts = Counter(label for _, label in events).most_common(12)
-        labels = ", ".join(f"{label} ({count})" for label, count in counts)
-        outcome.append(f"Events: {len(events)} from {source}: {labels}")
+    outcome += _about_events(found)
+    if not choice.markers and not options.marker and "marker" in kinds.values():
+        outcome.append("Note: input.marker takes events and phases from a marker channel.")
     outcome += [f"Note: {note}" for note in dict.fromkeys(recording.notes)]
     outcome += [f"Warning: {text}" for text in dict.fromkeys(recording.warnings)]
     return "\n".join([f"{path.name}: {recording.format}", "", *table, "", *outcome])
@@ -71,12 +77,30 @@ def _as_a_run_would(
     return choice, dict(zip(choice.used, units, strict=True)), lines
 
 
-def _use(channel: Channel, choice: Choice) -> str:
-    if channel is choice.marker:
+def _length_s(recording: Recording) -> float:
+    return max(channel.n_samples / channel.fs_hz for channel in recording.channels)
+
+
+def _about_events(found: Timeline) -> list[str]:
+    lines = []
+    for origin, events in found.events.items():
+        counts = Counter(event.label for event in events)
+        labels = ", ".join(f"{label} ({n})" for label, n in counts.most_common(_MOST_LABELS))
+        more = f", and {len(counts) - _MOST_LABELS} more" if len(counts) > _MOST_LABELS else ""
+        lines.append(f"Events: {len(events)} from {origin}: {labels}{more}")
+    stretches = {f"Phase {name}": spans for name, spans in found.phases.items()}
+    for name, spans in ({"Marked as bad": found.bad} | stretches).items():
+        if spans:
+            total_s = sum(stop - start for start, stop in spans)
+            lines.append(f"{name}: {total_s:g} s in {len(spans)} stretch{'es' * (len(spans) > 1)}")
+    return lines
+
+
+def _use(channel: Channel, kind: str, choice: Choice) -> str:
+    if channel in choice.markers:
         return "marker"
     if channel not in choice.used:
-        kind = kind_of(channel)
-        return f"not used ({_SPELLED.get(kind, kind)})"
+        return f"not used ({'marked bad' if channel.bad else _SPELLED.get(kind, kind)})"
     use = "lead" if channel in choice.leads else "reference"
     fs_hz = max(lead.fs_hz for lead in choice.leads)
     return use if channel.fs_hz == fs_hz else f"{use}, resampled to {fs_hz:g} Hz"

@@ -11,12 +11,36 @@ MAX_CHANNELS = 1024
 MAX_DAYS = 31
 MAX_VALUES = 2**31  # channels times samples: a week of three leads at 1 kHz, or twelve at 250 Hz
 _SIGNS = {"tab": "\t", "\\t": "\t", "comma": ",", "semicolon": ";", "space": " ", "point": "."}
+_TIME = r"\d+(?:[.,]\d+)?"
+_NEXT_SPAN = re.compile(rf"((?:-|–|to) *{_TIME} *s?), ")
 # For every section of the settings.
 STRICT = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True)
 
 
 def split_list(text: str) -> list[str]:
     return [part.strip() for part in re.split("[;,|]", text) if part.strip()]
+
+
+def split_spans(text: str) -> list[str]:
+    """A comma parts two ranges only if a space follows it, and a whole range comes before."""
+    return [
+        part.strip() for part in re.split(r"[;|\n]", _NEXT_SPAN.sub(r"\1;", text)) if part.strip()
+    ]
+
+
+def read_span(text: str, column: str) -> tuple[float, float]:
+    if unclear := re.search(r"(?<![\d.,\[(])[1-9]\d?(,\d{3}|\.\d\d0)(?![\d.,])", text):
+        raise ValueError(
+            f"{unclear[0]} in {column} may have a decimal or a thousands mark. Drop it"
+        )
+    match = re.fullmatch(
+        rf"[\[(]?({_TIME})(?: *s)? *(?:-|–|to|\.\.|, | ) *({_TIME}) *s?[\])]?", text
+    )
+    match = match or re.fullmatch(r"\[([\d.]+),([\d.]+)[\])]", text)
+    start, stop = (float(time.replace(",", ".")) for time in match.groups()) if match else (0, 0)
+    if start >= stop:
+        raise ValueError(f"{column} is {text!r}. Write rising seconds, such as 10-70")
+    return start, stop
 
 
 class Input(BaseModel):
@@ -30,6 +54,10 @@ class Input(BaseModel):
     variable: str | None = None
     annotations: str | None = "atr"
     marker: str | None = None
+    marker_mask: Annotated[int, Field(gt=0, lt=2**32)] | None = None
+    marker_rest: float | None = None
+    bad_labels: list[str] = []
+    bad_stretches_s: list[tuple[float, float]] = []
     time_column: str | None = None
     time_unit: Literal["h", "min", "s", "ms", "us", "ns"] | None = None
     delimiter: Literal["\t", ",", ";", "|", " "] | None = None
@@ -41,29 +69,38 @@ class Input(BaseModel):
     @classmethod
     def _as_typed(cls, value: Any, info: Any) -> Any:
         name = info.field_name
-        is_list = name in ("channels", "reference", "missing")
+        is_list = name in ("channels", "reference", "missing", "bad_labels", "bad_stretches_s")
         if value in (None, "", "null", "~"):
             return [] if is_list else None
         if name == "missing" and isinstance(value, str):
             if re.fullmatch(r"[-+]?\d+,\d+", value):
                 raise ValueError("it may be one value or two. Write -999.9, or '0, 255'")
             return split_list(value)
+        if name == "bad_labels" and isinstance(value, str):
+            return split_list(value)
+        if name == "bad_stretches_s" and isinstance(value, str):
+            return [read_span(part, "a stretch") for part in split_spans(value)]
+        if name == "bad_stretches_s" and isinstance(value, list | tuple) and value:
+            return value if isinstance(value[0], list | tuple) else [value]
         if is_list and not isinstance(value, list | tuple):
             return [value]
         if not isinstance(value, str):
             return value
         if name in ("delimiter", "decimal"):
             return _SIGNS.get(value.lower(), value)
+        if name == "marker_mask" and re.fullmatch(r"0x[\da-f]+|0b[01]+", value.lower()):
+            return int(value, 0)
         if name == "time_range_s":
             return [part.strip() for part in value.strip("[]() ").split(",")]
         return value.strip()
 
-    @field_validator("time_range_s")
+    @field_validator("time_range_s", "bad_stretches_s")
     @classmethod
-    def _rises(cls, span: tuple[float, float] | None) -> tuple[float, float] | None:
-        if span and not 0 <= span[0] < span[1]:
-            raise ValueError("it should be [start, stop] with 0 <= start < stop")
-        return span
+    def _rises(cls, given: Any) -> Any:
+        for span in given if isinstance(given, list) else [given]:
+            if span and not 0 <= span[0] < span[1]:
+                raise ValueError("it should be [start, stop] with 0 <= start < stop")
+        return given
 
     @field_validator("annotations")
     @classmethod

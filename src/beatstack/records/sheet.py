@@ -15,7 +15,7 @@ from beatstack.errors import RecordError, UsageError
 from beatstack.methods.species import SPECIES
 from beatstack.records.discover import listed_records, main_file
 from beatstack.records.files import MAX_BYTES, located, portable
-from beatstack.records.options import Input, split_list
+from beatstack.records.options import Input, read_span, split_list
 from beatstack.records.readers.text.decoding import read_start
 from beatstack.records.readers.wfdb.header import stays_inside
 
@@ -27,6 +27,7 @@ _ALIASES = {
     "reference": "references",
     "units": "unit",
     "time_range_s": "time_range",
+    "bad_stretches_s": "bad_stretches bad_stretch bad_stretch_s",
     "start_s": "start",
     "stop_s": "stop end end_s",
     "exclude": "excluded exclusion",
@@ -46,7 +47,6 @@ _SPECIES = {name: name for name in SPECIES} | {
     "rattus_norvegicus": "rat",
     "mus_musculus": "mouse",
 }
-_TIME = r"\d+(?:[.,]\d+)?"
 _FOREVER_S = 1e12
 _MAX_BYTES = 1 << 28
 
@@ -242,12 +242,12 @@ def _overrides(given: dict[str, str]) -> dict[str, Any]:
             raise ValueError(f"the rate {rate} may have a decimal or a thousands mark. Drop it")
         values["sampling_rate"] = re.sub(r"(?i)\s|hz$", "", rate).replace(",", ".")
     if "time_range_s" in values:
-        values["time_range_s"] = _span(values["time_range_s"], "time_range_s")
+        values["time_range_s"] = read_span(values["time_range_s"], "time_range_s")
     if given.keys() & {"start_s", "stop_s"}:
         if "time_range_s" in values:
             raise ValueError("it has both time_range_s and start_s or stop_s. Keep one")
         bounds = given.get("start_s", "0"), given.get("stop_s", f"{_FOREVER_S:.0f}")
-        values["time_range_s"] = _span(" to ".join(bounds), "start_s to stop_s")
+        values["time_range_s"] = read_span(" to ".join(bounds), "start_s to stop_s")
     try:
         return Input.model_validate(values).model_dump(include=set(values))
     except ValidationError as error:
@@ -256,26 +256,11 @@ def _overrides(given: dict[str, str]) -> dict[str, Any]:
         raise ValueError(f"{fault['loc'][0]} is {fault['input']!r}, but {cause}") from None
 
 
-def _span(text: str, column: str) -> tuple[float, float]:
-    if unclear := re.search(r"(?<![\d.,\[(])[1-9]\d?(,\d{3}|\.\d\d0)(?![\d.,])", text):
-        raise ValueError(
-            f"{unclear[0]} in {column} may have a decimal or a thousands mark. Drop it"
-        )
-    match = re.fullmatch(
-        rf"[\[(]?({_TIME})(?: *s)? *(?:-|–|to|\.\.|, | ) *({_TIME}) *s?[\])]?", text
-    )
-    match = match or re.fullmatch(r"\[([\d.]+),([\d.]+)[\])]", text)
-    start, stop = (float(time.replace(",", ".")) for time in match.groups()) if match else (0, 0)
-    if start >= stop:
-        raise ValueError(f"{column} is {text!r}. Write rising seconds, such as 10-70")
-    return start, stop
-
-
 def _phases(text: str) -> dict[str, tuple[float, float]]:
     phases = {}
     for part in filter(str.strip, re.split(r"[;|\n]|, *(?=[^\W\d])", text)):
         match = re.fullmatch(r"\s*([^=:]*[^=:\s])\s*[=:]\s*(.+?)\s*", part)
         if not match or match[1] in phases:
             raise ValueError(f"phases is {text!r}. Name each once: rest=0-60; rowing=60-180")
-        phases[match[1]] = _span(match[2], f"phase {match[1]}")
+        phases[match[1]] = read_span(match[2], f"phase {match[1]}")
     return phases

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -11,11 +12,14 @@ import xarray as xr
 from beatstack.errors import RecordError
 from beatstack.records.channels import Choice, choose, name_apart
 from beatstack.records.discover import main_file
+from beatstack.records.events import Timeline, mark_joins, timeline
 from beatstack.records.options import MAX_DAYS, MAX_RATE_HZ, MAX_VALUES, Input, Waveform
-from beatstack.records.readers import SUFFIXES, read
+from beatstack.records.readers import DELIMITED, format_of, read
+from beatstack.records.readers.bids import add_sidecars
 from beatstack.records.readers.calibration import calibration
-from beatstack.records.readers.events import marker_events
-from beatstack.records.readers.recording import Channel, Recording
+from beatstack.records.readers.companions import is_bids_table
+from beatstack.records.readers.guards import TOO_LARGE
+from beatstack.records.readers.recording import Channel, Event, Recording
 from beatstack.records.readers.units import COUNTS, standard
 from beatstack.records.store import assembled, labelled
 
@@ -27,31 +31,34 @@ _MARGIN = 64  # samples of the slower rate, within which the filter and the spli
 def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.Dataset:
     """Read the leads and references of one recording. Raises RecordError with the reason."""
     with naming(path):
-        recording = open_recording(path, options)
-        choice = choose(recording.channels, options, waveform, recording.warnings)
-        fs_hz, start, stop = grid(recording, choice, options)
-        units = units_of(choice, options, recording.warnings)
-        factors = [factor for _, factor in units]
-        signal = samples(choice.used, factors, fs_hz, start, stop)
-        leads = signal[: len(choice.leads)]
-        if all(np.isnan(row).all() for row in leads):
-            raise RecordError("its leads hold no valid sample in the time that is read.")
-        if waveform == "ecg":
-            before, after = calibration(leads, leads, fs_hz, recording.warnings)
-            leads[:, :before] = np.nan
-            stop -= after
-            signal = np.ascontiguousarray(signal[:, : stop - start])
-        if recording.tabular:
-            for row, channel, factor in zip(signal, choice.used, factors, strict=True):
-                recording.warnings += [
-                    f"{channel.name} holds {value / factor:g}, far from all its other values. If "
-                    "that stands for a lost sample, list it in input.missing."
-                    for value in _far_out(row)
-                ]
-        events, source = events_of(recording, choice)
+        return to_signals(open_recording(path, options), options, waveform)
+
+
+def to_signals(recording: Recording, options: Input, waveform: Waveform = "ecg") -> xr.Dataset:
+    """The dataset of the stage `signals`, from a recording that need have no file."""
+    check(recording)
+    choice = choose(recording.channels, options, waveform, recording.warnings)
+    fs_hz, start, stop = grid(recording, choice, options)
+    units = units_of(choice, options, recording.warnings)
+    factors = [factor for _, factor in units]
+    signal = samples(choice.used, factors, fs_hz, start, stop)
+    leads = signal[: len(choice.leads)]
+    if all(np.isnan(row).all() for row in leads):
+        raise RecordError("its leads hold no valid sample in the time that is read.")
+    if waveform == "ecg":
+        before, after = calibration(leads, leads, fs_hz, recording.warnings)
+        leads[:, :before] = np.nan
+        stop -= after
+        signal = np.ascontiguousarray(signal[:, : stop - start])
+    if recording.tabular:
+        for row, channel, factor in zip(signal, choice.used, factors, strict=True):
+            recording.warnings += [
+                f"{channel.name} holds {value / factor:g}, far from all its other values. If "
+                "that stands for a lost sample, list it in input.missing."
+                for value in _far_out(row)
+            ]
     start_s, stop_s = recording.start_s + start / fs_hz, recording.start_s + stop / fs_hz
-    events = [event for event in events if start_s <= event[0] < stop_s]
-    events.sort(key=lambda event: event[0])
+    found = timeline(recording, choice.markers, options, waveform, (start_s, stop_s))
     dataset = signals_dataset(
         signal,
         fs_hz,
@@ -59,9 +66,7 @@ def load_signals(path: Path, options: Input, waveform: Waveform = "ecg") -> xr.D
         units=[unit for unit, _ in units],
         roles=["lead"] * len(choice.leads) + ["reference"] * len(choice.references),
         start_s=start_s,
-        event_time=[time for time, _ in events],
-        event_label=[label for _, label in events],
-        event_source=source,
+        found=found,
         warnings=list(dict.fromkeys(recording.warnings)),
         no_reference=choice.no_reference,
     )
@@ -82,21 +87,34 @@ def naming(path: Path) -> Iterator[None]:
         name = Path(error.filename or path).name
         raise RecordError(f"{name} cannot be read: {error.strerror or error}.") from error
     except MemoryError as error:
-        raise RecordError(
-            f"{path.name} does not fit in memory. Read a part of it with input.time_range_s."
-        ) from error
+        raise RecordError(f"{path.name}: {TOO_LARGE}") from error
 
 
 def open_recording(path: Path, options: Input) -> Recording:
-    """Open a recording in whichever format it has, and check what every format must meet."""
+    """Open a recording in whichever format it has, with any sidecars."""
     path = main_file(path)
     if not path.stat().st_size:
         raise RecordError("it is empty.")
-    if path.suffix.lower() == ".gz" and Path(path.stem).suffix.lower() in SUFFIXES:
-        raise RecordError("only text is read through gzip. Unpack it first.")
-    recording: Recording = read(path, options)
+    if path.suffix.lower() == ".gz" and format_of(path).name not in (DELIMITED.name, "FIF"):
+        raise RecordError("only text and FIF are read through gzip. Unpack it first.")
+    if is_bids_table(path.name):
+        raise RecordError("it is a BIDS table, not a recording. Name the recording beside it.")
+    try:
+        recording: Recording = read(path, options)
+    except MemoryError:
+        raise RecordError(
+            "it is read whole, and does not fit in memory. Allow the run more, or save it as EDF, "
+            "of which input.time_range_s reads only a part."
+        ) from None
+    add_sidecars(recording, path)
+    check(recording)
+    return recording
+
+
+def check(recording: Recording) -> None:
+    """See to what every format must meet. A second call changes nothing."""
     if not any(channel.n_samples for channel in recording.channels):
-        held = "annotations but no signal" if recording.events else "no signal"
+        held = "annotations but no signal" if any(recording.events.values()) else "no signal"
         raise RecordError(f"it holds {held}.")
     name_apart(recording.channels)
     for channel in recording.channels:
@@ -105,7 +123,7 @@ def open_recording(path: Path, options: Input) -> Recording:
                 f"{channel.name} has a rate of {channel.fs_hz:g} Hz; the limit is "
                 f"{MAX_RATE_HZ:,} Hz."
             )
-    return recording
+    mark_joins(recording)
 
 
 def grid(recording: Recording, choice: Choice, options: Input) -> tuple[float, int, int]:
@@ -157,15 +175,6 @@ def units_of(choice: Choice, options: Input, warnings: list[str]) -> list[tuple[
     return units + [standard(reference.units) for reference in choice.references]
 
 
-def events_of(recording: Recording, choice: Choice) -> tuple[list[tuple[float, str]], str]:
-    """The events and their source. A marker comes before the file's annotations."""
-    if choice.marker:
-        if events := marker_events(choice.marker, recording.warnings):
-            return [(recording.start_s + time, label) for time, label in events], "marker"
-        recording.warnings.append(f"The marker {choice.marker.name} holds no event.")
-    return recording.events, recording.event_source
-
-
 def signals_dataset(
     signal: np.ndarray,
     fs_hz: float,
@@ -177,6 +186,7 @@ def signals_dataset(
     event_time: Sequence[float] | np.ndarray = (),
     event_label: Sequence[str] | np.ndarray = (),
     event_source: str = "",
+    found: Timeline | None = None,
     warnings: Sequence[str] = (),
     no_reference: str = "",
 ) -> xr.Dataset:
@@ -196,15 +206,40 @@ def signals_dataset(
         "channel_units": labelled("channel", units, "1", "unit of the channel"),
         "time": labelled("time", time, "s", since_start),
     }
-    attrs = {"fs_hz": float(fs_hz), "warnings": list(warnings)}
+    attrs: dict[str, Any] = {"fs_hz": float(fs_hz), "warnings": list(warnings)}
     if len(event_time):
-        times = np.asarray(event_time, np.float64)
-        variables["event_time"] = labelled("event", times, "s", f"event {since_start}")
-        variables["event_label"] = labelled("event", event_label, "1", "event label")
-        attrs["event_source"] = event_source
+        pairs = zip(event_time, event_label, strict=True)
+        found = Timeline({event_source: [Event(float(t), code, label=code) for t, code in pairs]})
+    if found and found.events:
+        variables |= _event_variables(found.events)
+        attrs["event_source"] = next(iter(found.events))
+    if found and found.bad:
+        about = "start and stop of the stretches that are marked as bad"
+        variables["bad_stretch"] = labelled("bad bound", np.array(found.bad, float), "s", about)
+    if found and found.phases:
+        attrs["phases"] = {name: np.ravel(spans).tolist() for name, spans in found.phases.items()}
     if "reference" not in roles:
         attrs["no_reference"] = no_reference or "the record has no reference channel"
     return assembled(variables, coords, attrs)
+
+
+def _event_variables(by_origin: dict[str, list[Event]]) -> dict[str, xr.Variable]:
+    """In order of time. Those that would say nothing are left out."""
+    rows = [(*event, origin) for origin, events in by_origin.items() for event in events]
+    times, codes, durations, kinds, labels, _, origins = zip(*sorted(rows), strict=True)
+    variables = {
+        "event_time": labelled("event", times, "s", "event time from the record's start"),
+        "event_label": labelled("event", labels, "1", "event label"),
+    }
+    if codes != labels:
+        variables["event_code"] = labelled("event", codes, "1", "code as the file has it")
+    if any(kinds):
+        variables["event_type"] = labelled("event", kinds, "1", "type, stream or marker channel")
+    if any(durations):
+        variables["event_duration"] = labelled("event", durations, "s", "event duration")
+    if len(by_origin) > 1:
+        variables["event_origin"] = labelled("event", origins, "1", "where the event is stated")
+    return variables
 
 
 def samples(

@@ -42,7 +42,7 @@ FORMATS = (
     Format("HL7 aECG", "clinical.aecg", "", _XML + b"AnnotatedECG", "defusedxml"),
     Format("ISHNE", "clinical.ishne", "", rb"ISHNE1\.0"),
     Format("Biopac", "laboratory.biopac", ".acq", b"", "bioread"),
-    Format("BrainVision", "laboratory.eeg", ".vhdr", b"", "mne"),
+    Format("BrainVision", "laboratory.eeg", ".vhdr .ahdr", b"", "mne"),
     Format("FIF", "laboratory.eeg", ".fif", b"", "mne"),
     Format("XDF", "laboratory.xdf", ".xdf", b"XDF:", "pyxdf"),
     Format("Excel", "laboratory.excel", ".xlsx .xlsm", b"", "python_calamine"),

@@ -11,7 +11,14 @@ from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name, named
 from beatstack.records.options import Input
 from beatstack.records.readers.guards import check_size
-from beatstack.records.readers.recording import Channel, Heading, Recording, settle_rate, spread
+from beatstack.records.readers.recording import (
+    Channel,
+    Event,
+    Heading,
+    Recording,
+    settle_rate,
+    spread,
+)
 from beatstack.records.readers.timing import UNKNOWN, rate_from_time
 from beatstack.records.readers.units import seconds, split_label
 
@@ -93,7 +100,8 @@ def from_columns(
         recording.channels.append(channel)
     for row, remark in remarks:
         stretch = np.searchsorted(rows, row, "right") - 1
-        recording.events.append((float(places[stretch] + row - rows[stretch]) / fs_hz, remark))
+        time_s = float(places[stretch] + row - rows[stretch]) / fs_hz
+        recording.events.setdefault("comments", []).append(Event(time_s, remark))
     return bool(times)
 
 

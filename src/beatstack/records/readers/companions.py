@@ -7,8 +7,18 @@ from pathlib import Path
 from beatstack.records.files import decoded
 from beatstack.records.readers.wfdb.header import header_lines, named_files, stays_inside
 
-HEADERS = (".hea", ".vhdr", ".set")  # each stands for a record whose samples lie beside it
+HEADERS = (".hea", ".vhdr", ".ahdr", ".set")  # each stands for a record whose samples lie beside it
 _BIDS_LEVELS = 3  # from sub-01/ses-1/func up to the dataset
+# The ends of sidecars' names, and the recordings that each can belong to.
+SIDECARS = {
+    "physio.json": r".*_physio",
+    "events.tsv": r"sub-.*_(i?eeg|meg|emg|ecg|physio)",
+    "channels.tsv": r"sub-.*_(i?eeg|meg|emg|ecg)",
+}
+_BIDS_TABLE = re.compile(
+    r"(participants|events|channels|((sub|ses|task)-\w+_)([a-z]+-[^_]+_)*"
+    r"(\w*events|channels|electrodes|optodes|scans|sessions|beh|stim|markers))\.tsv(\.gz)?"
+)
 
 
 def parts(path: Path) -> list[Path]:
@@ -23,7 +33,7 @@ def part_names(path: Path | str) -> list[str]:
         match suffix.lower():
             case "hea":
                 names = named_files(header_lines(path))
-            case "vhdr":
+            case "vhdr" | "ahdr":
                 names = named_by_brainvision(Path(path))
             case "set":
                 names = [f"{stem}.fdt"]
@@ -51,19 +61,24 @@ def _fif_part(stem: str, number: int) -> str:
     return f"{stem}-{number}.fif"
 
 
-def sidecars(path: Path) -> list[Path]:
-    """The JSON files that hold a BIDS recording's rate and labels, the most general first.
+def is_bids_table(name: str) -> bool:
+    """Whether a file's name is that of a table that describes recordings."""
+    return bool(_BIDS_TABLE.fullmatch(name))
+
+
+def sidecars(path: Path, ending: str) -> list[Path]:
+    """A BIDS recording's sidecars of one kind, the most general first.
 
     One applies if it lies beside the recording or above, and the recording has all the parts of
     its name. Of two with one name, the nearer counts alone.
     """
     stem = re.sub(r"(?i)\.\w+(\.gz)?$", "", path.name)
-    if not stem.endswith("_physio"):
+    if not re.fullmatch(SIDECARS[ending], stem):
         return []
-    own = set(stem.split("_"))
+    own = {*stem.split("_"), ending}
     found: dict[str, Path] = {}
     for folder in path.absolute().parents[: _BIDS_LEVELS + 1]:
-        fitting = [file for file in folder.glob("*physio.json") if set(file.stem.split("_")) <= own]
+        fitting = [file for file in folder.glob(f"*{ending}") if set(file.name.split("_")) <= own]
         for file in sorted(fitting, key=lambda file: (-len(file.name), file.name)):
             found.setdefault(file.name, file)
         if (folder / "dataset_description.json").exists():

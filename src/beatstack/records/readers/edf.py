@@ -16,13 +16,12 @@ import numpy as np
 from beatstack.errors import RecordError
 from beatstack.records.files import decoded
 from beatstack.records.options import Input
-from beatstack.records.readers.events import without_free_text
-from beatstack.records.readers.recording import Channel, Reader, Recording, settle_rate
+from beatstack.records.readers.recording import Channel, Event, Reader, Recording, settle_rate
 from beatstack.records.readers.wfdb.annotations import add_annotations
 
 _FIELDS = {"label": 16, "transducer": 80, "units": 8, "low": 8, "high": 8, "digital_low": 8}
 _FIELDS |= {"digital_high": 8, "filters": 80, "count": 8, "reserved": 32}
-_ANNOTATION = re.compile(rb"([-+]\d+\.?\d*)(?:\x15[\d.]*)?\x14([^\x00]*)")
+_ANNOTATION = re.compile(rb"([-+]\d+\.?\d*)(?:\x15(\d+\.?\d*)?[\d.]*)?\x14([^\x00]*)")
 _PART_BYTES = 1 << 24
 
 
@@ -59,7 +58,7 @@ def read(path: Path, options: Input) -> Recording:
     signals = [{key: fields[key][at] for key in fields} for at in range(n_signals)]
     name = "EDF" if top[:1] != b"\xff" else "BDF"
     variant = top[195:197].decode() if top[195:197] in (b"+C", b"+D") else ""
-    recording = Recording(name + variant, event_source="edf")
+    recording = Recording(name + variant, identity=_text(top[8:168]))
     width = 2 if name == "EDF" else 3
     counts = [int(_number(signal["count"], "number of samples")) for signal in signals]
     if min(counts, default=-1) < 0 or not sum(counts):
@@ -71,8 +70,7 @@ def read(path: Path, options: Input) -> Recording:
     is_notes = [signal["label"].strip()[1:] == b"DF Annotations" for signal in signals]
     duration_s = _number(top[244:252], "duration of a data record")
     notes = [place for place, noted in zip(places, is_notes, strict=True) if noted]
-    onsets, events = _annotations(body, notes, every_onset=variant == "+D")
-    recording.events = without_free_text(events, _text(top[8:168]).replace("_", " "))
+    onsets, recording.events["edf"] = _annotations(body, notes, every_onset=variant == "+D")
     ordinary = [at for at, count in enumerate(counts) if count and not is_notes[at]]
     if not ordinary:
         return recording
@@ -153,7 +151,7 @@ def _read(
 
 def _annotations(
     body: _Body, places: list[slice], every_onset: bool
-) -> tuple[np.ndarray, list[tuple[float, str]]]:
+) -> tuple[np.ndarray, list[Event]]:
     """When data records begin, and the events, both in seconds from the first sample."""
     onsets, events = [], []
     for place in places:
@@ -161,12 +159,14 @@ def _annotations(
             found = _ANNOTATION.findall(raw.tobytes())
             if place is places[0] and found and (every_onset or not record):
                 onsets.append(float(found[0][0]))
-            for onset, texts in found:
-                events += [(float(onset), _text(text)) for text in texts.split(b"\x14") if text]
+            for onset, duration, texts in found:
+                codes = map(_text, filter(None, texts.split(b"\x14")))
+                events += [Event(float(onset), code, float(duration or 0)) for code in codes]
     if every_onset and len(onsets) != body.n_records:
         raise RecordError("it is discontinuous, but does not say when each data record begins.")
     origin = onsets[0] if onsets else 0.0
-    return np.array(onsets or [0.0]) - origin, [(time - origin, text) for time, text in events]
+    events = [event._replace(time_s=event.time_s - origin) for event in events]
+    return np.array(onsets or [0.0]) - origin, events
 
 
 def _pauses(

@@ -1,5 +1,6 @@
 """What is checked before a library opens a file, and what is kept from it while it does."""
 
+import errno
 import logging
 import struct
 import warnings
@@ -12,6 +13,7 @@ from beatstack.errors import RecordError
 from beatstack.records.options import MAX_CHANNELS, MAX_VALUES
 
 MAX_EXPANSION = 100  # signals shrink less than twentyfold when packed
+TOO_LARGE = "it does not fit in memory. Read a part of it with input.time_range_s."
 _ANY_EXPANSION_BYTES = 1 << 27  # room for a flat channel or an array of zeros
 _PIECE = 1 << 14
 _COMPRESSED = 15  # the type of a packed variable in a MATLAB file
@@ -28,6 +30,8 @@ def through_library(name: str) -> Iterator[None]:
     except (RecordError, MemoryError, PermissionError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # noqa: BLE001 - calamine's panics are no Exception
+        if isinstance(error, OSError) and error.errno == errno.ENOMEM:
+            raise MemoryError from None
         raise RecordError(
             f"it is truncated, corrupt or no {name} recording ({type(error).__name__}). Copy or "
             "export it again."

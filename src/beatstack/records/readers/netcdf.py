@@ -11,7 +11,7 @@ import numpy as np
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
 from beatstack.records.readers.guards import through_library
-from beatstack.records.readers.recording import Channel, Recording, settle_rate
+from beatstack.records.readers.recording import Channel, Event, Recording, settle_rate
 from beatstack.records.readers.timing import rate_from_time
 from beatstack.records.readers.units import seconds
 from beatstack.records.store import FORMAT_VERSION
@@ -40,7 +40,7 @@ def _describe(file: netCDF4.Dataset, path: Path, options: Input) -> Recording:
     def texts(name: str, default: Any) -> list[str]:
         return [str(text) for text in file[name][:]] if name in file.variables else default
 
-    recording = Recording("NetCDF", event_source=str(attrs.get("event_source", "netcdf")))
+    recording = Recording("NetCDF")
     fs_hz = _time_axis(file, recording, options)
     names = texts("channel", [""] * count)
     units = texts("channel_units", [str(getattr(signal, "units", ""))] * count)
@@ -51,7 +51,15 @@ def _describe(file: netCDF4.Dataset, path: Path, options: Input) -> Recording:
     ]
     if "event_time" in file.variables:
         times = _floats(file["event_time"][:]).tolist()
-        recording.events = list(zip(times, texts("event_label", ["1"] * len(times)), strict=True))
+        labels = texts("event_label", ["1"] * len(times))
+        codes, kinds = texts("event_code", labels), texts("event_type", [""] * len(times))
+        durations = map(float, texts("event_duration", [0] * len(times)))
+        source = str(attrs.get("event_source", "netcdf"))
+        origins, recording.events[source] = texts("event_origin", [source] * len(times)), []
+        for origin, *event in zip(origins, times, codes, durations, kinds, labels, strict=True):
+            recording.events.setdefault(origin, []).append(Event._make([*event, False]))
+    if "bad_stretch" in file.variables:
+        recording.bad = list(map(tuple, _floats(file["bad_stretch"][:]).tolist()))
     if "data_origin" in attrs:
         recording.attrs["data_origin"] = str(attrs["data_origin"])
     if "phases" in attrs.get("json_attributes", "").split():

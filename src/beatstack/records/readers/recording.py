@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,6 +30,17 @@ class Channel(Heading):
     n_samples: int
     read: Reader
     role: str = ""  # lead or reference, where an earlier run has chosen
+    presumed: str = ""  # a kind that its program gives to any channel unless told otherwise
+    bad: bool = False  # the file says so
+
+
+class Event(NamedTuple):
+    time_s: float
+    code: str
+    duration_s: float = 0.0
+    kind: str = ""  # its type, stream or marker channel
+    label: str = ""  # where it goes by another name than its code
+    typed: bool = True  # its code may be a remark, rather than one of a fixed set
 
 
 @dataclass
@@ -38,8 +49,9 @@ class Recording:
     channels: list[Channel] = field(default_factory=list)
     tabular: bool = False  # read as columns, so that `input.missing` applies
     start_s: float = 0.0
-    events: list[tuple[float, str]] = field(default_factory=list)
-    event_source: str = ""
+    events: dict[str, list[Event]] = field(default_factory=dict)  # by origin, such as edf
+    bad: list[tuple[float, float]] = field(default_factory=list)  # stretches that no event marks
+    identity: str = ""  # the patient's details, of which no label may hold a word
     warnings: list[str] = field(default_factory=list)  # these reach the results
     notes: list[str] = field(default_factory=list)  # these are for `beatstack inspect`
     attrs: dict[str, Any] = field(default_factory=dict)  # these pass to the dataset

@@ -17,6 +17,8 @@ _WINDOW = 2000  # rows: longer than a packet or a tick of a coarse clock
 _MOST = 1 << 22  # rows that are enough to show the usual step
 _DRIFT = 2e-4  # between two quartz clocks
 _AGREE = 0.01
+_EXACT = 1e-3  # an error of the rate that moves no interval of an ECG by a millisecond
+_STRAY_S = 0.05  # a computer's stamps stray by less, unless samples are lost
 _FASTEST_HZ = 20_000
 _UNIX_S = (5e8, 4e9)  # 1985 to 2096
 # Rates at which a bare unit is believed. The ranges leave no step with two readings.
@@ -85,10 +87,11 @@ def rate_from_time(
         )
     nominal = next(filter(agrees, (stated_hz, options.sampling_rate)), None)
     warnings += said
-    if stray > 0.98:
+    # Samples are even whatever their stamps are, so only a rate that rests on these is in doubt.
+    if stray > 0.98 and not nominal and (steps.error > _EXACT or stray / rate > _STRAY_S):
         warnings.append(
             f"The times in {name} are coarse or uneven, by {1000 * stray / rate:.3g} ms. Rows are "
-            f"taken as evenly spaced at {nominal or rate:g} Hz; input.sampling_rate refines that."
+            f"taken as evenly spaced at {rate:g} Hz. Give the true rate in input.sampling_rate."
         )
     return name, nominal or rate, steps
 

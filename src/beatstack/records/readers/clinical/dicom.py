@@ -12,6 +12,7 @@ from pydicom.uid import DeflatedExplicitVRLittleEndian
 from pydicom.waveforms import multiplex_array
 
 from beatstack.errors import RecordError
+from beatstack.methods.stretches import runs
 from beatstack.records.options import Input
 from beatstack.records.readers.clinical.strip import NO_STRIP, STANDARD, figure, millivolts, strip
 from beatstack.records.readers.guards import check_deflated, check_size
@@ -28,6 +29,8 @@ _FIGURES = {
     "qt_ms": r"qt (interval|duration|time period)",
     "qtc_ms": r"qtc( interval| duration)?",
 }
+_DOUBTS = "TEST DATA|DISCONNECTED|QUESTIONABLE|INVALID|UNCALIBRATED|UNZEROED"
+_PADDED_S = 0.1  # a filtered lead rests on zero for up to 25 ms in the samples at hand
 _META_START = 144  # the preamble, and the element that gives the length of the rest
 
 
@@ -60,6 +63,12 @@ def read(path: Path, options: Input) -> Recording:
             others.append(in_memory(_name(channel), _units(channel), fs_hz, row))
     recording = strip("DICOM", leads, fs_hz, _figures(file), options, len(strips))
     recording.channels += others
+    for channel in group.ChannelDefinitionSequence:
+        if states := re.findall(_DOUBTS, str(channel.get("ChannelStatus", ""))):
+            recording.warnings.append(
+                f"The device gives {_name(channel)} the status {', '.join(states)}. input.channels "
+                "can leave it out."
+            )
     return recording
 
 
@@ -69,7 +78,14 @@ def _rows(file: Any, group: Any) -> np.ndarray:
     values = multiplex_array(file, index, as_raw=False)
     if padding := group.get("WaveformPaddingValue"):
         stored = multiplex_array(file, index, as_raw=True)
-        values[stored == np.frombuffer(padding, stored.dtype, 1)] = np.nan
+        pad = np.frombuffer(padding, stored.dtype, 1)[0]
+        for row, own in zip(values.T, stored.T, strict=True):
+            # A value that the signal passes through, such as zero, is padding only in long runs.
+            others = own[own != pad].astype(float)
+            passed = others.size and np.abs(others - pad).min() <= np.ptp(others) / 10
+            for start, stop in runs(own == pad):
+                if not passed or stop - start >= _PADDED_S * float(group.SamplingFrequency):
+                    row[start:stop] = np.nan
     return values.T
 
 

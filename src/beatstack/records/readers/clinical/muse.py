@@ -41,6 +41,11 @@ def read(path: Path, options: Input) -> Recording:
     own = root.find("OriginalRestingECGMeasurements") is not None
     group = "OriginalRestingECGMeasurements" if own else "RestingECGMeasurements"
     device = {name: figure(root.findtext(f"{group}/{tag}")) for name, tag in _FIGURES.items()}
+    for tag in ("LeadTimeOffset", "LeadOffsetFirstSample"):
+        if len({float(lead.findtext(tag) or 0) for lead in rhythm.iter("LeadData")}) > 1:
+            raise RecordError(
+                "its leads were not recorded at once. Export the whole strip of each."
+            )
     warnings: list[str] = []
     leads = [_lead(lead, warnings) for lead in rhythm.iter("LeadData")]
     recording = strip("GE MUSE XML", leads, fs_hz, device, options, len(rhythms))
@@ -58,8 +63,6 @@ def _lead(lead: Element, warnings: list[str]) -> tuple[str, np.ndarray]:
     stored = np.frombuffer(raw, "<i2")
     if stored.size != int(lead.findtext("LeadSampleCountTotal") or stored.size):
         raise RecordError(f"lead {name} does not hold the samples that it claims. Export it again.")
-    if any(float(lead.findtext(tag) or 0) for tag in ("LeadTimeOffset", "LeadOffsetFirstSample")):
-        raise RecordError("its leads were not recorded at once. Export the whole strip of each.")
     if int(lead.findtext("LeadDataCRC32") or 0) not in (0, zlib.crc32(raw)):
         warnings.append(f"{name} fails its checksum: the file may be damaged.")
     if lead.findtext("LeadOff", "").strip().upper() == "TRUE":

@@ -10,6 +10,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from beatstack.errors import RecordError
+from beatstack.methods.lead_names import plain_name
 from beatstack.records.options import Input
 from beatstack.records.readers.guards import check_size
 from beatstack.records.readers.recording import Reader, Recording, in_memory, settle_rate
@@ -116,4 +117,4 @@ def read_xml(path: Path) -> Element:
 def _spelled(label: str) -> str:
     """`Lead I (Einthoven)` is I, and `AVR` is aVR."""
     bare = re.sub(r"(?i)^lead[ _]*| *\(.*", "", label.strip())
-    return next((lead for lead in STANDARD if lead.lower() == bare.lower()), bare)
+    return next((lead for lead in STANDARD if plain_name(lead) == plain_name(bare)), bare)

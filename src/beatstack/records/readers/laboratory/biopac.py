@@ -6,9 +6,8 @@ from bioread.reader import Reader
 
 from beatstack.errors import RecordError
 from beatstack.records.options import Input
-from beatstack.records.readers.events import mark_joins, without_free_text
 from beatstack.records.readers.guards import check_deflated, check_size
-from beatstack.records.readers.recording import Recording, in_memory, settle_rate
+from beatstack.records.readers.recording import Event, Recording, in_memory, settle_rate
 
 _APPENDED = "apnd"  # the type of the marker at which the recorder started again
 
@@ -26,7 +25,7 @@ def read(path: Path, options: Input) -> Recording:
     file = Reader.read(str(path)).datafile
     if [channel.data.size for channel in file.channels] != claimed:
         raise RecordError("it does not hold the samples that it claims. Copy it again.")
-    recording = Recording("Biopac", event_source="biopac")
+    recording = Recording("Biopac")
     settle_rate(file.samples_per_second, options, recording.warnings)
     recording.channels = [
         in_memory(channel.name, channel.units, channel.samples_per_second, channel.data)
@@ -35,10 +34,10 @@ def read(path: Path, options: Input) -> Recording:
     # A file that is cut from a longer one keeps the markers from before its start.
     end_s = max(channel.n_samples / channel.fs_hz for channel in recording.channels)
     markers = [marker for marker in file.event_markers if 0 <= marker.time_index < end_s]
-    events = [
-        (m.time_index, m.text or m.type_code or "") for m in markers if m.type_code != _APPENDED
+    recording.events["biopac"] = [
+        Event(m.time_index, "boundary")
+        if m.type_code == _APPENDED
+        else Event(m.time_index, m.text or m.type_code or "", kind=m.type_code or "")
+        for m in markers
     ]
-    recording.events = without_free_text(events)
-    joins = [marker.time_index for marker in markers if marker.type_code == _APPENDED]
-    mark_joins(recording, [(time, time) for time in joins])
     return recording

@@ -1,6 +1,7 @@
-"""BrainVision, EEGLAB and FIF, through MNE, read a part at a time."""
+"""BrainVision, EEGLAB and FIF through MNE, read a part at a time; and any `Raw` of MNE's."""
 
 import re
+import zlib
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -10,73 +11,100 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import kind_of_name
+from beatstack.records.channels import state_types
 from beatstack.records.files import decoded
 from beatstack.records.options import Input
 from beatstack.records.readers import format_of
 from beatstack.records.readers.companions import named_by_brainvision, parts
-from beatstack.records.readers.events import mark_joins, without_free_text
-from beatstack.records.readers.guards import check_matlab, check_size, through_library
-from beatstack.records.readers.recording import Channel, Recording, settle_rate
+from beatstack.records.readers.guards import (
+    check_deflated,
+    check_matlab,
+    check_size,
+    through_library,
+)
+from beatstack.records.readers.recording import Channel, Event, Recording, settle_rate
+from beatstack.records.readers.units import standard
 from beatstack.records.readers.wfdb.header import stays_inside
 
-_KINDS = {"ecg": "ecg", "emg": "emg", "resp": "respiration", "stim": "marker", "eog": "other"}
-_JOIN = re.compile(r"(BAD |EDGE )?boundary|New Segment/?")
-_SKIP = "BAD_ACQ_SKIP"  # a pause, which MNE fills with zeros
+_FORMATS = {"Raw": "FIF", "RawArray": "FIF", "RawBrainVision": "BrainVision", "RawEEGLAB": "EEGLAB"}
 _PART_VALUES = 1 << 24
 
 
 def read(path: Path, options: Input) -> Recording:
     name = format_of(path).name
-    recording = Recording(name, event_source=name.lower())
     if name == "FIF":
+        if path.suffix.lower() == ".gz":
+            check_deflated(path, [(0, path.stat().st_size)], 16 + zlib.MAX_WBITS)
         raw = mne.io.read_raw_fif(path, allow_maxshield="yes")
+        recording = from_raw(raw, options)
     else:
-        raw = _eeglab(path) if name == "EEGLAB" else _brainvision(path, recording.warnings)
+        raw, recording = (_eeglab if name == "EEGLAB" else _brainvision)(path, options)
     own = {file.resolve() for file in (path, *parts(path))}
     if {Path(file).resolve() for file in raw.filenames} - own:  # provenance would lack it
         raise RecordError("its samples lie in a file of another name. Save it again.")
-    check_size(len(raw.ch_names), 0)
-    fs_hz = settle_rate(raw.info["sfreq"], options, recording.warnings)
-    _samples(name, raw, raw.n_times - 1, raw.n_times)  # a truncated file fails here
-    block = lru_cache(1)(partial(_samples, name, raw))  # channels are read one after another
-    spelled = _brainvision_units(path) if name == "BrainVision" else {}
-    for at, stated in enumerate(raw.get_channel_types()):
-        about = raw.info["chs"][at]
-        label, units, factor = about["ch_name"], "", 1.0
-        kind = _KINDS.get(stated) or kind_of_name(label)
-        if not kind and name == "FIF" and stated == "eeg":  # the others call everything EEG
-            kind = "eeg"
-        if about["unit"] == FIFF.FIFF_UNIT_V and stated != "stim":
-            units = "" if about["unit_mul"] else "V"  # programs differ on whether that is applied
-        else:
-            kind = "other" if kind in ("", "eeg") and stated != "eeg" else kind
-            if at in spelled:  # MNE drops a unit that it does not know, and scales some others
-                units, factor = spelled[at], 1 / about["range"]
-        if label in raw.info["bads"]:
-            kind = "marked bad"
-        samples = partial(_read, name, raw, block, at, factor)
-        recording.channels.append(Channel(label, units, fs_hz, raw.n_times, samples, kind=kind))
-    _add_events(recording, raw)
     return recording
 
 
-def _add_events(recording: Recording, raw: Any) -> None:
-    events, joins = [], []
-    for note in raw.annotations:
-        time, label = float(note["onset"] - raw.first_time), str(note["description"])
-        if label == _SKIP:
-            joins.append((time, time + note["duration"]))
-        elif _JOIN.fullmatch(label):
-            joins.append((time, time))
-        else:
-            events.append((time, label))
-    subject = raw.info["subject_info"] or {}
-    recording.events = without_free_text(events, " ".join(map(str, subject.values())))
-    mark_joins(recording, joins)
+def from_raw(
+    raw: Any, options: Input, types: list[str] | None = None, units: list[str] | None = None
+) -> Recording:
+    """`raw` is left as it is. `types` and `units` are its file's, where MNE alters them."""
+    name = _FORMATS.get(type(raw).__name__, "MNE")
+    recording = Recording(name)
+    check_size(len(raw.ch_names), 0)
+    fs_hz = settle_rate(raw.info["sfreq"], options, recording.warnings)
+    if not all(projector["active"] for projector in raw.info["projs"]):
+        raw = raw.copy().apply_proj(verbose="error")  # as MNE does when it cuts epochs
+        recording.notes.append("Its projectors are applied.")
+    _samples(name, raw, raw.n_times - 1, raw.n_times)  # a truncated file fails here
+    block = lru_cache(1)(partial(_samples, name, raw))  # channels are read one after another
+    for at, about in enumerate(raw.info["chs"]):
+        unit, factor = _unit(raw, about, units[at] if units else None)
+        samples = partial(_read, name, raw, block, at, factor)
+        channel = Channel(about["ch_name"], unit, fs_hz, raw.n_times, samples)
+        channel.bad = channel.name in raw.info["bads"]
+        recording.channels.append(channel)
+    state_types(recording.channels, types or raw.get_channel_types(), "" if types else "eeg")
+    if name != "FIF":  # MNE's other readers call everything EEG
+        for channel in recording.channels:
+            channel.presumed = ""
+    recording.events[name.lower()] = [_event(note, raw, name) for note in raw.annotations]
+    subject = dict(raw.info["subject_info"] or {})
+    if born := subject.get("birthday"):
+        subject["digits"] = f"{born:%y%m%d %d%m%y %m%d%y}"
+    recording.identity = " ".join(map(str, subject.values()))
+    return recording
 
 
-def _eeglab(path: Path) -> Any:
+def _unit(raw: Any, about: dict[str, Any], stated: str | None) -> tuple[str, float]:
+    """A channel's unit, and the factor that brings MNE's values into it."""
+    if stated is None:  # MNE keeps a file's units only here, and only for some formats
+        stated = getattr(raw, "_orig_units", {}).get(about["ch_name"])
+    if stated and standard(stated)[0] != "mV":
+        return stated, 1 / about["range"]  # MNE scales some of these, such as µS
+    if stated:
+        return stated, 1000 / standard(stated)[1]  # from volts
+    # EEGLAB's values are µV whatever their type, and MNE scales them all to volts.
+    volts = about["unit"] == FIFF.FIFF_UNIT_V or np.isclose(about["cal"], 1e-6, 1e-6, 0)
+    # Programs differ on whether a multiplier has been applied.
+    is_signal = about["kind"] != FIFF.FIFFV_STIM_CH and not about["unit_mul"]
+    return "V" if volts and is_signal else "", 1.0
+
+
+def _event(note: dict[str, Any], raw: Any, name: str) -> Event:
+    kind, code = "", str(note["description"])
+    if name == "BrainVision" and code.partition("/")[2]:  # `New Segment/` stays whole
+        kind, _, code = code.partition("/")
+    elif name == "EEGLAB":  # where types are numbers, MNE writes 7 as 7.0, and -99 is a boundary
+        code = re.sub(r"^(-?\d+)\.0$", r"\1", code)
+        code = "boundary" if code == "-99" else code
+    duration_s = float(np.nan_to_num(note["duration"]))
+    return Event(float(note["onset"] - raw.first_time), code, duration_s, kind)
+
+
+def _eeglab(path: Path, options: Input) -> tuple[Any, Recording]:
+    from pymatreader import read_mat
+
     from beatstack.records.readers.laboratory.matlab73 import check_hdf5
 
     check_matlab(path)
@@ -89,13 +117,26 @@ def _eeglab(path: Path) -> Any:
         if "trials" in str(error):
             raise RecordError("it is cut into epochs. Save the continuous data.") from None
         raise
-    # Where the types of events are numbers, MNE writes 7 as 7.0, and -99 is a boundary.
-    names = {label: re.sub(r"^(-?\d+)\.0$", r"\1", label) for label in raw.annotations.description}
-    raw.annotations.rename({old: "boundary" if new == "-99" else new for old, new in names.items()})
-    return raw
+    # MNE drops the subject, and makes EEG of a type that it does not know or that is not given.
+    fields = read_mat(path, ["EEG", "subject", "chanlocs"], ignore_fields=["data", "#refs#"])
+    fields = fields.get("EEG", fields)
+    places = fields.get("chanlocs")
+    types = places.get("type") if isinstance(places, dict) else None
+    types = types if isinstance(types, list) else [types] * len(raw.ch_names)
+    types = [stated if isinstance(stated, str) else "" for stated in types]
+    recording = from_raw(raw, options, types, ["µV"] * len(types))
+    if isinstance(fields.get("subject"), str | int | float):
+        recording.identity = str(fields["subject"])
+    return raw, recording
 
 
-def _brainvision(path: Path, warnings: list[str]) -> Any:
+def _brainvision(path: Path, options: Input) -> tuple[Any, Recording]:
+    header = decoded(path.read_bytes())
+    if all(re.search(rf"(?im)^Data\w+ *= *{form}", header) for form in ("ASCII", "VECTORIZED")):
+        raise RecordError(
+            "its samples are text with a channel in each row, which MNE does not read. Export "
+            "them as binary or multiplexed."
+        )
     names = named_by_brainvision(path)
     for name in names:
         if not stays_inside(name):
@@ -106,7 +147,6 @@ def _brainvision(path: Path, warnings: list[str]) -> Any:
                 "name that the header gives."
             )
     # MNE reads past these three fields, and then gives other numbers than the file means.
-    header = decoded(path.read_bytes())
     if re.search(r"(?im)^(UseBigEndianOrder *= *YES|DataType *= *FREQ)", header):
         raise RecordError("it holds a spectrum or big-endian numbers. Export its plain samples.")
     raw = mne.io.read_raw_brainvision(path)
@@ -116,22 +156,19 @@ def _brainvision(path: Path, warnings: list[str]) -> Any:
             f"it is truncated or corrupt: the header claims {int(claimed[1]):,} samples a channel, "
             f"and the data holds {raw.n_times:,}. Copy it again."
         )
+    # MNE guesses types from names, units and positions. The header states none, but has the units.
+    section = header.partition("[Channel Infos]")[2].partition("\n[")[0]
+    spelled = dict(re.findall(r"(?im)^Ch(\d+)=(?:[^,\n]*,){3}([^,\n]+)", section))
+    units = [spelled.get(str(at + 1), "").strip() or "µV" for at in range(len(raw.ch_names))]
+    recording = from_raw(raw, options, [""] * len(units), units)
     # Most headers state no length, but the markers do not fit a file that has been cut.
-    for name in (name for name in names if name.endswith(".vmrk")):
+    for name in (name for name in names if name.endswith((".vmrk", ".amrk"))):
         marked_s = mne.read_annotations(path.parent / name, raw.info["sfreq"]).onset
         if marked_s.max(initial=0) > raw.duration:
-            warnings.append("Its markers go on after its samples end. It may be truncated.")
-    # `Stimulus/S  1` is known by its second part, and `New Segment/` by its first.
-    labels = set(raw.annotations.description)
-    raw.annotations.rename({label: label.partition("/")[2] or label for label in labels})
-    return raw
-
-
-def _brainvision_units(path: Path) -> dict[int, str]:
-    """By channel, from lines such as `Ch1=name,reference,resolution,unit`."""
-    section = decoded(path.read_bytes()).partition("[Channel Infos]")[2].partition("\n[")[0]
-    lines = re.findall(r"(?im)^Ch(\d+)=(?:[^,\n]*,){3}([^,\n]+)", section)
-    return {int(number) - 1: unit.strip() for number, unit in lines}
+            recording.warnings.append(
+                "Its markers go on after its samples end. It may be truncated."
+            )
+    return raw, recording
 
 
 def _samples(name: str, raw: Any, start: int, stop: int, picks: Any = "all") -> np.ndarray:

@@ -17,6 +17,9 @@ from beatstack.records.readers.text.reader import from_text
 
 _CELL_BYTES = 32  # calamine holds the whole rectangle around a sheet's cells
 _ROWS_A_PIECE = 20_000
+# Those that hold only a format take no room, unless what follows counts its place from them.
+_EMPTY_CELL = re.compile(rb"<c [^<>]*(?:/>|></c>)(?=<c r=|</row>)")
+_EMPTY_ROW = re.compile(rb"<row [^<>]*(?:/>|></row>)(?=<row r=|</sheetData>|\Z)")
 _LONG = 200  # rows: a shorter sheet beside a longer one holds notes
 
 
@@ -76,6 +79,7 @@ def _check(path: Path) -> None:
             for piece in _pieces(book.open(part)):
                 if b"<!ENTITY" in piece:
                     raise RecordError("it defines XML entities, as Excel never does.")
+                piece = _EMPTY_ROW.sub(b"", _EMPTY_CELL.sub(b"", piece))
                 columns = set(re.findall(rb"""\sr\s*=\s*["']([A-Za-z]+)""", piece))
                 rows = set(re.findall(rb"""\sr\s*=\s*["'][A-Za-z]*(\d+)""", piece))
                 n_columns = max([n_columns, *map(_column_number, columns)])
@@ -85,11 +89,14 @@ def _check(path: Path) -> None:
 
 
 def _pieces(file: IO[bytes]) -> Iterator[bytes]:
-    """They overlap, so that no tag is seen only in halves."""
-    before = b""
-    while piece := file.read(1 << 20):
-        yield before + piece
-        before = piece[-64:]
+    """They end where a row begins, or else overlap, so that no tag is seen only in halves."""
+    rest = b""
+    while more := file.read(1 << 20):
+        piece = rest + more
+        cut = piece.rfind(b"<row r=", 1)
+        yield piece[:cut] if cut > 0 else piece
+        rest = piece[cut:] if cut > 0 else piece[-64:]
+    yield rest
 
 
 def _column_number(letters: bytes) -> int:

@@ -4,7 +4,6 @@ pyxdf would also even out the stamps, but spreads a loss of up to 500 samples ov
 """
 
 from collections import Counter
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 from xml.etree import ElementTree
@@ -13,15 +12,22 @@ import numpy as np
 import pyxdf
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import kind_of_name
+from beatstack.records.channels import kind_of_name, state_types
 from beatstack.records.options import Input
-from beatstack.records.readers.events import without_free_text
 from beatstack.records.readers.guards import check_size
-from beatstack.records.readers.recording import Channel, Recording, in_memory, settle_rate, spread
+from beatstack.records.readers.recording import (
+    Channel,
+    Event,
+    Recording,
+    in_memory,
+    settle_rate,
+    spread,
+)
 from beatstack.records.readers.timing import even_steps, fit
 
 _FILE_HEADER, _STREAM_HEADER, _SAMPLES, _FOOTER = 1, 2, 3, 6
 _STRAY_S = 0.05  # a computer's stamps stray by less, and the fit evens that out
+_MOST_CODES = 256  # a channel with more values holds measurements, such as a mouse's position
 _DAMAGED = "it is truncated or corrupt. Copy it again."
 
 
@@ -32,7 +38,7 @@ def read(path: Path, options: Input) -> Recording:
         raise RecordError(_DAMAGED)  # pyxdf passes over what it cannot read
     streams = [stream for stream in streams if len(stream["time_stamps"])]
     signals = [stream for stream in streams if _is_signal(stream)]
-    recording = Recording("XDF", event_source="xdf")
+    recording = Recording("XDF")
     axes = [_time_axis(stream, recording.warnings) for stream in signals]
     origin = min((starts_s[0] for *_, starts_s in axes), default=0)
     for stream, (fs_hz, rows, starts_s) in zip(signals, axes, strict=True):
@@ -43,14 +49,36 @@ def read(path: Path, options: Input) -> Recording:
         for channel in _channels(stream, fs_hz):
             spread(channel, rows, places)
             recording.channels.append(channel)
-    events = [
-        (float(time - origin), cells[0] if isinstance(cells[0], str) else f"{cells[0]:.10g}")
-        for stream in streams
-        if not _is_signal(stream) and len(stream["time_series"][0]) == 1
-        for time, cells in zip(stream["time_stamps"], stream["time_series"], strict=True)
-    ]
-    recording.events = without_free_text(events)
+    markers = [stream for stream in streams if not _is_signal(stream)]
+    names = [_first(stream["info"], "name") or "stream" for stream in markers]
+    recording.events["xdf"] = []
+    for stream, name in zip(markers, names, strict=True):
+        kind = name if names.count(name) == 1 else f"{name} {stream['info']['stream_id']}"
+        recording.events["xdf"] += _events(stream, kind, origin)
     return recording
+
+
+def _events(stream: dict[str, Any], kind: str, origin: float) -> list[Event]:
+    """Of several channels, those that hold codes each give events of a type of their own."""
+    times = (stream["time_stamps"] - origin).tolist()
+    columns = [
+        [cell if isinstance(cell, str) else f"{cell:.10g}" for cell in column]
+        for column in zip(*stream["time_series"], strict=True)
+    ]
+    if len(columns) == 1:
+        return [Event(time, code, kind=kind) for time, code in zip(times, columns[0], strict=True)]
+    coded: dict[str, list[str]] = {}
+    for name, column in zip(_described(stream, "label"), columns, strict=True):
+        n_codes = len(set(column))
+        counts_up = n_codes == len(column) > 2 or "time" in name.lower()
+        if n_codes <= _MOST_CODES and not counts_up:
+            coded[f"{kind} {name or len(coded) + 1}"] = column
+    return [
+        Event(time, code, kind=own if len(coded) > 1 else kind)
+        for own, column in coded.items()
+        for time, code in zip(times, column, strict=True)
+        if code not in ("", "0", "nan")
+    ]
 
 
 def _is_signal(stream: dict[str, Any]) -> bool:
@@ -79,16 +107,24 @@ def _time_axis(stream: dict[str, Any], warnings: list[str]) -> tuple[float, np.n
     return fs_hz, rows, times[0] + offsets + step * rows
 
 
-def _channels(stream: dict[str, Any], fs_hz: float) -> Iterator[Channel]:
-    info = stream["info"]
-    stream_type = _first(info, "type") or "signal"
-    described = _first(_first(info, "desc"), "channels")
-    about = described["channel"] if described else []
+def _channels(stream: dict[str, Any], fs_hz: float) -> list[Channel]:
+    stream_type = _first(stream["info"], "type") or "signal"
+    names, units = _described(stream, "label"), _described(stream, "unit")
+    channels = []
     for at, values in enumerate(stream["time_series"].T):
-        own = about[at] if at < len(about) else None
-        name = _first(own, "label") or f"{stream_type} {at + 1}"
-        kind = kind_of_name(name) or kind_of_name(_first(own, "type") or stream_type)
-        yield in_memory(name, _first(own, "unit") or "", fs_hz, values, kind)
+        channels.append(in_memory(names[at] or f"{stream_type} {at + 1}", units[at], fs_hz, values))
+        channels[at].presumed = kind_of_name(stream_type)
+    # Many programs give every channel the type of its stream.
+    state_types(channels, _described(stream, "type"), default=stream_type)
+    return channels
+
+
+def _described(stream: dict[str, Any], tag: str) -> list[str]:
+    """What a stream's header says of each of its channels."""
+    described = _first(_first(stream["info"], "desc"), "channels")
+    about = described["channel"] if described else []
+    width = len(stream["time_series"][0])
+    return [_first(own, tag) or "" for own in [*about, *[None] * width][:width]]
 
 
 def _first(node: Any, tag: str) -> Any:

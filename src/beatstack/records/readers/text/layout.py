@@ -7,8 +7,8 @@ from itertools import zip_longest
 
 from beatstack.errors import RecordError
 from beatstack.records.channels import kind_of_name
+from beatstack.records.events import PERSONAL
 from beatstack.records.options import MAX_CHANNELS
-from beatstack.records.readers.events import PERSONAL
 from beatstack.records.readers.text.clock import CLOCK
 from beatstack.records.readers.text.dialect import COMMENT, Dialect
 from beatstack.records.readers.text.preamble import (

@@ -12,10 +12,10 @@ from pathlib import Path
 import numpy as np
 
 from beatstack.errors import RecordError
+from beatstack.records.events import PERSONAL
 from beatstack.records.options import Input
 from beatstack.records.readers.columns import Column, from_columns
 from beatstack.records.readers.companions import sidecars
-from beatstack.records.readers.events import PERSONAL, without_free_text
 from beatstack.records.readers.recording import Recording
 from beatstack.records.readers.text.decoding import PIECE, pieces, read_start
 from beatstack.records.readers.text.dialect import find_dialect
@@ -31,7 +31,7 @@ _SHOWN = {"\t": "tab", ",": "comma", ";": "semicolon", "|": "|", " ": "space", "
 def read(path: Path, options: Input) -> Recording:
     start, codec = read_start(path, PIECE, options.encoding)
     with closing(pieces(path, codec)) as text:
-        return from_text(start, text, options, codec, sidecars(path))
+        return from_text(start, text, options, codec, sidecars(path, "physio.json"))
 
 
 def from_text(
@@ -45,7 +45,7 @@ def from_text(
     stated, dialect = layout.stated, layout.dialect
     if about:
         read_sidecars(about, stated)
-    recording = Recording(f"{stated.device} text".strip(), event_source="comments")
+    recording = Recording(f"{stated.device} text".strip())
     recording.notes.append(
         f"Read as {codec or 'cp1252'}, with delimiter {_SHOWN.get(dialect.delimiter, 'none')} and "
         f"decimal {_SHOWN[dialect.decimal]}, from line {layout.start + 1}."
@@ -62,7 +62,7 @@ def from_text(
         remarks += [(n_rows + row, remark) for row, remark in table.remarks]
         n_rows += table.n_rows
     timed = from_columns(recording, columns, stated.rates_hz, options, blocks, remarks)
-    recording.events = without_free_text(recording.events, " ".join(filter(PERSONAL.search, above)))
+    recording.identity = " ".join(filter(PERSONAL.search, above))
     blank = sum(table.n_blank for table in tables)
     if not timed and 0 < blank < n_rows - 1:  # else double-spaced
         recording.warnings.append(

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from beatstack.records.options import Input
-from beatstack.records.readers.recording import Recording
+from beatstack.records.readers.recording import Event, Recording
 
 # The mnemonic of each code, with a space where WFDB defines none.
 _LABELS = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
@@ -23,8 +23,8 @@ def add_annotations(recording: Recording, record: Path, frame_hz: float, options
         return
     file = record.with_name(f"{record.name}.{options.annotations}")
     if file.is_file():
-        recording.events = read_annotations(file, frame_hz, recording.warnings)
-        recording.event_source = "wfdb"
+        found = read_annotations(file, frame_hz, recording.warnings)
+        recording.events["wfdb"] = [Event(time_s, code, typed=False) for time_s, code in found]
     elif options.annotations != Input().annotations:
         recording.warnings.append(f"{file.name}, named by input.annotations, is missing.")
 
