@@ -89,6 +89,19 @@ def test_bits_that_switch_a_sample_apart_make_one_code(tmp_path, evoked):
     assert onsets(evoked(lab.text(tmp_path, line))) == {"3": ONSETS.tolist()}
 
 
+def test_a_line_that_rests_on_minus_one_keeps_its_codes(tmp_path, evoked):
+    assert onsets(evoked(lab.text(tmp_path, trigger(rest=-1)))) == WRITTEN
+
+
+def test_events_that_a_file_states_twice_count_once(tmp_path, evoked):
+    assert onsets(evoked(lab.fif(tmp_path, line=trigger()))) == WRITTEN
+
+
+def test_inspect_counts_a_markers_events_whatever_the_waveform(tmp_path):
+    told = describe(lab.fif_with_trigger(tmp_path), Input())
+    assert "Events: 30 from marker: 1 (15), 2 (15)\nMarked as bad: 1.8 s in 6 stretches" in told
+
+
 def test_the_resting_level_can_be_set(tmp_path, evoked):
     found = onsets(evoked(lab.text(tmp_path, trigger(2, rest=1)), marker_rest=0))
     assert found == {"1": [0, *(ONSETS + 5)], "2": ONSETS.tolist()}
@@ -128,6 +141,7 @@ def test_a_stimulus_may_be_called_bad_and_the_marks_may_be_named(tmp_path, evoke
     assert onsets(evoked(path))["bad"] == [100, 200, 300]
     assert evoked(path, bad_labels="blink")["bad_stretch"].values.tolist() == [[5, 6]]
     assert "bad_stretch" not in evoked(path, bad_labels="none")
+    assert "input.bad_labels" in evoked(path, bad_labels="blnk").attrs["warnings"][0]
 
 
 @pytest.mark.parametrize("cell", ["1-2.5; 30-45", '"1-2.5, 30-45"', '"1-2,5|30 to 45 s"'])

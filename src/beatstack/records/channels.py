@@ -147,10 +147,9 @@ def choose(
     leads = leads or _recognise(free, channels, waveform, warnings)
     if words := [c.name for c in leads + references if c.codes]:
         raise RecordError(f"{words[0]} holds words, not numbers. It can only be input.marker.")
-    choice = Choice(leads, markers=markers)
     if not options.marker and waveform == "evoked":
-        markers = [c for c in free if kind_of(c) == "marker" and c not in leads]
-        choice.markers = [c for c in markers if _words(c.name) in _COMPOSITE] or markers
+        markers = recognised_markers([c for c in free if c not in leads])
+    choice = Choice(leads, markers=markers)
 
     if none:
         choice.no_reference = "input.reference is none"
@@ -166,6 +165,11 @@ def choose(
         choice.no_reference = "input.reference names no channel"
     _admit(references, choice, bool(options.reference), warnings)
     return choice
+
+
+def recognised_markers(channels: list[Channel]) -> list[Channel]:
+    markers = [channel for channel in channels if kind_of(channel) == "marker"]
+    return [c for c in markers if _words(c.name) in _COMPOSITE] or markers
 
 
 def named(channels: list[Named], names: list[str], setting: str) -> list[Named]:

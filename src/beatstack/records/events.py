@@ -50,22 +50,26 @@ def timeline(
         late := [s for s, _ in options.bad_stretches_s if s > read[1]]
     ):
         recording.warnings.append(f"The bad stretch at {late[0]:g} s lies after the record's end.")
+    n_given = len(found.bad)
     phases: dict[str, list[Span]] = defaultdict(list)
-    taken: set[str] = set()
+    taken: set[tuple[str, float]] = set()  # many files state an event in two places
     for origin, stated in _by_origin(recording, markers, options).items():
         events = []
         for event in stated:
             if _is_bad(event, options.bad_labels):
                 found.bad.append((event.time_s, event.time_s + event.duration_s))
-            else:
+            elif (event.label or event.code, round(event.time_s, 2)) not in taken:
                 events.append(event)
-        events = _labelled(_published(events, recording.identity), origin, taken)
-        taken |= {event.label for event in events}
+        events = _published(events, recording.identity)
+        events = _labelled(events, origin, {label for label, _ in taken})
+        taken |= {(event.label, round(event.time_s, 2)) for event in events}
         for label, spans in _lasting(events, _PHASE_S[waveform]).items():
             phases[label] += _within(spans, read)
         events = sorted(event for event in events if read[0] <= event.time_s < read[1])
         if events and "wfdb" not in found.events:  # a database's labels stand alone
             found.events[origin] = events
+    if options.bad_labels not in ([], ["none"]) and len(found.bad) == n_given:
+        recording.warnings.append("It has no event that input.bad_labels names.")
     found.bad = _within(found.bad, read)
     found.phases = {label: spans for label, spans in phases.items() if spans}
     if len(found.phases) > _MOST_PHASES:

@@ -4,7 +4,7 @@ from collections import Counter
 from pathlib import Path
 
 from beatstack.errors import RecordError, UsageError
-from beatstack.records.channels import Choice, choose, kinds_of
+from beatstack.records.channels import Choice, choose, kinds_of, recognised_markers
 from beatstack.records.discover import find_recordings, main_file
 from beatstack.records.events import Timeline, timeline
 from beatstack.records.options import Input, Waveform
@@ -31,7 +31,14 @@ def describe(path: Path, options: Input, waveform: Waveform = "ecg") -> str:
             recording.start_s,
             recording.start_s + _length_s(recording),
         )
-        found = timeline(recording, choice.markers, options, waveform, span_s)
+        markers = choice.markers
+        if (
+            not markers
+            and not options.marker
+            and (markers := recognised_markers(recording.channels))
+        ):
+            recording.notes.append("A marker is used only with waveform=evoked or input.marker.")
+        found = timeline(recording, markers, options, waveform, span_s)
     kinds = kinds_of(recording.channels, waveform)
     rows = [("channel", "rate", "units", "samples", "length", "use")]
     for channel in recording.channels:
@@ -44,8 +51,6 @@ def describe(path: Path, options: Input, waveform: Waveform = "ecg") -> str:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     table = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
     outcome += _about_events(found)
-    if not choice.markers and not options.marker and "marker" in kinds.values():
-        outcome.append("Note: input.marker takes events and phases from a marker channel.")
     outcome += [f"Note: {note}" for note in dict.fromkeys(recording.notes)]
     outcome += [f"Warning: {text}" for text in dict.fromkeys(recording.warnings)]
     return "\n".join([f"{path.name}: {recording.format}", "", *table, "", *outcome])

@@ -21,11 +21,13 @@ def split_list(text: str) -> list[str]:
     return [part.strip() for part in re.split("[;,|]", text) if part.strip()]
 
 
-def split_spans(text: str) -> list[str]:
-    """A comma parts two ranges only if a space follows it, and a whole range comes before."""
-    return [
-        part.strip() for part in re.split(r"[;|\n]", _NEXT_SPAN.sub(r"\1;", text)) if part.strip()
-    ]
+def _stretches(given: str | list[Any] | tuple[Any, ...]) -> list[Any]:
+    """From `10-12; 60-75`, `[10-12, 60-75]`, `[[10, 12], [60, 75]]` or just `[10, 12]`."""
+    if isinstance(given, str):
+        given = list(filter(str.strip, re.split(r"[;|\n]", _NEXT_SPAN.sub(r"\1;", given))))
+    elif given and re.fullmatch(r"-?[\d.]+", str(given[0])):
+        return [given]
+    return [read_span(x.strip(), "a stretch") if isinstance(x, str) else x for x in given]
 
 
 def read_span(text: str, column: str) -> tuple[float, float]:
@@ -78,10 +80,8 @@ class Input(BaseModel):
             return split_list(value)
         if name == "bad_labels" and isinstance(value, str):
             return split_list(value)
-        if name == "bad_stretches_s" and isinstance(value, str):
-            return [read_span(part, "a stretch") for part in split_spans(value)]
-        if name == "bad_stretches_s" and isinstance(value, list | tuple) and value:
-            return value if isinstance(value[0], list | tuple) else [value]
+        if name == "bad_stretches_s" and isinstance(value, str | list | tuple):
+            return _stretches(value)
         if is_list and not isinstance(value, list | tuple):
             return [value]
         if not isinstance(value, str):

@@ -32,10 +32,10 @@ def marker_events(channel: Channel, options: Input, recording: Recording) -> lis
             f"{channel.name} holds no codes but a waveform: each pulse that passes the middle of "
             "its range is taken as an event, labelled 1."
         )
-        high = values > (values[known].min() + values[known].max()) / 2
-        rests_high = _rest(high * 1.0, known, channel.fs_hz) > 0
+        middle = (values[known].min() + values[known].max()) / 2
+        rests_high = _rest((values > middle) * 1.0, known, channel.fs_hz) > 0
         if options.marker_rest is not None:
-            rests_high = options.marker_rest > (values[known].min() + values[known].max()) / 2
+            rests_high = options.marker_rest > middle
         on = _with_hysteresis(np.where(known, -values if rests_high else values, np.nan))
         return [event(start, stop, "1") for start, stop, _ in _pulses(on)]
 
@@ -46,18 +46,19 @@ def marker_events(channel: Channel, options: Input, recording: Recording) -> lis
     if rest:
         recording.notes.append(f"{channel.name} rests at {rest:.10g}; input.marker_rest sets that.")
     values = np.where(known, values, rest)
-    levels = np.append(np.unique(values), rest)
-    if (levels % 1 == 0).all() and levels.min() >= 0 and levels.max() < 2**32:
+    levels = np.setdiff1d(_runs(values)[2], rest)
+    whole = np.append(levels, rest)
+    in_bits = (whole % 1 == 0).all() and whole.min() >= 0 and whole.max() < 2**32
+    lines = [values - rest]
+    if in_bits:
         bits = values.astype(np.int64) ^ int(rest)
         lines = [_settled(bits & mask) for mask in _devices(_runs(_settled(bits))[2])]
-    else:
-        lines = [values - rest]
     events = []
     for start, stop, code in sorted(pulse for line in lines for pulse in _pulses(line)):
-        shown = values[min(start + 1, stop - 1)]  # once its bits have settled
-        # A level that a label could be mistaken for names itself.
-        label = shown if rest and shown and code in levels[levels != rest] else code
-        events.append(event(start, stop, f"{shown or label:.10g}", f"{label:.10g}"))
+        shown = values[min(start + 1, stop - 1)] or abs(code)  # once its bits have settled
+        # Counted from the rest, a code must not pass for another level of the line.
+        label = code if in_bits and not (rest and code in levels) else shown
+        events.append(event(start, stop, f"{shown:.10g}", f"{label:.10g}"))
     return events
 
 
@@ -83,7 +84,7 @@ def _is_waveform(values: np.ndarray) -> bool:
 
 def _whole(values: np.ndarray) -> np.ndarray:
     """Whole codes again, where a format's gain has blurred them or a library took them for µV."""
-    levels = np.unique(values)
+    levels = np.unique(_runs(values)[2])
     for scale in (1, 1e6) if np.abs(levels).max() < 0.1 else (1,):
         rounded = np.round(scale * levels)
         if np.abs(scale * levels - rounded).max() < 0.05 and np.diff(rounded).all():

@@ -37,7 +37,7 @@ def _events(path: Path, start_s: float, warnings: list[str]) -> list[Event]:
             code = row.get("value", "").removesuffix(".0") or kind or "event"
             events.append(Event(time_s, code, duration_s, kind, kind, typed=False))
     if len(events) < len(rows):
-        warnings.append(f"{len(rows) - len(events)} rows of {path.name} have no onset.")
+        warnings.append(f"{path.name} has rows with no onset: {len(rows) - len(events)}.")
     return events
 
 
@@ -60,12 +60,15 @@ def _describe_channels(recording: Recording, path: Path) -> None:
 def _rows(path: Path, needed: str) -> dict[int, dict[str, str]]:
     """By line, the cells that hold a value."""
     try:
-        lines = read_start(path, _MAX_BYTES)[0].split("\n")
+        text, codec = read_start(path, _MAX_BYTES)
+        if not codec and not text.replace("µ", "").isascii():
+            raise RecordError("it is not in UTF-8, as BIDS asks. Save it so.")
+        lines = text.split("\n")
         table = [[cell.strip() for cell in next(csv.reader([x], "excel-tab"), [])] for x in lines]
     except (RecordError, csv.Error) as error:
         raise RecordError(f"{path.name} cannot be read: {error}") from None
     filled = [(line, cells) for line, cells in enumerate(table, 1) if any(cells)]
-    header = [heading.lower() for heading in filled[0][1]] if filled else []
+    header = [heading.lower().replace(" ", "_") for heading in filled[0][1]] if filled else []
     if needed not in header:
         raise RecordError(f"{path.name} must begin with tab-separated headings, such as {needed}.")
     rows = {}
