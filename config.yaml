@@ -57,7 +57,8 @@ denoise:
 
 beats:
   detector: auto # qrs (ECG), sleepecg, breaths, or events: the record's annotations or markers
-  labels: [] # for `events`: the labels to take
+  labels: [] # for `events`: the labels or conditions to take
+  conditions: {} # for `events`: labels that count as one, such as {target: [2, 3], standard: [1]}
   window_ms: auto # one whole repetition about its fiducial point; ECG: [-300, 450]
   shape_window_ms: auto # the part that tells shapes apart; ECG: [-100, 100]
   by_shape: auto # keep only one shape; ECG: true
@@ -84,6 +85,7 @@ align:
 average:
   kind: weighted # by inverse noise variance; or mean, or median
   baseline: true # zero is the PR segment, or the time before the stimulus; false leaves the level
+  baseline_ms: null # another stretch to take as zero, such as [-100, 0]
   by: [phase, label] # further averages; also class, and a length of time such as 60s; or none
 
 measures:

@@ -54,7 +54,9 @@ def average(
     start, stop = samples(aligned.attrs["window_ms"], fs_hz)
     core = samples(aligned.attrs["core_ms"], fs_hz)
     usable = kept_in_lead(aligned, len(leads))
-    signal, zero = levelled(leads, aligned, filtered) if settings.baseline else (leads.values, None)
+    signal, zero = leads.values, None
+    if settings.baseline:
+        signal, zero = levelled(leads, aligned, filtered, settings.baseline_ms)
     results = {
         method: average_beats(
             signal, places, start, stop, kind=settings.kind, core=core, usable=usable, zero=zero
@@ -118,7 +120,8 @@ def _averages_of(
     weights = [np.zeros(part.usable.shape, dtype=np.float32) for part in parts]
     for row, part in enumerate(parts):
         own_zero = zero
-        if zero and part.other_shape and aligned.attrs["waveform"] == "ecg" and len(part.places):
+        from_pr = zero and aligned.attrs["waveform"] == "ecg" and not settings.baseline_ms
+        if from_pr and part.other_shape and len(part.places):
             own_zero = pr_segment(signal, species_of(aligned.attrs).human_hz(fs_hz), part.places)
         pieces = -(-len(part.places) * sums[0].size // AT_ONCE)
         for piece in (slice(first, None, pieces) for first in range(pieces)):

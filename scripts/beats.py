@@ -1,18 +1,29 @@
 """Find the repetitions, and keep those of one shape, with a reason for each one left out."""
 
-from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
 
 from beatstack.chain import beat_doubts as doubts
-from beatstack.chain.leads import leads_of, origin_s, positions, samples, seconds
+from beatstack.chain.leads import (
+    bad_stretches,
+    leads_of,
+    origin_s,
+    positions,
+    samples,
+    seconds,
+    whole_leads,
+    within,
+)
 from beatstack.chain.settings import Beats
 from beatstack.chain.stages import Stage
+from beatstack.chain.trials import trials_of
 from beatstack.errors import RecordError
 from beatstack.methods.beats import breaths, matching, qrs
 from beatstack.methods.beats.selection import REASONS, Selection, select_beats
+from beatstack.methods.interpolation import MARGIN
 from beatstack.methods.species import species_of
 from beatstack.methods.stretches import bridge, first_whole_lead, runs, touches
 from beatstack.records.store import assembled, coded, labelled
@@ -24,6 +35,7 @@ STAGE = Stage(
     figures={
         "n_beats": ("1", "beats detected", "Beats"),
         "n_kept": ("1", "beats kept for the ensemble"),
+        "n_marked_bad": ("1", "beats left out for touching a stretch that is marked as bad"),
         "rate_per_min": ("1/min", "beats a minute, from the mean interval", "A minute"),
         "sensitivity": ("%", "labelled beats that were detected", "Sensitivity, %"),
         "precision": ("%", "detections that are labelled beats", "Precision, %"),
@@ -50,7 +62,18 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
     needed = int(np.ptp(samples(settings.window_ms, fs_hz)))
     if leads.shape[1] < needed:
         raise RecordError(f"it holds {leads.shape[1]} samples, and one beat takes {needed}")
-    found = _detect(settings, leads, filtered)
+    bad, labels = bad_stretches(filtered), None
+    warnings: list[str] = []
+    if settings.detector == "events":
+        names = trials_of(settings, filtered, warnings)
+        places = positions(filtered["event_time"].values[names != ""], leads, fs_hz)
+        places, first = np.unique(places, return_index=True)
+        found, labels = _at(places), names[names != ""][first]
+    else:
+        found = _with_marked(settings, _detect(settings, leads, filtered), bad, filtered)
+    if found.faster_per_min:
+        species = species_of(filtered.attrs)
+        raise RecordError(doubts.off_rate(species.frequency(found.faster_per_min), species))
     clipped = positions(filtered["clipped"].values, leads, fs_hz)
     if len(found.positions) < 2:
         raise RecordError(
@@ -65,6 +88,8 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
         span_s=seconds(settings.window_ms),
         core_s=seconds(settings.shape_window_ms),
         unusable=found.unusable,
+        # Where a bad stretch is a gap, it also costs the beats whose margin it lies in.
+        marked_bad=bad + np.multiply((-MARGIN, MARGIN), filtered.attrs["waveform"] != "evoked"),
         clipped=clipped,
         clipped_lead=filtered["clipped_lead"].values if "clipped_lead" in filtered else None,
         by_shape=settings.by_shape,
@@ -75,10 +100,11 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
     origin, kept = origin_s(leads), chosen.reason == 0
     times = origin + chosen.fiducials / fs_hz
     analysed = "filtered" if denoised is None else "denoised"
-    rate = 60 * fs_hz / _mean_interval(chosen.fiducials, leads.values, found.unusable)
+    rate = 60 * fs_hz / _mean_interval(chosen.fiducials, leads.values, [*found.unusable, *bad])
     figures = {"n_beats": len(times), "n_kept": int(kept.sum()), "rate_per_min": rate}
+    figures["n_marked_bad"] = int(np.sum(chosen.reason == REASONS.index("marked_bad")))
     score = _score(settings, times, filtered)
-    warnings = [
+    warnings += [
         *_about_detection(settings, found, rate, leads, filtered),
         *_about_selection(settings, chosen, times, leads),
     ]
@@ -108,6 +134,8 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
             "start and stop of unusable stretches",
         ),
     }
+    if labels is not None:
+        variables["label"] = labelled("beat", labels, "1", "the event's label or condition")
     texts = {"species": filtered.attrs.get("species", "human"), "analysed_signal": analysed}
     attrs = {
         "window_ms": settings.window_ms,
@@ -119,9 +147,9 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
     return assembled(variables, coords, attrs)
 
 
-def _mean_interval(places: np.ndarray, leads: np.ndarray, unusable: np.ndarray) -> float:
-    """In samples. A gap, or a stretch in which no beat can be made out, is no interval."""
-    blind = np.concatenate([runs(np.isnan(leads).all(axis=0)), unusable])
+def _mean_interval(places: np.ndarray, leads: np.ndarray, unread: list[np.ndarray]) -> float:
+    """In samples. A gap, or a stretch that is bad or shows no beat, is no interval."""
+    blind = [*runs(np.isnan(leads).all(axis=0)), *unread]
     intervals, seen = np.diff(places), ~touches(blind, places[:-1], places[1:])
     return float(np.mean(intervals[seen] if seen.any() else intervals))
 
@@ -130,11 +158,14 @@ def _score(settings: Beats, times_s: np.ndarray, filtered: xr.Dataset) -> dict[s
     """Against the record's own beat labels, if it has any."""
     if settings.detector == "events" or filtered.attrs.get("event_source") != "wfdb":
         return {}
-    symbols = list(filtered["event_label"].values)
+    bad_s = filtered["bad_stretch"].values if "bad_stretch" in filtered else ()
+    good = ~within(filtered["event_time"].values, bad_s)
+    symbols = list(filtered["event_label"].values[good])
     if filtered.attrs["waveform"] != "ecg" or not matching.is_beat(symbols).any():
         return {}
     scale = species_of(filtered.attrs).scale
-    score = matching.score(times_s / scale, filtered["event_time"].values / scale, symbols)
+    found_s, labelled_s = times_s[~within(times_s, bad_s)], filtered["event_time"].values[good]
+    score = matching.score(found_s / scale, labelled_s / scale, symbols)
     return {"sensitivity": 100 * score.sensitivity, "precision": 100 * score.precision}
 
 
@@ -185,38 +216,31 @@ def _detect(settings: Beats, leads: xr.DataArray, filtered: xr.Dataset) -> qrs.D
             "input.sampling_rate, waveform and species"
         )
     if settings.detector == "qrs":
-        detection = qrs.detect(leads.values, human_hz)
-        if detection.faster_per_min:
-            rate = species.frequency(detection.faster_per_min)
-            raise RecordError(doubts.off_rate(rate, species))
-        return detection
+        return qrs.detect(leads.values, human_hz)
     if settings.detector == "breaths":
         found = breaths.detect_breaths(leads.values, fs_hz)
-    elif settings.detector == "events":
-        found = np.unique(positions(_event_times(settings, filtered), leads, fs_hz))
     else:
         from sleepecg import detect_heartbeats
 
         lead = bridge(leads.values[first_whole_lead(leads.values)], human_hz)
         found = detect_heartbeats(lead.astype(float), human_hz)
-    return qrs.Detection(found, np.empty((0, 2), dtype=np.int64))
+    return _at(found)
 
 
-def _event_times(settings: Beats, filtered: xr.Dataset) -> np.ndarray:
-    if "event_time" not in filtered:
-        raise RecordError(
-            "the record has no events. Name its marker column in input.marker, or its annotation "
-            "file's extension in input.annotations"
-        )
-    times, labels = filtered["event_time"].values, filtered["event_label"].values
-    if not settings.labels and filtered.attrs["event_source"] == "wfdb":
-        return times[matching.is_beat(list(labels))]
-    counts = Counter(labels)
-    chosen = np.isin(labels, settings.labels or list(counts))
-    # A record may well lack one kind of WFDB beat. Any other absent label is likely misspelt.
-    absent = [label for label in settings.labels if label not in counts]
-    open_choice = not settings.labels and len(counts) > 1
-    if not chosen.any() or open_choice or not all(matching.is_beat(absent)):
-        listed = ", ".join(f"{label} ({n} times)" for label, n in counts.most_common(8))
-        raise RecordError(f"the record's events are {listed}. Choose among them in beats.labels")
-    return times[chosen]
+def _with_marked(
+    settings: Beats, found: qrs.Detection, bad: np.ndarray, filtered: xr.Dataset
+) -> qrs.Detection:
+    """The beats in bad stretches are sought apart, only to be counted, so they mislead nothing."""
+    if not bad.size:
+        return found
+    marked = _detect(settings, whole_leads(filtered), filtered).positions
+    places = np.union1d(found.positions, marked[within(marked, bad)])
+    unusable = np.zeros(filtered.sizes["time"], dtype=bool)
+    for stretches, value in ((found.unusable, True), (bad, False)):
+        for start, stop in stretches:
+            unusable[start:stop] = value
+    return replace(found, positions=places, unusable=runs(unusable))
+
+
+def _at(places: np.ndarray) -> qrs.Detection:
+    return qrs.Detection(places, np.empty((0, 2), dtype=np.int64))

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from beatstack.chain.leads import leads_of, origin_s
+from beatstack.chain.leads import origin_s, whole_leads
 from beatstack.chain.settings import Filter
 from beatstack.chain.settings.presets import preset
 from beatstack.chain.stages import Stage
@@ -21,12 +21,12 @@ STAGE = Stage(
     figures={"lowpass_hz": ("Hz", "upper band edge applied")},
 )
 
-CARRIED = ("event_source", "no_reference", "phases")
+CARRIED = ("event_source", "no_reference", "phases", "stated_ecg")
 FOR_WANDER = 2  # times the default: a high-pass up to here is meant for wander alone
 
 
 def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
-    fs_hz, leads = signals.attrs["fs_hz"], leads_of(signals)
+    fs_hz, leads = signals.attrs["fs_hz"], whole_leads(signals)
     edges, note = settings.model_dump(), ""
     species = species_of(signals.attrs)
     human_hz = species.human_hz(fs_hz)
@@ -67,7 +67,8 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
         slow, step = slow_wave(recorded, fs_hz, highpass_hz)
         about = "what the high-pass took"
         variables["slow_wave"] = labelled("channel knot", slow, units, about, step=step)
-    events = {name: signals.variables[name] for name in map(str, signals) if "event" in name}
+    about_time = [name for name in map(str, signals) if name.startswith(("event", "bad_stretch"))]
+    events = {name: signals.variables[name] for name in about_time}
     attrs = {name: signals.attrs[name] for name in CARRIED if name in signals.attrs}
     attrs |= {
         "band_hz": [edges["highpass_hz"], edges["lowpass_hz"]],

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 from scipy.ndimage import median_filter
 
-from beatstack.chain.leads import channel_coords, leads_of, origin_s, positions
+from beatstack.chain.leads import bad_stretches, channel_coords, leads_of, origin_s, positions
 from beatstack.chain.measure_table import Labels, Result, coords_of, variables_of
 from beatstack.chain.settings import Measures
 from beatstack.chain.stages import Stage
@@ -18,6 +18,7 @@ from beatstack.methods.measures import breaths, ecg, evoked, series
 from beatstack.methods.measures.figure import Measured, Missing
 from beatstack.methods.measures.resampling import FEWEST, replicates
 from beatstack.methods.species import species_of
+from beatstack.methods.stretches import touches
 from beatstack.records.channels import may_be_ecg
 from beatstack.records.store import assembled, labelled
 
@@ -47,6 +48,8 @@ class Record:
     averaged: xr.Dataset
     leads: xr.DataArray
     times_s: np.ndarray  # of every beat
+    bad: np.ndarray  # the stretches that are marked so, in samples
+    stated_ecg: list[str]  # leads that are an ECG whatever their names say
 
     @property
     def fs_hz(self) -> float:
@@ -81,11 +84,14 @@ class Record:
     def _intervals_ms(self) -> np.ndarray:
         """Before each beat, and after the last."""
         apart = 1000 * np.diff(self.times_s)
-        usual = median_filter(apart, NEIGHBOURS, mode="mirror")
-        return np.pad(np.where(apart < MISSED * usual, apart, np.nan), 1, constant_values=np.nan)
+        places = positions(self.times_s, self.leads, self.fs_hz)
+        sound = ~touches(self.bad, places[:-1], places[1:])
+        usual = median_filter(apart[sound], NEIGHBOURS, mode="mirror")
+        sound[sound] = apart[sound] < MISSED * usual
+        return np.pad(np.where(sound, apart, np.nan), 1, constant_values=np.nan)
 
     def intervals_ms(self, part: int) -> tuple[np.ndarray, np.ndarray]:
-        """Before and after each of a part's beats; NaN at an end, or across a missed beat."""
+        """Before and after each beat of a part; NaN at an end, or across a gap in the beats."""
         beats = self.members(part)[0]
         return self._intervals_ms[beats], self._intervals_ms[beats + 1]
 
@@ -101,7 +107,8 @@ def measures(
     filtered: xr.Dataset,
     denoised: xr.Dataset | None = None,
 ) -> xr.Dataset:
-    record = Record(averaged, leads_of(filtered, denoised), aligned["time"].values)
+    about = bad_stretches(filtered), filtered.attrs.get("stated_ecg", [])
+    record = Record(averaged, leads_of(filtered, denoised), aligned["time"].values, *about)
     parts, waveform = list(averaged["part"].values), averaged.attrs["waveform"]
     method = settings.series_method or averaged.attrs["primary_method"]
     method = FOR_FIDUCIAL if method == "fiducial" else method
@@ -171,7 +178,7 @@ def _of_whole_record(results: list[Result], name: str) -> float:
 
 def _ecg_leads(record: Record) -> np.ndarray:
     names, units = (record.leads[name].values for name in ("channel", "channel_units"))
-    return np.array(list(map(may_be_ecg, names, units)))
+    return np.array(list(map(may_be_ecg, names, units))) | np.isin(names, record.stated_ecg)
 
 
 def _ecg(record: Record) -> Measure:

@@ -1,16 +1,18 @@
 """Score each beat of one lead against a template, before and after each way of cleaning."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import xarray as xr
 
 from beatstack.chain.leads import (
+    bad_stretches,
     kept_in_lead,
     leads_of,
     positions,
     primary_positions,
     samples,
+    within,
 )
 from beatstack.chain.settings import Scores
 from beatstack.chain.stages import Stage
@@ -18,7 +20,7 @@ from beatstack.errors import RecordError
 from beatstack.methods import sindex
 from beatstack.methods.beat_noise import beat_noise
 from beatstack.methods.interpolation import cut
-from beatstack.methods.stretches import first_whole_lead
+from beatstack.methods.stretches import first_whole_lead, touches
 from beatstack.records.store import assembled, labelled
 
 STAGE = Stage(
@@ -73,7 +75,9 @@ def scores(
             raise RecordError("scores.template_range_s holds under two kept beats; widen it")
         return members if len(members) >= 2 else sindex.quietest(beats, usable)
 
+    marked = touches(bad_stretches(filtered), places + outer[0], places + outer[1]) & ~kept
     before = cut(leads.values[lead], places, start, stop)[:, 0]
+    before[marked] = np.nan
     members = template(before)
     score = sindex.scorer(before, members)
     results = {"filtered": score(before)}
@@ -81,6 +85,7 @@ def scores(
     if denoised is not None:
         # A template of noisy beats would hold this score down, however clean the signal.
         after = cut(denoised.variables["signal"].values[lead], places, start, stop)[:, 0]
+        after[marked] = np.nan
         results["denoised"] = sindex.scorer(after, template(after))(after)
         noise["denoised"] = beat_noise(after, places, start, usable)
     if adaptive is not None:
@@ -157,9 +162,8 @@ def _estimates(
         yield f"lms_{basis}", beats
 
 
-def _within(times: np.ndarray, span: tuple[float, float] | None) -> np.ndarray:
-    start, stop = span or (-np.inf, np.inf)
-    return (times >= start) & (times < stop)
+def _within(times: np.ndarray, span: Sequence[float] | None) -> np.ndarray:
+    return within(times, span or (-np.inf, np.inf))
 
 
 def _mean(values: np.ndarray) -> float:

@@ -57,9 +57,10 @@ def why_none(clipped_share: float) -> str:
 
 
 def about_count(chosen: Selection) -> Iterator[str]:
-    """Beats at the record's ends are always lost, so they count only where few are left."""
+    """Beats at the ends or in bad stretches are sure to be lost, and count only if few are left."""
     kept = np.count_nonzero(chosen.reason == 0)
-    if kept < max(_FEW * np.count_nonzero(chosen.reason != REASONS.index("edge")), _FEWEST):
+    lost = np.isin(chosen.reason, [REASONS.index("edge"), REASONS.index("marked_bad")])
+    if kept < max(_FEW * np.count_nonzero(~lost), _FEWEST):
         why = _commonest(chosen.reason) or "edge"
         mend = _MENDS.get(why, "choose a better stretch with input.time_range_s")
         yield f"only {kept} of {len(chosen.reason)} beats are kept ({why}): {mend}"

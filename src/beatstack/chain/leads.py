@@ -2,16 +2,43 @@
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from beatstack.errors import RecordError
+from beatstack.methods.stretches import touches
 from beatstack.records.store import labelled
 
 SHARED_PARTS = ("phase=", "label=")  # those that mean the same in every record
 
 
 def leads_of(filtered: xr.Dataset, denoised: xr.Dataset | None = None) -> xr.DataArray:
-    """The leads to analyse: the denoised ones where given, and never a reference."""
-    dataset = filtered if denoised is None else denoised
+    """The leads to analyse: the denoised ones where given, and never a reference.
+
+    A bad stretch is a gap in them. But trials lie where their events are and need no search, so
+    they keep it, and one that ends just short of it is not lost for want of a margin.
+    """
+    leads = whole_leads(filtered if denoised is None else denoised)
+    if "bad_stretch" in filtered and filtered.attrs["waveform"] != "evoked":
+        leads = leads.copy(deep=False, data=leads.values.copy())
+        for start, stop in bad_stretches(filtered):
+            leads.values[:, start:stop] = np.nan
+    return leads
+
+
+def bad_stretches(filtered: xr.Dataset) -> np.ndarray:
+    """(n, 2) half-open ranges of samples, each of one at least."""
+    if "bad_stretch" not in filtered:
+        return np.empty((0, 2), dtype=np.int64)
+    spans = positions(filtered["bad_stretch"].values, filtered["signal"], filtered.attrs["fs_hz"])
+    return np.maximum(spans, spans[:, :1] + (0, 1))
+
+
+def within(times_s: np.ndarray, spans_s: ArrayLike) -> np.ndarray:
+    """Whether each time lies in [start, stop), or in any of several such pairs, as a phase has."""
+    return touches(spans_s, times_s, np.nextafter(times_s, np.inf))
+
+
+def whole_leads(dataset: xr.Dataset) -> xr.DataArray:
     count = int((dataset.variables["role"].values == "lead").sum())  # the leads come first
     signal = dataset["signal"]
     return signal if count == signal.shape[0] else signal.isel(channel=slice(count))

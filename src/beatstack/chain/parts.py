@@ -1,6 +1,6 @@
 """Which beats go into each of a record's several averages, as `average.by` asks."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -68,9 +68,11 @@ def parts_of(
     places = aligned_positions(aligned, leads)[aligned.attrs["primary_method"]]
     usable, timed = kept_in_lead(aligned, len(leads)), np.flatnonzero(np.isfinite(places))
 
-    def between(by: str, name: str, span_s: tuple[float, float]) -> Part:
-        members = timed[slice(*np.searchsorted(times[timed], span_s))]
-        return Part(by, name, members, places[members], usable[members], span_s)
+    def between(by: str, name: str, edges_s: Sequence[float]) -> Part:
+        """A phase may have several stretches, and so several pairs of edges."""
+        pairs = np.searchsorted(times[timed], edges_s).reshape(-1, 2)
+        members = np.concatenate([timed[first:last] for first, last in pairs])
+        return Part(by, name, members, places[members], usable[members], (edges_s[0], edges_s[-1]))
 
     def alike(by: str, name: str, chosen: np.ndarray) -> Part:
         """The kept beats among those `chosen`, unless most were left out for shape or rhythm."""
@@ -105,7 +107,7 @@ def parts_of(
             for name, span_s in (settings.phases or filtered.attrs.get("phases", {})).items():
                 yield between(by, name, span_s)
         elif by == "label":
-            labels = _labels(times, filtered)
+            labels = beats["label"].values if "label" in beats else _labels(times, filtered)
             names = sorted(set(labels) - {""})
             apart = len(names) > 1 and aligned.attrs["waveform"] == "evoked"
             for name in names:

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import Choice, choose, name_apart
+from beatstack.records.channels import Choice, choose, may_be_ecg, name_apart
 from beatstack.records.discover import main_file
 from beatstack.records.events import Timeline, mark_joins, timeline
 from beatstack.records.options import MAX_DAYS, MAX_RATE_HZ, MAX_VALUES, Input, Waveform
@@ -70,6 +70,8 @@ def to_signals(recording: Recording, options: Input, waveform: Waveform = "ecg")
         warnings=list(dict.fromkeys(recording.warnings)),
         no_reference=choice.no_reference,
     )
+    if stated := [c.name for c in choice.leads if c.kind == "ecg" and not may_be_ecg(c.name, "mV")]:
+        dataset.attrs["stated_ecg"] = stated  # such as Neuromag's EEG 063
     dataset.attrs.update(recording.attrs)
     return dataset
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from beatstack.chain.leads import aligned_positions, positions, samples
+from beatstack.chain.leads import aligned_positions, positions, samples, within
 from beatstack.methods.arrays import scattered
 from beatstack.methods.interpolation import cut
 from beatstack.report import naming
@@ -21,6 +21,7 @@ from beatstack.report.parts import (
 from beatstack.report.view import View
 
 _BLUE_TO_RED = [[0, "#2166ac"], [0.5, "#f7f7f7"], [1, "#b2182b"]]
+_BAD = "#b2182b"
 _MOST_LEADS = 16
 _STRIP_BEATS = 12
 _STRIP_S = 10.0
@@ -144,4 +145,9 @@ def delays(view: View) -> list[Chart]:
 
 def _strip(view: View, start_s: float, length_s: float) -> list[Trace]:
     part = view.stretch(start_s, length_s)
-    return [line("", view.time[part], view.signal.values[part], INK, 1, showlegend=False)]
+    times, values = view.time[part], view.signal.values[part]
+    traces = [line("", times, values, INK, 1, showlegend=False)]
+    source = view.load("filter" if "filter" in view.made else "signals")
+    if "bad_stretch" in source and (bad := within(times, source["bad_stretch"].values)).any():
+        traces.append(line("bad stretch", times, np.where(bad, values, np.nan), _BAD, 2))
+    return traces

@@ -33,7 +33,7 @@ def adaptive(view: View) -> list[Chart]:
     few = scattered(len(times), 1500)
     views, errors = {}, []
     for index, basis in enumerate(map(str, data["basis"].values)):
-        estimates = data[f"weights_{basis}"].values[counts - 1, view.lead]
+        estimates = view.factor * data[f"weights_{basis}"].values[counts - 1, view.lead]
         if basis != "impulse":
             estimates = estimates @ data[f"functions_{basis}"].values
         views[f"{basis} basis"] = [
@@ -42,7 +42,7 @@ def adaptive(view: View) -> list[Chart]:
                 counts, estimates, _VIRIDIS[-len(counts) :], strict=True
             )
         ]
-        error = data["error"].values[index, few, view.lead]
+        error = view.factor * data["error"].values[index, few, view.lead]
         errors.append(points(basis, times[few], error, colour("", index), 3))
     caption = (
         "The estimate starts from zero, and takes about 1 / adaptive.mu beats to near its full "
@@ -134,7 +134,8 @@ def scores(view: View) -> list[Chart | Table]:
     }
     phases = [
         shaded(max(start, view.time[0]), min(stop, view.time[-1]), name, 0.04 + 0.08 * (index % 2))
-        for index, (name, (start, stop)) in enumerate(data.attrs["phases"].items())
+        for index, (name, edges) in enumerate(data.attrs["phases"].items())
+        for start, stop in np.reshape(edges, (-1, 2)).tolist()
     ]
     caption = (
         f"Each beat of lead {data.attrs['lead']} is compared with a template of quiet beats, and "

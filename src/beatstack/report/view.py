@@ -9,7 +9,8 @@ from functools import cached_property
 import numpy as np
 import xarray as xr
 
-from beatstack.chain.leads import leads_of
+from beatstack.chain.leads import whole_leads
+from beatstack.report import naming
 
 _SIGNALS = ("signals", "filter", "denoise")
 _USED_ONCE = ("adaptive",)  # and as large as a signal
@@ -27,13 +28,14 @@ class View:
         # A dropped one is made again, and `denoise` takes the most: so it comes while none is held.
         first = "denoise" if "denoise" in made else self._source
         dataset = load(first)
-        leads, self.waveform = leads_of(dataset), dataset.attrs["waveform"]
+        leads, self.waveform = whole_leads(dataset), dataset.attrs["waveform"]
         self.names = [str(name) for name in leads["channel"].values]
         if "scores" in made:
             self.lead = self.names.index(self.load("scores").attrs["lead"])
         else:  # the one with the fewest gaps
             self.lead = int(np.argmax([np.isfinite(lead).sum() for lead in leads.values]))
-        self.units = str(leads["channel_units"].values[self.lead])
+        units = str(leads["channel_units"].values[self.lead])
+        self.factor, self.units = naming.scaled(units, self.waveform)
         self.time = leads.coords.variables["time"].values
         self._keep(first, dataset)
 
@@ -46,13 +48,13 @@ class View:
         return self._kept[stage]
 
     def trace(self, stage: str) -> np.ndarray:
-        """The shown lead, as `filter` or `denoise` left it."""
+        """The shown lead, as `filter` or `denoise` left it, in the units that are shown."""
         self.load(stage)
         return self._traces[stage]
 
     def _keep(self, stage: str, dataset: xr.Dataset) -> None:
         if stage in _SIGNALS:
-            self._traces[stage] = dataset["signal"].values[self.lead].copy()
+            self._traces[stage] = self.factor * dataset["signal"].values[self.lead]
             dataset = dataset.drop_dims("time")
         self._kept[stage] = dataset
 

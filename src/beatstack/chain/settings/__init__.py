@@ -91,6 +91,7 @@ Count = Annotated[int, Field(ge=1)]
 Range = Annotated[tuple[float, float], BeforeValidator(as_list), AfterValidator(_rising)]
 Window = Annotated[Range, AfterValidator(_long_enough)]
 Ranges = Annotated[dict[str, Range], BeforeValidator(lambda value: value or {})]
+Labels = Annotated[Several[str], BeforeValidator(lambda one: str(one) if type(one) is int else one)]
 WindowName = Annotated[str, Field(pattern="^[A-Za-z][A-Za-z0-9_]*$")]
 MethodName = Annotated[str, _one_of(METHODS)]
 
@@ -123,6 +124,7 @@ class Denoise(Section):
 class Beats(Section):
     detector: Literal["qrs", "sleepecg", "events", "breaths"]
     labels: Annotated[list[str], BeforeValidator(as_list)] = []
+    conditions: Annotated[dict[str, Labels], BeforeValidator(lambda value: value or {})] = {}
     window_ms: Window
     shape_window_ms: Window
     by_shape: bool
@@ -141,6 +143,7 @@ class Align(Section):
 class Average(Section):
     kind: Literal["mean", "weighted", "median"] = "weighted"
     baseline: bool = True
+    baseline_ms: Maybe[Window] = None
     by: Annotated[
         list[str], BeforeValidator(lambda value: as_list(_off(value))), AfterValidator(_splits)
     ] = ["phase", "label"]
@@ -231,8 +234,14 @@ class Settings(Section):
         if self.align.primary not in self.align.methods:
             raise ValueError(f"align.primary ({self.align.primary}) must be in align.methods")
         beats, leads = self.beats, self.late_potentials.leads
-        if beats.labels and beats.detector != "events":
-            raise ValueError("beats.labels has no effect without beats.detector=events")
+        if (beats.labels or beats.conditions) and beats.detector != "events":
+            key = "labels" if beats.labels else "conditions"
+            raise ValueError(f"beats.{key} has no effect without beats.detector=events")
+        grouped = [label for labels in beats.conditions.values() for label in labels]
+        if len(set(grouped)) < len(grouped):
+            raise ValueError("beats.conditions must put each label in one condition only")
+        if self.average.baseline_ms and not self.average.baseline:
+            raise ValueError("average.baseline_ms has no effect without average.baseline=true")
         if beats.shape_class and not beats.by_shape:
             raise ValueError("beats.shape_class has no effect without beats.by_shape=true")
         if leads and len(set(leads)) < 3:
@@ -251,6 +260,7 @@ class Settings(Section):
         for key, inner in (
             ("beats.shape_window_ms", self.beats.shape_window_ms),
             ("align.window_ms", self.align.window_ms),
+            ("average.baseline_ms", self.average.baseline_ms or beats.window_ms),
             *((f"measures.windows_ms.{name}", window) for name, window in windows.items()),
         ):
             if inner[0] < start or inner[1] > stop:

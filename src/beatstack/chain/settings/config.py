@@ -17,7 +17,7 @@ from beatstack.records.files import located
 
 _NULL = ("", "~", "null", "Null", "NULL")
 _PATH_KEYS = ("inputs", "sample_sheet", "download.cache", "studies.waveform", "studies.noise")
-_MAPS = ("scores.phases.", "measures.windows_ms.")  # their keys are the user's own
+_MAPS = ("scores.phases.", "measures.windows_ms.", "beats.conditions.")  # keyed by the user
 # These decide where and how a run is done, and never what it gives.
 _RUN_KEYS = {"output", "batches"}
 

@@ -19,7 +19,11 @@ from beatstack.methods.filters import decimate
 from beatstack.methods.interpolation import MARGIN, cut
 from beatstack.methods.stretches import as_leads, dead_leads, runs, touches
 
-REASONS = ("kept", "edge", "gap", "unusable", "clipped", "other_shape", "premature", "noisy")
+# Results store a reason by its place, so a new one comes last.
+REASONS = (
+    *("kept", "edge", "gap", "unusable", "clipped", "other_shape", "premature", "noisy"),
+    "marked_bad",
+)
 MIN_CORRELATION = 0.9
 
 _CORE_SAMPLES = 32  # at least, after decimation or interpolation
@@ -52,6 +56,7 @@ def select_beats(
     span_s: tuple[float, float],
     core_s: tuple[float, float],
     unusable: ArrayLike = (),
+    marked_bad: ArrayLike = (),
     clipped: ArrayLike = (),
     clipped_lead: ArrayLike | None = None,
     by_shape: bool = True,
@@ -62,9 +67,10 @@ def select_beats(
     """Select among the beats at `positions`, which are samples in rising order.
 
     `span_s` is the whole repetition and `core_s` its shape, as (start, stop) about a position.
-    `unusable` and `clipped` are (n, 2) half-open sample ranges, and `clipped_lead` has the lead of
-    each of the latter, by default all. With `by_shape`, the chosen class's fiducial points move to
-    the peak of its largest wave; without, shape and rhythm are not judged and nothing moves.
+    `unusable`, `marked_bad` and `clipped` are (n, 2) half-open sample ranges, and `clipped_lead`
+    has the lead of each of the last, by default all. With `by_shape`, the chosen class's fiducial
+    points move to the peak of its largest wave; without, shape and rhythm are not judged and
+    nothing moves.
     `any_size` is for a waveform whose size varies by nature, as a breath's does.
     """
     leads = as_leads(signal, fs_hz)
@@ -95,6 +101,7 @@ def select_beats(
     def reject_incomplete() -> None:
         starts, stops = fiducials + span[0] - MARGIN, fiducials + span[1] + MARGIN
         reject("edge", (starts < 0) | (stops > leads.shape[1]))
+        reject("marked_bad", touches(marked_bad, starts + MARGIN, stops - MARGIN))
         reject("gap", np.column_stack([touches(own, starts, stops) for own in gaps]) | dead)
         reject("unusable", touches(unusable, starts + MARGIN, stops - MARGIN))
 

@@ -16,8 +16,8 @@ from beatstack.records.readers.recording import (
     Event,
     Heading,
     Recording,
+    place_stretches,
     settle_rate,
-    spread,
 )
 from beatstack.records.readers.timing import UNKNOWN, rate_from_time
 from beatstack.records.readers.units import seconds, split_label
@@ -96,7 +96,7 @@ def from_columns(
         channel = Channel(column.name, column.units, fs_hz / every, column.values.size, column.read)
         channel.kind, channel.alias, channel.codes = column.kind, column.alias, column.codes
         if rows.size > 1:
-            spread(channel, rows, places)
+            place_stretches(channel, rows, places)
         recording.channels.append(channel)
     for row, remark in remarks:
         stretch = np.searchsorted(rows, row, "right") - 1

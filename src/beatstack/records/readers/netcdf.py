@@ -62,8 +62,9 @@ def _describe(file: netCDF4.Dataset, path: Path, options: Input) -> Recording:
         recording.bad = list(map(tuple, _floats(file["bad_stretch"][:]).tolist()))
     if "data_origin" in attrs:
         recording.attrs["data_origin"] = str(attrs["data_origin"])
-    if "phases" in attrs.get("json_attributes", "").split():
-        recording.attrs["phases"] = json.loads(attrs["phases"])
+    for name in ("phases", "stated_ecg"):
+        if name in attrs.get("json_attributes", "").split():
+            recording.attrs[name] = json.loads(attrs[name])
     return recording
 
 

@@ -78,7 +78,7 @@ def joined(pieces: list[tuple[int, int, Reader]]) -> Reader:
     return read
 
 
-def spread(channel: Channel, rows: np.ndarray, places: np.ndarray) -> None:
+def place_stretches(channel: Channel, rows: np.ndarray, places: np.ndarray) -> None:
     """Move each stretch of a channel, which begins at one of `rows`, to its place in time."""
     stored, lengths = channel.read, np.diff(rows, append=channel.n_samples)
 

@@ -20,8 +20,8 @@ from beatstack.records.readers.recording import (
     Event,
     Recording,
     in_memory,
+    place_stretches,
     settle_rate,
-    spread,
 )
 from beatstack.records.readers.timing import even_steps, fit
 
@@ -47,7 +47,7 @@ def read(path: Path, options: Input) -> Recording:
         if (np.diff(places) < np.diff(rows) / 2).any():
             raise RecordError("its time stamps run backwards. Export it again.")
         for channel in _channels(stream, fs_hz):
-            spread(channel, rows, places)
+            place_stretches(channel, rows, places)
             recording.channels.append(channel)
     markers = [stream for stream in streams if not _is_signal(stream)]
     names = [_first(stream["info"], "name") or "stream" for stream in markers]

@@ -1,0 +1,214 @@
+"""From a laboratory's file to its trials and their average, and what bad stretches cost."""
+
+import numpy as np
+import pytest
+from chain import Chain
+from records import laboratory as lab
+
+from beatstack.errors import RecordError, UsageError
+from beatstack.methods.beats.selection import REASONS
+from beatstack.records.events import Timeline
+from beatstack.records.signals import signals_dataset
+
+mne = pytest.importorskip("mne")
+PLAIN = {"waveform": "evoked", "average.kind": "mean", "align.methods": "fiducial"}
+UNFILTERED = PLAIN | {"filter.highpass_hz": "off", "filter.lowpass_hz": "off"}
+CLEAN = np.arange(30) % 5 > 0  # the others hold a blink, which is marked or else too noisy
+MARKED = REASONS.index("marked_bad")
+
+
+def by_hand(onsets, baseline=slice(0, 20)):
+    trials = np.array([lab.eeg()[:, onset - 20 : onset + 80] for onset in onsets])
+    return (trials - trials[..., baseline].mean(axis=2, keepdims=True)).mean(axis=0)
+
+
+def parts_uv(chain):
+    averaged = chain["average"]
+    return dict(zip(averaged["part"].values, 1000 * averaged["part_average"].values, strict=True))
+
+
+@pytest.mark.parametrize("write", lab.WITH_BAD + lab.WITHOUT_BAD)
+def test_every_format_gives_the_same_trials_and_averages(write, tmp_path):
+    settings = UNFILTERED | {"beats.labels": "1,2"}
+    if write in lab.WITHOUT_BAD:
+        settings["input.bad_stretches_s"] = [(at, at + length) for at, length in lab.BLINKS]
+    chain = Chain(write(tmp_path), settings)
+    assert chain["beats"]["reason"].values.tolist() == np.where(CLEAN, 0, MARKED).tolist()
+    assert chain.figures("beats")["n_marked_bad"] == 6
+    for part, chosen in {"all": True, "label=1": lab.CODES == 1, "label=2": lab.CODES == 2}.items():
+        expected = by_hand(lab.ONSETS[CLEAN & chosen])
+        np.testing.assert_allclose(parts_uv(chain)[part], expected, atol=1e-3)
+
+
+def test_a_marked_trial_has_no_score_latency_or_lms_update(tmp_path):
+    chain = Chain(lab.fif(tmp_path), PLAIN | {"beats.labels": "1,2"})
+    clean = np.flatnonzero(CLEAN)
+    assert np.flatnonzero(np.isfinite(chain["scores"]["s_index"]).any("signal")).tolist() == [
+        *clean
+    ]
+    assert np.isnan(chain["measures"]["response_latency_series"][::5]).all()
+    assert chain["adaptive"]["beat"].values.tolist() == [*clean]
+
+
+def test_a_label_that_a_record_lacks_is_a_warning_until_all_are_lacking(tmp_path):
+    chain = Chain(lab.text(tmp_path), PLAIN | {"beats.labels": "1,7"})
+    assert chain.figures("beats")["n_beats"] == 15
+    assert "no event has the label 7" in chain["beats"].attrs["warnings"][0]
+    with pytest.raises(RecordError, match=r"1 \(15 times\), 2 \(15 times\)"):
+        Chain(lab.text(tmp_path), PLAIN | {"beats.labels": "7"})["beats"]
+
+
+def test_a_code_of_two_types_needs_its_type_which_serves_any_record(tmp_path):
+    stimuli = [("Stimulus", "S  1", onset / 100, 0) for onset in lab.ONSETS]
+    responses = [("Response", "S  1", onset / 100 + 0.4, 0) for onset in lab.ONSETS]
+    for markers in (stimuli, stimuli + responses):
+        path = lab.brainvision(tmp_path, markers=markers)
+        chain = Chain(path, UNFILTERED | {"beats.labels": "Stimulus/S 1"})
+        expected = by_hand(lab.ONSETS[CLEAN])
+        np.testing.assert_allclose(parts_uv(chain)["label=Stimulus/S 1"], expected, atol=1e-3)
+    with pytest.raises(RecordError, match="Response/S  1 or Stimulus/S  1"):
+        Chain(path, PLAIN | {"beats.labels": "S  1"})["beats"]
+
+
+def test_the_value_on_the_line_selects_as_the_code_from_its_rest_does(tmp_path):
+    for label in ("65281", "1"):
+        beats = Chain(lab.bdf(tmp_path), PLAIN | {"beats.labels": label})["beats"]
+        np.testing.assert_allclose(100 * beats["time"], lab.ONSETS[::2])
+
+
+def test_several_codes_make_one_condition_and_the_baseline_can_be_set(tmp_path):
+    codes = 1 + np.arange(30) % 4
+    settings = {"beats.conditions.target": "2,3", "beats.conditions.standard": 1}
+    settings["average.baseline_ms"] = "-50,0"
+    chain = Chain(lab.text(tmp_path, lab.trigger(codes)), UNFILTERED | settings)
+    for name, own in (("target", (2, 3)), ("standard", (1,))):
+        expected = by_hand(lab.ONSETS[np.isin(codes, own) & CLEAN], slice(15, 20))
+        np.testing.assert_allclose(parts_uv(chain)[f"label={name}"], expected, atol=1e-3)
+    assert chain["measures"]["part"].values[-1] == "difference=target-standard"
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({"beats.conditions": {"a": [1], "b": [1, 2]}}, "one condition only"),
+        ({"average.baseline_ms": [-300, 0]}, "inside beats.window_ms"),
+    ],
+)
+def test_conditions_and_baselines_that_cannot_hold_are_refused(settings, cause):
+    with pytest.raises(UsageError, match=cause):
+        Chain("none.fif", PLAIN | settings)
+
+
+def heart(rates_per_min, each_s, fs_hz=250):
+    """Beats of one shape, in mV, and their times."""
+    times = np.concatenate(
+        [n * each_s + np.arange(0.5, each_s, 60 / rate) for n, rate in enumerate(rates_per_min)]
+    )
+    time = np.arange(len(rates_per_min) * each_s * fs_hz) / fs_hz
+    signal = np.random.default_rng(0).normal(0, 0.005, time.size)
+    for lag_s, width_s, height in ((-0.16, 0.025, 0.15), (0, 0.012, 1), (0.25, 0.05, 0.3)):
+        signal += height * np.exp(-(((time - times[:, None] - lag_s) / width_s) ** 2)).sum(axis=0)
+    return signal, time, times
+
+
+def test_what_a_bad_stretch_of_an_ecg_holds_reaches_no_figure():
+    """In it the heart seems twice as fast and half again as tall, under noise."""
+    signal, time, _ = heart([60, 120, 60], 20)
+    inside = (time > 20) & (time < 40)
+    signal[inside] = 1.5 * signal[inside] + np.random.default_rng(1).normal(0, 0.05, inside.sum())
+    marked = signals_dataset(signal[None], 250, ["II"], found=Timeline(bad=[(19.9, 40.1)]))
+    chain = Chain(marked, {"align.methods": "weighted_ml"})
+    beats, times = chain.figures("beats"), chain["beats"]["time"].values
+    assert beats["rate_per_min"] == pytest.approx(60, abs=0.1)
+    assert (beats["n_marked_bad"], chain["beats"].attrs["warnings"]) == (
+        39 + 1,
+        [],
+    )  # and one before it
+    assert chain.primary().max() == pytest.approx(1, abs=0.02)
+    rr_ms = chain["measures"]["value"].values[0, list(chain["measures"]["figure"]).index("rr_ms")]
+    assert rr_ms == pytest.approx(1000, abs=1)
+    inside = (times > 19.9) & (times < 40.1)
+    assert np.isnan(chain["scores"]["s_index"][:, inside]).all()
+    assert np.isnan(chain["measures"]["qt_series"][inside]).all()
+
+
+def test_an_ecg_has_a_part_for_each_condition_in_its_marker_column(tmp_path):
+    signal, time, _ = heart([60, 90, 60, 90], 12)
+    table = np.column_stack([time, signal, 1 + time // 12 % 2])
+    np.savetxt(tmp_path / "r.csv", table, "%.4f", ",", header="time,ECG (mV),Marker", comments="")
+    chain = Chain(tmp_path / "r.csv", {"input.marker": "Marker", "align.methods": "weighted_ml"})
+    measures = chain["measures"]
+    rr_ms = measures["value"].values[:, list(measures["figure"].values).index("rr_ms")]
+    assert measures["part"].values.tolist() == ["all", "phase=1", "phase=2"]
+    np.testing.assert_allclose(rr_ms[1:], [1000, 667], atol=25)
+    assert chain["average"]["n_in_part"].values[1:, 0].min() > 20
+    assert chain.figures("scores")["s_before_2"] > 0.5
+
+
+def test_a_channel_that_its_file_calls_an_ecg_gets_an_ecgs_figures(tmp_path):
+    info = mne.create_info(["EEG 063"], 250, "ecg")
+    raw = mne.io.RawArray(heart([60], 12)[0][None] / 1000, info, verbose="error")
+    raw.save(tmp_path / "r_raw.fif", verbose="error")
+    chain = Chain(tmp_path / "r_raw.fif", {"align.methods": "weighted_ml"})
+    assert 40 < chain.figures("measures")["qrs_ms"] < 120
+
+
+# Each file's label, its trials, and how many of those MNE keeps. In d_overlap the second stimulus
+# comes while the first one's code is held, so the line shows 79.
+REAL = {
+    "eeglab_rt/eeglab_data.set": ("square", 80, 80),
+    "faults/lab/a_base_raw.fif": ("1", 80, 80),
+    "faults/lab/d_overlap_raw.fif": ("1", 79, 79),
+    "faults/lab/f_bad_raw.fif": ("1", 80, 52),
+    "faults/lab/g_badint.vhdr": ("S  1", 80, 52),
+    "faults/lab/h_proj_raw.fif": ("1", 80, 80),
+    "faults/lab/l_names.vhdr": ("S  1", 80, 80),
+    "faults/lab/m_types.vhdr": ("Stimulus/1", 80, 80),
+    "faults/lab/n_biosemi.bdf": ("1", 80, 80),
+    "faults/lab/one0.vhdr": ("S  1", 23, 23),
+    "faults/lab/c2.set": ("1", 59, 59),
+    "faults/lab/c20.set": ("1", 6, 6),
+    "faults/lab/bv2.vhdr": ("1", 59, 59),
+    "faults/lab/bids/sub-01/eeg/sub-01_task-a_eeg.vhdr": ("square", 80, 80),
+    "faults/lab/k_activelow.csv": ("5", 80, 80),
+    "faults/lab/x2.xdf": ("stimuli/1", 80, 80),
+    "faults/lab/x3.xdf": ("1", 80, 80),
+}
+
+
+def epochs_of(path, label, names):
+    """By MNE alone. Where it cannot read a file's events, they are those of the control."""
+    if path.suffix in (".csv", ".xdf") or "bids" in path.parts:
+        path, label = next(p for p in path.parents if p.name == "lab") / "a_base_raw.fif", "1"
+    raw = mne.io.read_raw(path, preload=True)
+    if "Trigger" in raw.ch_names:
+        raw.apply_function(lambda volts: np.round(1e6 * volts), "Trigger")
+        raw.set_channel_types({"Trigger": "stim"})
+    if "stim" in raw:
+        events = mne.pick_events(mne.find_events(raw, mask=255, initial_event=True), int(label))
+    else:
+        events, _ = mne.events_from_annotations(raw, regexp=f"(.*/)?{label}$")
+    for band, order in (((0.1, None), 2), ((None, 30), 4)):
+        butterworth = {"order": order, "ftype": "butter", "output": "sos"}
+        raw.filter(*band, picks=names, method="iir", iir_params=butterworth)
+    step_s = 1 / raw.info["sfreq"]
+    start, stop = (round(edge / step_s) * step_s for edge in (-0.2, 0.8))
+    epochs = mne.Epochs(raw, events, None, start, stop - step_s, None, preload=True).pick(names)
+    if "misc" in epochs:  # an electrode with no position
+        epochs.set_channel_types(dict.fromkeys(names, "eeg"))
+    return epochs.apply_baseline((None, -step_s))
+
+
+@pytest.mark.parametrize("name", REAL)
+def test_the_plain_mean_is_mnes_within_half_a_microvolt(name, data):
+    label, n_trials, n_kept = REAL[name]
+    chain = Chain(data / name, PLAIN | {"beats.labels": label})
+    with mne.use_log_level("error"):
+        epochs = epochs_of(data / name, label, chain["signals"]["channel"].values.tolist())
+    beats = chain["beats"]
+    onsets = np.rint(beats["time"].values * beats.attrs["fs_hz"])
+    assert (len(onsets), len(epochs)) == (n_trials, n_kept)
+    np.testing.assert_array_equal(onsets[beats["kept"].values], epochs.events[:, 0])
+    for lead, kept in enumerate(beats["kept_in_lead"].values.T):  # a lead drops its noisy trials
+        theirs = epochs[np.isin(epochs.events[:, 0], onsets[kept])].average(picks=[lead])
+        np.testing.assert_allclose(1e3 * chain.primary()[lead], 1e6 * theirs.data[0], atol=0.5)
