@@ -14,7 +14,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
-from beatstack.chain.measure_table import STUDY_COLUMNS
+from beatstack.chain.row import MEASURE_COLUMNS
 from beatstack.pipeline.pieces import Frame, joined
 from beatstack.pipeline.plan import Plan
 from beatstack.pipeline.plan.sources import Source
@@ -61,7 +61,7 @@ def gather(plan: Plan) -> list[Path]:
         replacing(TABLE) as partial,
         partial.open("wb") as table,
     ):
-        table.write(csv_lines(STUDY_COLUMNS, [{name: name for name in STUDY_COLUMNS}]))
+        table.write(csv_lines(MEASURE_COLUMNS, [{name: name for name in MEASURE_COLUMNS}]))
         store.write(labels, waveforms)
         with netCDF4.Dataset(waveforms, "a") as file:
             _fill(file, table, labels, shares)
@@ -87,7 +87,7 @@ def _share(frame: Frame, pool: Pool, channels: dict[Lead, str], grid_s: np.ndarr
 
 
 def _renamed(lines: bytes, names: dict[str, str]) -> bytes:
-    text, at = io.StringIO(newline=""), STUDY_COLUMNS.index("channel")
+    text, at = io.StringIO(newline=""), MEASURE_COLUMNS.index("channel")
     for row in csv.reader(io.StringIO(lines.decode(), newline="")):
         row[at] = cell(names.get(row[at], row[at]))
         csv.writer(text).writerow(row)

@@ -115,6 +115,7 @@ def measures(
     whole: Labels
     beatwise: dict[str, xr.Variable] = {}
     figures = {}
+    windows: evoked.Windows = {}
     if waveform == "ecg":
         whole, by_lead = ecg.OF_ALL_LEADS, ecg.BY_LEAD
         results = _each_part(record, _ecg(record), _ecg_leads(record))
@@ -149,6 +150,7 @@ def measures(
     attrs = {
         "use": "Research output, not a diagnosis.",
         "primary_method": averaged.attrs["primary_method"],
+        "windows_ms": windows,
         "series_method": method if beatwise else None,
         "meanings": {name: meaning for name, (_, meaning) in {**whole, **by_lead}.items()},
         "figures": figures,

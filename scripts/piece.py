@@ -8,6 +8,7 @@ import xarray as xr
 
 from beatstack.chain import measure_table
 from beatstack.chain.leads import SHARED_PARTS
+from beatstack.chain.row import MEASURE_COLUMNS
 from beatstack.pipeline.cache.results import Row
 from beatstack.pipeline.pooling import animal
 from beatstack.records.files import csv_lines
@@ -37,7 +38,7 @@ def piece(row: Row, averaged: xr.Dataset, measures: xr.Dataset) -> tuple[dict[st
             waves.append(own["part_average"][at])
     about = {"record": row.source.name, "group": row.source.columns.get("group", "")}
     rows = (one | about | {"species": row.species} for one in measure_table.rows(measures))
-    lines = csv_lines(measure_table.STUDY_COLUMNS, rows)
+    lines = csv_lines(MEASURE_COLUMNS, rows)
     return labels, b"".join(wave.astype("<f4").tobytes() for wave in waves) + zlib.compress(lines)
 
 

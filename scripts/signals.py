@@ -7,7 +7,8 @@ import xarray as xr
 from beatstack.chain.stages import Stage
 from beatstack.errors import RecordError
 from beatstack.records.options import Input, Waveform
-from beatstack.records.signals import load_signals
+from beatstack.records.readers.recording import Recording
+from beatstack.records.signals import load_signals, to_signals
 
 STAGE = Stage(
     folder="signals",
@@ -28,8 +29,15 @@ STAGE = Stage(
 )
 
 
-def signals(settings: Input, recording: str, waveform: Waveform) -> xr.Dataset:
-    if recording.startswith("demo:"):
+def signals(
+    settings: Input, recording: str | Recording | xr.Dataset, waveform: Waveform
+) -> xr.Dataset:
+    """`analyse` may give what is in memory already."""
+    if isinstance(recording, xr.Dataset):
+        dataset = recording
+    elif isinstance(recording, Recording):
+        dataset = to_signals(recording, settings, waveform)
+    elif recording.startswith("demo:"):
         dataset = _demo(settings, recording.removeprefix("demo:"))
     else:
         dataset = load_signals(Path(recording), settings, waveform)
@@ -41,7 +49,7 @@ def signals(settings: Input, recording: str, waveform: Waveform) -> xr.Dataset:
         "n_leads": int((dataset["role"].values == "lead").sum()),
         **dataset.attrs.pop("device", {}),
     }
-    dataset.attrs["figures"] = figures
+    dataset.attrs["figures"] = dataset.attrs.get("figures", {}) | figures
     return dataset
 
 

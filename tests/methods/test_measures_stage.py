@@ -6,7 +6,8 @@ import pytest
 import wfdb
 from chain import Chain, function_of, signals_of
 
-from beatstack.chain.measure_table import COLUMNS, rows
+from beatstack.chain.measure_table import rows
+from beatstack.chain.row import MEASURE_COLUMNS
 from beatstack.chain.settings.config import load_settings, resolved
 from beatstack.errors import RecordError, UsageError
 from beatstack.records import store
@@ -74,7 +75,7 @@ def test_the_stored_file_gives_rows_with_a_value_inside_its_interval_or_a_reason
     stored = list(rows(store.read(tmp_path / "measures.nc")))
     assert len(stored) == 9 * (19 + 5 * 2)
     for row in stored:
-        assert set(row) == set(COLUMNS)
+        assert set(row) == set(MEASURE_COLUMNS[3:])
         assert (
             np.isnan(row["value"]) if row["reason"] else row["low"] <= row["value"] <= row["high"]
         )

@@ -5,6 +5,7 @@ import shutil
 import subprocess
 from importlib.resources import files
 
+import netCDF4
 import numpy as np
 import pytest
 import requests
@@ -134,3 +135,13 @@ def test_a_comment_outdates_the_copy_of_the_workflow(tmp_path, monkeypatch):
     before = stage_code("provenance", False)
     script.write_text("# another\n")
     assert stage_code("provenance", False) != before
+
+
+def test_every_result_names_its_conventions_and_has_units_and_no_64_bit_attribute(study):
+    for path in [*(study / "out").glob("*/a.nc"), *(study / "out").glob("*.nc")]:
+        with netCDF4.Dataset(path) as file:
+            assert file.Conventions.startswith("CF-")
+            for owner in (file, *file.variables.values()):
+                assert not any(np.asarray(v).dtype == np.int64 for v in owner.__dict__.values())
+            units = {variable.units for variable in file.variables.values()}
+            assert units <= {"1", "s", "ms", "Hz", "mV", "uV", "%", "1/min"}

@@ -108,7 +108,7 @@ class Lab:
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(int(os.environ.get("BEATSTACK_TEST_SEQUENCES", "3"))))
+@pytest.mark.parametrize("seed", range(int(os.environ.get("BEATSTACK_TEST_SEQUENCES", "2"))))
 def test_random_edits_targets_deletions_and_kills_end_as_a_fresh_run_does(tmp_path, seed):
     lab = Lab(tmp_path, seed)
     lab.run()

@@ -4,9 +4,11 @@ from pathlib import Path
 
 import pytest
 import yaml
+from pydantic import create_model
 from readers_of_settings import reads, settings_read
 from running import CHECKOUT, beatstack
 
+from beatstack.chain.settings import Section, Settings, config
 from beatstack.chain.settings.config import keys, load_settings, read_config, resolved
 from beatstack.errors import UsageError
 from beatstack.records import store
@@ -125,3 +127,17 @@ def test_the_pinned_requirements_are_those_of_the_lock_file():
     assert {line.split(" ")[0] for line in lines} == needed
     conda = yaml.safe_load((CHECKOUT / "envs/environment.yaml").read_text())
     assert conda["dependencies"][-1] == {"pip": lines}
+
+
+def test_a_section_with_no_settings_may_stand_in_a_config(monkeypatch):
+    monkeypatch.setattr(
+        config, "Settings", create_model("More", __base__=Settings, hrv=(Section, Section()))
+    )
+    for empty in ({}, None):
+        assert load_settings([], {"hrv": empty}).hrv == Section()
+    with pytest.raises(UsageError, match=r"no setting hrv\.order"):
+        load_settings([], {"hrv": {"order": 1}})
+
+
+def test_batches_can_be_set_to_what_800000_records_get():
+    assert load_settings([], {"batches": 1024}).batches == 1024

@@ -11,8 +11,6 @@ from beatstack.methods.measures.figure import Measured, Missing
 from beatstack.methods.measures.resampling import margin
 from beatstack.records.store import coded, labelled, units_in
 
-COLUMNS = ("part", "figure", "channel", "value", "low", "high", "units", "n_beats", "reason")
-STUDY_COLUMNS = ("record", "group", "species", *COLUMNS)  # those of measures.csv
 REASONS = ("measured", *(reason.value for reason in Missing))
 
 Labels = Mapping[str, tuple[str, str]]  # each figure's units and meaning
@@ -89,7 +87,7 @@ def coords_of(whole: Labels, by_lead: Labels, channel_units: np.ndarray) -> dict
 
 
 def rows(measures: xr.Dataset) -> Iterator[dict[str, Any]]:
-    """One row of COLUMNS for each part, figure and lead. A figure of all leads has no channel."""
+    """One row for each part, figure and lead. A figure of all leads has no channel."""
     own = {str(name): variable.values for name, variable in measures.variables.items()}
     meanings = measures["reason"].attrs["flag_meanings"].split()
     reasons = ["", *(meaning.replace("_", " ") for meaning in meanings[1:])]

@@ -8,6 +8,10 @@ from beatstack.chain.stages import TEXT, stages_of
 
 Labels = dict[str, tuple[str, str]]  # each column's units and meaning
 
+MEASURE_COLUMNS = (  # those of measures.csv
+    *("record", "group", "species", "part", "figure", "channel"),
+    *("value", "low", "high", "units", "n_beats", "reason"),
+)
 _FIRST = {"status": "ok, failed or excluded", "reason": "why the record failed or is excluded"}
 _LAST = {
     "warnings": "what to check before relying on this record",

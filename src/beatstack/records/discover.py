@@ -5,6 +5,7 @@ import re
 import zipfile
 import zlib
 from collections import Counter
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -22,7 +23,7 @@ from beatstack.records.readers.companions import (
 from beatstack.records.readers.text.decoding import read_start
 from beatstack.records.readers.wfdb.header import records_in
 
-# Every name that a run may write in its folder.
+# What a run writes in its folder, apart from the folders of stages that are newer than this list.
 RESULTS = {
     *("signals", "filtered", "denoised", "beats", "aligned", "averaged", "adaptive", "scores"),
     *("late_potentials", "studies", "report", "workflow", "logs", "ro-crate-metadata.json"),
@@ -46,11 +47,15 @@ _DERIVED_FIF = re.compile(r"[-_](ave|epo|cov|eve|fwd|inv|ica|trans|src|bem|sol|p
 class Found:
     records: list[tuple[str, Path]] = field(default_factory=list)
     passed_over: list[tuple[Path, str]] = field(default_factory=list)
+    results: Collection[str] = ()  # the names in a results folder that are no recordings
 
 
-def find_recordings(path: Path) -> Found:
-    """The recordings in a folder, to any depth, or the one that `path` names."""
-    found = Found()
+def find_recordings(path: Path, results: Collection[str] = RESULTS) -> Found:
+    """The recordings in a folder, to any depth, or the one that `path` names.
+
+    In a results folder, whatever has one of the names `results` is no recording.
+    """
+    found = Found(results=results)
     if path.is_dir():
         _search(path, "", {path.resolve()}, found)
         found.records.sort(key=lambda record: record[0])
@@ -114,7 +119,7 @@ def _search(folder: Path, prefix: str, seen: set[Path], found: Found) -> None:
     names = {entry.name for entry in entries}
     entries = [entry for entry in entries if not entry.name.startswith((".", "~$"))]
     if ".beatstack" in names or {"config.resolved.yaml", "summary.nc"} <= names:
-        entries = [entry for entry in entries if entry.name not in RESULTS]
+        entries = [entry for entry in entries if entry.name not in found.results]
         if prefix:
             # Not listed otherwise, or a run would differ by where its results lie.
             if entries:

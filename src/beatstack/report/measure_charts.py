@@ -20,7 +20,6 @@ from beatstack.report.parts import (
     colour,
     packed,
     points,
-    shown,
     span,
 )
 from beatstack.report.view import View
@@ -62,7 +61,9 @@ def _table(rows: list[dict[str, Any]], waveform: str) -> Table:
         if row["reason"]:
             reasons.setdefault(row["reason"], {})[column.rpartition(",")[0]] = None
         else:
-            own[column] = _with_margin(factor * row["value"], factor * (row["high"] - row["value"]))
+            own[column] = naming.with_margin(
+                factor * row["value"], factor * (row["high"] - row["value"])
+            )
     columns = list(dict.fromkeys(_columns(rows, waveform, cells.values())))
     heads = ["Average", "Lead"] if rows[0]["channel"] else ["Average"]
     caption = "± is the 95% interval from resampling: it covers noise, not a method's own error."
@@ -83,15 +84,6 @@ def _columns(
         name = naming.figure_name(row["figure"], naming.scaled(row["units"], waveform)[1])
         if name in filled or row["units"] == "ms":
             yield name
-
-
-def _with_margin(value: float, margin: float) -> str:
-    """As many decimals as the margin warrants."""
-    if not margin > 0:
-        return shown(value)
-    decimals = int(np.clip(-np.floor(np.log10(margin / 2)), 0, 1 if abs(value) >= 10 else 3))
-    margin = max(margin, 10.0**-decimals)
-    return f"{value:z.{decimals}f} ± {margin:.{decimals}f}"
 
 
 def trends(view: View) -> list[Chart | str]:

@@ -2,6 +2,10 @@
 
 import re
 
+import numpy as np
+
+from beatstack.report.parts import shown
+
 # In the order of a table's columns.
 HEADLINE = {
     "rr_ms": "RR",
@@ -21,6 +25,7 @@ HEADLINE = {
     "expiration_ms": "Expiration",
     "cycle_ms": "Cycle",
 }
+WAVES = {"p": "P", "qrs": "QRS", "t": "T", "inspiration": "Inspiration"}
 KINDS = {"phase": "Phases", "label": "Labels", "class": "Classes", "time": "Stretches of time"}
 REPETITIONS = {"ecg": "Beats", "evoked": "Trials", "respiration": "Breaths"}
 MIXED = " The whole record's average blurs whatever differs between phases, so prefer their rows."
@@ -46,6 +51,15 @@ def figure_name(figure: str, units: str) -> str:
 def scaled(units: str, waveform: str) -> tuple[float, str]:
     """A factor, and the units that it gives: evoked potentials are read in µV."""
     return (1000.0, "µV") if (units, waveform) == ("mV", "evoked") else (1.0, units)
+
+
+def with_margin(value: float, margin: float) -> str:
+    """As many decimals as the margin warrants."""
+    if not margin > 0:
+        return shown(value)
+    decimals = int(np.clip(-np.floor(np.log10(margin / 2)), 0, 1 if abs(value) >= 10 else 3))
+    margin = max(margin, 10.0**-decimals)
+    return f"{value:z.{decimals}f} ± {margin:.{decimals}f}"
 
 
 def lag_name(waveform: str) -> str:

@@ -18,7 +18,6 @@ from beatstack.report.parts import (
 )
 from beatstack.report.view import View
 
-_WAVES = {"p": "P", "qrs": "QRS", "t": "T", "inspiration": "Inspiration"}
 _MARGIN = 0.06  # of the window, beyond the outermost boundary
 
 
@@ -98,13 +97,12 @@ def _spans(view: View, part: str) -> list[Trace]:
         return []
     data = view.load("measures")
     if _evoked(data):
-        core = {"response": view.load("align").attrs["core_ms"]}
-        windows = data.attrs["settings"]["measures"]["windows_ms"] or core
+        windows = data.attrs["windows_ms"]
         return [span(name, start, stop, MUTED) for name, (start, stop) in windows.items()]
     values = data["value"].values[list(data["part"].values).index(part)]
     figures = dict(zip(data["figure"].values, values, strict=True))
     spans = []
-    for index, (wave, name) in enumerate(_WAVES.items()):
+    for index, (wave, name) in enumerate(naming.WAVES.items()):
         edges = np.array([figures.get(f"{wave}_{edge}_ms", np.nan) for edge in ("onset", "end")])
         if np.isfinite(edges).any():
             spans.append(span(name, np.nanmin(edges), np.nanmax(edges), colour("", index)))

@@ -95,7 +95,7 @@ def expand(origin: str, settings: Settings, passed_over: list[tuple[str, str]]) 
             retries=settings.download.retries,
         )
     else:
-        found = find_recordings(Path(origin))
+        found = find_recordings(Path(origin), result_names())
         passed_over += [(str(path), reason) for path, reason in found.passed_over]
         records = found.records
     if not records:

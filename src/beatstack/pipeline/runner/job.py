@@ -8,6 +8,7 @@ import gc
 import os
 import signal
 import sys
+from contextlib import suppress
 from importlib import import_module, util
 from importlib.machinery import FileFinder, SourceFileLoader
 from pathlib import Path
@@ -30,10 +31,16 @@ def command(module: str, python: str = sys.executable) -> list[str]:
     return ["env", *variables, python, "-P", "-u", __file__, module]
 
 
-class _FromText(SourceFileLoader):
-    """Cached bytecode outlives an edit that keeps the file's size and time."""
+class _Careful(SourceFileLoader):
+    """Python trusts cached bytecode after an edit that keeps the file's size and time."""
 
-    def get_code(self, fullname: str) -> CodeType:
+    def get_code(self, fullname: str) -> CodeType | None:
+        cached = Path(util.cache_from_source(self.path))
+        if cached.exists() and cached.stat().st_mtime_ns > Path(self.path).stat().st_ctime_ns:
+            return super().get_code(fullname)
+        with suppress(OSError):
+            cached.unlink(missing_ok=True)
+            return super().get_code(fullname)
         return compile(self.get_data(self.path), self.path, "exec", dont_inherit=True)
 
 
@@ -42,7 +49,7 @@ def _main(module: str, *args: str) -> None:
     gc.set_threshold(100_000)  # collecting while the libraries load would add a fifth to that
     package = Path(__file__).parents[2]
     for folder in (str(file.parent) for file in package.rglob("__init__.py")):
-        sys.path_importer_cache[folder] = FileFinder(folder, (_FromText, [".py"]))
+        sys.path_importer_cache[folder] = FileFinder(folder, (_Careful, [".py"]))
     spec = util.spec_from_file_location("beatstack", package / "__init__.py")
     assert spec
     sys.modules["beatstack"] = util.module_from_spec(spec)

@@ -1,0 +1,1 @@
+"""The chain in memory, for one record: no Snakemake, and no file written."""

@@ -1,0 +1,77 @@
+"""From a function's arguments to settings and signals, and from the chain's errors back to them."""
+
+import json
+import os
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import xarray as xr
+
+from beatstack.chain.settings import Settings
+from beatstack.chain.settings.config import keys, load_settings, plain
+from beatstack.errors import BeatstackError, NotApplicable, RecordError, UsageError
+from beatstack.records import objects
+from beatstack.records.options import Input
+
+ARGUMENTS = {"input.sampling_rate": "fs", "input.channels": "channels", "input.units": "units"}
+
+
+@contextmanager
+def value_errors(arguments: Mapping[str, str] = ARGUMENTS) -> Iterator[None]:
+    """Name the mend as an argument, where the workflow names a setting."""
+    try:
+        yield
+    except (BeatstackError, NotApplicable) as error:
+        message = str(error).replace("the command line: ", "").removeprefix("Settings: ")
+        for key, argument in arguments.items():
+            message = message.replace(key, f"`{argument}`")
+        named = [key for key in keys() if "." in key or key in ("waveform", "species")]
+        found = re.search("|".join(rf"\b{re.escape(key)}\b" for key in named), message)
+        if found and arguments is ARGUMENTS:
+            message = f'{message.rstrip(".")}. Pass a setting as settings={{"{found[0]}": ...}}.'
+        raise ValueError(message) from None
+
+
+def settings_of(settings: Mapping[str, Any] | None, **given: Any) -> Settings:
+    """`given` holds the arguments that stand for settings."""
+    if not isinstance(settings, Mapping | None):
+        raise UsageError('`settings` must be a mapping, such as {"average.kind": "median"}.')
+    own = {key: given[name] for key, name in ARGUMENTS.items() if given.get(name) is not None}
+    found = load_settings([], plain({**(settings or {}), **own}))
+    if found.sample_sheet:
+        raise UsageError("A sample sheet is for the workflow. Give its cells as `settings`.")
+    return found
+
+
+def is_path(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def is_array(source: Any) -> bool:
+    return not (is_path(source) or isinstance(source, xr.Dataset) or objects.has_names(source))
+
+
+def recording_of(source: Any, names: Sequence[str] | None, options: Input) -> Any:
+    """What the stage `signals` takes. `names` are those of an array's channels."""
+    if is_path(source):
+        return os.path.expanduser(source)  # noqa: PTH111 - the stage takes text
+    if not isinstance(source, xr.Dataset):
+        if objects.has_names(source):
+            return objects.from_object(source, options)
+        return objects.from_array(source, names, options)
+    needed = {"signal", "channel", "channel_units", "role", "time"}
+    if needed - set(map(str, source.variables)) or "fs_hz" not in source.attrs:
+        raise RecordError("it is no dataset from signals/. Pass its samples as an array.")
+    if changed := options.model_dump(exclude_defaults=True):
+        raise RecordError(
+            f"a `signals` dataset has been read already, so input.{next(iter(changed))} has no "
+            "effect. Select from it with xarray, or pass its file's path."
+        )
+    own = source.copy(deep=True).transpose("channel", "time", ...)
+    for name in own.attrs.pop("json_attributes", "").split():  # as xarray opens a stored one
+        own.attrs[name] = json.loads(own.attrs[name])
+    for stated in ("waveform", "species"):  # the settings say
+        own.attrs.pop(stated, None)
+    return own

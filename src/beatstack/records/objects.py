@@ -1,0 +1,111 @@
+"""Recordings that are already in memory: arrays, DataFrames, and those of wfdb and MNE."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from beatstack.errors import RecordError
+from beatstack.records.channels import kind_of
+from beatstack.records.options import Input
+from beatstack.records.readers.columns import Column, columns_of, from_columns
+from beatstack.records.readers.recording import Recording, in_memory, settle_rate
+from beatstack.records.readers.units import split_label
+
+
+def has_names(source: Any) -> bool:
+    return isinstance(source, pd.DataFrame) or bool(_libraries(source) & {"mne", "wfdb"})
+
+
+def from_object(source: Any, options: Input) -> Recording:
+    """One that `has_names` for its channels."""
+    if isinstance(source, pd.DataFrame):
+        return _from_columns(_columns_of_frame(source), options)
+    if "wfdb" in _libraries(source):
+        return _from_wfdb(source, options)
+    if not hasattr(source, "first_samp"):
+        raise RecordError(f"it is MNE's {type(source).__name__}. Pass the continuous `Raw`.")
+    from beatstack.records.readers.laboratory.eeg import from_raw
+
+    return from_raw(source, options)
+
+
+def from_array(source: Any, names: Sequence[str] | None, options: Input) -> Recording:
+    """Where no name says what a channel is, each is a lead."""
+    columns = columns_of("", as_samples(source))
+    if names is not None and len(names) != len(columns):
+        raise RecordError(
+            f"it has {len(columns)} channels, and `channels` has {len(names)} names. Name each."
+        )
+    for column, name in zip(columns, names or (), strict=False):
+        column.name, column.units = split_label(str(name))
+    recording = _from_columns(columns, options)
+    kinds = {channel: kind_of(channel) for channel in recording.channels}
+    if not {"ecg", "eeg", "flow", "respiration"} & set(kinds.values()):
+        for channel, kind in kinds.items():
+            channel.role = "lead" if kind in ("", "unknown", "constant") else ""
+    return recording
+
+
+def as_samples(source: Any) -> np.ndarray:
+    """Real numbers in one or two dimensions, with NaN where `source` is masked."""
+    try:
+        array = np.ma.asarray(source)
+    except ValueError:  # rows of different lengths
+        array = np.ma.asarray(None)
+    if array.dtype.kind not in "biuf":
+        raise RecordError(
+            f"this {type(source).__name__} is no array of real numbers. Pass one, or else a path, "
+            "a DataFrame, a `signals` dataset, a wfdb.Record or an MNE Raw."
+        )
+    if array.ndim not in (1, 2) or not array.size:
+        raise RecordError(f"its shape is {array.shape}. Pass one record, as channels by samples.")
+    return np.asarray(np.ma.filled(array.astype(float), np.nan))
+
+
+def _libraries(source: Any) -> set[str]:
+    """By name, so that neither need be installed or loaded."""
+    return {kind.__module__.partition(".")[0] for kind in type(source).__mro__}
+
+
+def _from_columns(columns: list[Column], options: Input) -> Recording:
+    recording = Recording("array")
+    if columns and columns[0].values.size:
+        from_columns(recording, columns, [], options)
+    return recording
+
+
+def _columns_of_frame(frame: pd.DataFrame) -> list[Column]:
+    index = frame.index
+    if index.dtype.kind in "fmM" or (index.name and index.dtype.kind in "iu"):
+        frame = frame.reset_index(names=str(index.name or "time"), allow_duplicates=True)
+    columns = []
+    for label, cells in frame.items():
+        name, units = split_label(label) if isinstance(label, str) else ("", "")
+        if cells.dtype.kind in "mM":
+            seconds = (cells - cells.min()).dt.total_seconds().to_numpy(float, copy=True)
+            columns.append(Column(name or "time", "s", seconds, kind="time"))
+        elif (numbers := cells.infer_objects()).dtype.kind in "biuf":
+            values = numbers.to_numpy(float, copy=True, na_value=np.nan)
+            columns.append(Column(name, units, values))
+        else:
+            codes, words = pd.factorize(cells.mask(cells == ""))
+            columns.append(Column(name, "", codes + 1.0, codes=list(map(str, words))))
+    return columns
+
+
+def _from_wfdb(record: Any, options: Input) -> Recording:
+    held = [getattr(record, f"{kind}_signal", None) for kind in ("e_p", "p", "e_d", "d")]
+    if all(signals is None for signals in held):
+        raise RecordError("it holds no samples. Pass what wfdb.rdrecord gives, or the file's path.")
+    expanded = held[0] is not None or held[2] is not None
+    signals = held[0] if expanded else held[1]
+    signals = record.dac(expanded=expanded) if signals is None else signals
+    recording = Recording("WFDB")
+    frame_hz = settle_rate(record.fs, options, recording.warnings)
+    for at, values in enumerate(signals if expanded else signals.T):
+        fs_hz = frame_hz * (record.samps_per_frame[at] if expanded else 1)
+        name, units = record.sig_name[at] or "", record.units[at] or ""
+        recording.channels.append(in_memory(name, units, fs_hz, values))
+    return recording
