@@ -87,16 +87,16 @@ def test_a_result_a_stage_and_a_table_are_targets(study, tmp_path):
 @pytest.mark.slow
 def test_a_rule_runs_again_when_an_earlier_run_changed_its_result_and_in_a_process_of_its_own(lab):
     (lab / "Snakefile").write_text(AS_MODULE.replace("SNAKEFILE\n", f'"{CHECKOUT}/Snakefile"\n'))
-    snakemake(lab, "heights/a.txt")  # without threads, each job reads the Snakefile anew
+    snakemake(lab, "heights/a.txt")
     before = heights(lab)
     (lab / "lab.yaml").write_text(CONFIG.replace("kind: mean", "kind: median"))
-    snakemake(lab, "ecg_average", "--force-use-threads")
+    snakemake(lab, "ecg_average")
     assert heights(lab) == before
     snakemake(lab, "heights/a.txt")
     assert heights(lab)["a"] > before["a"]
 
     (lab / "recordings/a.dat").unlink()
-    snakemake(lab, "ecg_average", "--force-use-threads")
+    snakemake(lab, "ecg_average")
     said = snakemake(lab, "heights/a.txt", "--latency-wait", 0, status=1)
     assert "averaged/a.nc was not made: signals:" in said
 
@@ -107,7 +107,7 @@ def test_a_module_takes_a_prefix_an_overridden_rule_and_the_labs_own_hooks(lab):
     snakefile = snakefile.replace('"results/', '"own/results/')
     snakefile += "use rule align from ecg as ecg_align with:\n    threads: 1\n"
     (lab / "Snakefile").write_text(snakefile + 'onstart:\n    print("ours started")\n')
-    assert "ours started" in snakemake(lab, "--force-use-threads")
+    assert "ours started" in snakemake(lab)
     assert tuple(sorted(heights(lab))) == RECORDS and not (lab / "results").exists()
     beatstack("verify", lab / "own/results")
 
@@ -151,7 +151,7 @@ def test_jobs_that_a_checkpoint_asks_for_follow_this_runs_records_and_settings(s
     shutil.copytree(study / "out", lab / "results")
     (lab / "Snakefile").write_text(AS_MODULE + CHECKPOINT)
     (lab / "recordings/b.hea").unlink()
-    snakemake(lab, "late", "--force-use-threads")
+    snakemake(lab, "late")
     assert list(summary(lab / "results")) == ["04015", "a"]
     assert "kind: mean" in (lab / "results/config.resolved.yaml").read_text()
     assert (lab / "results/.beatstack/aside/averaged/b.nc").exists()
@@ -159,7 +159,7 @@ def test_jobs_that_a_checkpoint_asks_for_follow_this_runs_records_and_settings(s
 
 @pytest.mark.slow
 def test_a_rule_that_is_due_runs_while_its_batch_runs_for_another_record(lab):
-    words = ["heights/a.txt", "--force-use-threads"]
+    words = ["heights/a.txt"]
     snakemake(lab, *words)
     (lab / "Snakefile").write_text(AS_MODULE.replace(" mV", " millivolts"))
     write_ecg(lab / "recordings", "b", 8)

@@ -1,4 +1,4 @@
-"""A folder that release 0.1.0 made, by that release's own code."""
+"""Folders that earlier releases made, by their own code."""
 
 import os
 import subprocess
@@ -7,12 +7,13 @@ import sys
 import pytest
 from running import CHECKOUT, beatstack, contents
 
-RELEASE = "8a5b4f0"
+RELEASES = {"8a5b4f0": "records.smk", "d561a1e": "1-signals.smk"}  # each with one of its rule files
 
 
 @pytest.mark.slow
-def test_a_released_folder_verifies_and_a_run_goes_on_in_it(study, tmp_path):
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, capture_output=True)
+@pytest.mark.parametrize("release", RELEASES)
+def test_a_released_folder_verifies_and_a_run_goes_on_in_it(study, tmp_path, release):
+    archive = subprocess.run(["git", "archive", release], cwd=CHECKOUT, capture_output=True)
     if archive.returncode:
         pytest.skip("needs the git history")
     subprocess.run(["tar", "-x"], input=archive.stdout, cwd=tmp_path, check=True)
@@ -20,7 +21,8 @@ def test_a_released_folder_verifies_and_a_run_goes_on_in_it(study, tmp_path):
     words = ["run", study / "in", "-o", out, "--cores", 1]
     released = {"command": sys.executable, "env": os.environ | {"PYTHONPATH": f"{tmp_path}/src"}}
     beatstack("-m", "beatstack", *words, "--set", "keep_signals=false", **released)
-    assert (out / "workflow/rules/records.smk").exists()  # so it was that release which ran
+    copied = {path.name for path in (out / "workflow/rules").iterdir()}
+    assert RELEASES[release] in copied and "0-start.smk" not in copied  # so that release ran
 
     assert "all as recorded" in beatstack("verify", out).stdout
     said = beatstack("lineage", out / "averaged/a.nc").stdout
