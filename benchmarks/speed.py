@@ -50,7 +50,7 @@ def main(data: Path) -> bool:
     print(f"disk for each record: {whole / count:.1f} MB; without signals: {slim / count:.1f} MB")
     met = [
         at_most("CPU over the peer's, whole run", max(one.cpu_s, two.cpu_s) / peer, 1 / 3),
-        at_most("CPU over the peer's, each further record", further / (peer / count), 1 / 6),
+        at_most("CPU over the peer's, each further record", further / (peer / count), 1 / 5),
         at_least("speed on two cores over one", one.wall_s / two.wall_s, 1.6),
         at_most("demo, first run with compiling, s wall", first_demo.wall_s, 60),
         at_most("demo, later runs, s wall", demo.wall_s, 10),

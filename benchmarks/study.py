@@ -1,73 +1,95 @@
-"""The cost of waveforms.nc, measures.csv and the index, as a study grows.
+"""The cost of the steps that see every record, as a study grows.
 
-Fourteen LUDB records are run. Their results then stand in for many records, by links.
+Fourteen LUDB records are run. Copies of their frames then make the pieces of many records.
 """
 
 import subprocess
 import sys
 import tempfile
+import zlib
 from dataclasses import replace
 from pathlib import Path
 
-from beatstack.pipeline.cache.ledger import Ledger, entries_of
-from beatstack.pipeline.plan import load_plan
+from beatstack.pipeline.pieces import Frame, joined, piece_of
+from beatstack.pipeline.plan import TABLES, load_plan
 from benchmarks.measuring import at_most, cost
 
 # The peak is the process's own: ru_maxrss would start from its parent's.
-_STAGE = """
+_STEP = """
 import sys, time
-from beatstack.pipeline.runner.compute import run_script
-assert run_script(sys.argv[1], sys.argv[1]).status == "ok"
+from beatstack.pipeline.plan import load_plan
+from beatstack.pipeline.runner.books import run_script
+step = sys.argv[1]
+assert run_script(step, step, load_plan(), *[[]] * (step == "report")).status == "ok"
 peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
 print(time.process_time(), int(peak.split()[1]) / 1000)
 """
 
 
+def renamed(frame: Frame, name: str) -> Frame:
+    labels, old = frame.averages, frame.record
+    size = 4 * len(labels["names"]) * (labels["lags"][1] - labels["lags"][0])
+    lines = zlib.decompress(frame.body[size:]).splitlines(keepends=True)
+    lines = [name.encode() + line.removeprefix(old.encode()) for line in lines]
+    made = {
+        stage: {path.replace(old, name): known for path, known in files.items()}
+        for stage, files in frame.made.items()
+    }
+    read = {f"{path}.{name}": known for path, known in frame.read.items()}
+    body = frame.body[:size] + zlib.compress(b"".join(lines), 1)
+    return replace(frame, record=name, made=made, read=read, body=body)
+
+
 def multiplied(few: Path, folder: Path, count: int) -> Path:
     plan = load_plan(few)
-    models = {f"r{number:06}": plan.sources[number % len(plan.sources)] for number in range(count)}
+    models = list(joined(plan, bodies=True))
     sources = [
-        replace(model, name=name, columns={"group": "abc"[number % 3]})
-        for number, (name, model) in enumerate(models.items())
+        replace(
+            models[at % len(models)][0].source, name=f"r{at:06}", columns={"group": "abc"[at % 3]}
+        )
+        for at in range(count)
     ]
     many = replace(plan, folder=folder, sources=sources)
     many.save()
-    for name, stage in plan.stages.items():
-        entries = entries_of(few, name)
-        for batch, own in many.batches.items():
-            copies = (replace(entries[models[s.name].name], record=s.name) for s in own)
-            Ledger(folder, name, batch).write(copies)
-        if name in ("average", "measures"):
-            (folder / stage.folder).mkdir()
-            for record, model in models.items():
-                (folder / stage.result(record)).symlink_to(few / stage.result(model.name))
+    (folder / piece_of("0")).parent.mkdir()
+    for batch, own in many.batches.items():
+        frames = (renamed(models[int(s.name[1:]) % len(models)][1], s.name) for s in own)
+        (folder / piece_of(batch)).write_bytes(b"".join(map(bytes, frames)))
     return folder
 
 
-def measured(stage: str, folder: Path) -> tuple[float, float]:
+def measured(step: str, folder: Path) -> tuple[float, float]:
     """CPU s and peak MB of one script."""
-    said = subprocess.check_output([sys.executable, "-c", _STAGE, stage], cwd=folder, text=True)
+    said = subprocess.check_output([sys.executable, "-c", _STEP, step], cwd=folder, text=True)
     cpu_s, peak_mb = map(float, said.split())
     return cpu_s, peak_mb
 
 
 def main(data: Path, records: int) -> bool:
-    peaks = []
+    costs = {}
     with tempfile.TemporaryDirectory() as scratch:
         few = Path(scratch, "few")
         headers = sorted((data / "ludb").rglob("*.hea"))[:14]
         cost("run", *headers, "-o", few, "--cores", 1, "--set", "report.max_pages=0")
         for count in (1000, records):
             folder = multiplied(few, Path(tempfile.mkdtemp(dir=scratch)), count)
-            for stage in ("gather", "report"):
-                cpu_s, peak_mb = measured(stage, folder)
-                print(
-                    f"{stage}, {count:,} records: {cpu_s:.1f} CPU s, {peak_mb:.0f} MB", flush=True
-                )
-                if stage == "gather":
-                    peaks.append(peak_mb)
+            for step in TABLES:
+                cpu_s, peak_mb = costs[step, count] = measured(step, folder)
+                print(f"{step}, {count:,} records: {cpu_s:.1f} CPU s, {peak_mb:.0f} MB", flush=True)
             for name in ("waveforms.nc", "measures.csv", "report/index.html"):
                 print(f"{name}: {(folder / name).stat().st_size / 1e6:.1f} MB")
-    each_kb = 1000 * (peaks[1] - peaks[0]) / max(records - 1000, 1)
-    # One record's average and measures are 25 kB; its name and its row of the sheet must be held.
-    return at_most("gather's memory for each further record, kB", each_kb, 2.5)
+    times_s, peaks_mb = zip(*(costs[step, records] for step in TABLES), strict=True)
+    more_mb = costs["gather", records][1] - costs["gather", 1000][1]
+    share = max(records / 20_000, 1)
+    return all(
+        [
+            at_most(f"all four steps for {records:,} records, CPU s", sum(times_s), 60 * share),
+            at_most("their peak memory, GB", max(peaks_mb) / 1000, max(records / 200_000, 1)),
+            # A record's average and measures are 25 kB; its name and its sheet's row are held.
+            at_most(
+                "gather's memory for each further record, kB",
+                1000 * more_mb / max(records - 1000, 1),
+                2.5,
+            ),
+        ]
+    )

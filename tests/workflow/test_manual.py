@@ -84,9 +84,13 @@ def test_the_oddball_eeg_and_the_airflow_give_their_averages(data, tmp_path):
     assert flow.sel(lag=slice(-0.8, -0.2)).mean() < 0 < flow.sel(lag=slice(0.2, 0.8)).mean()
 
 
-def test_the_api_example_aligns_within_a_tenth_of_a_sample(tmp_path):
-    said = follow((CHECKOUT / "docs/api.md").read_text(), tmp_path)
+def test_the_python_page_and_the_readmes_lines_run(tmp_path):
+    pages = (CHECKOUT / "docs/api.md").read_text() + (CHECKOUT / "README.md").read_text()
+    code = "".join(re.findall(r"```python\n(.*?)```", pages, re.S))
+    said = follow(f"```python\n{code}```", tmp_path)
     assert float(re.search(r"error: (\S+)", said)[1]) < 0.1
+    assert 95 < float(re.search(r"rate: (\S+)", said)[1]) < 105  # it has 509 labelled beats
+    assert (tmp_path / "average.png").exists()
 
 
 def test_every_link_leads_to_a_file_and_its_heading():

@@ -45,8 +45,10 @@ def _completed(stage: Stage, dataset: xr.Dataset, inherited: dict[str, Any]) -> 
 
 def as_stored(dataset: xr.Dataset) -> xr.Dataset:
     """What `store.read` gives after `store.write`, so that a stage cannot tell the two apart."""
-    attrs = json.loads(store.as_json(dataset.attrs | store.FORMAT))
-    return _remade(dataset, _as_values, attrs)
+    stored = _remade(dataset, _as_values, json.loads(store.as_json(dataset.attrs | store.FORMAT)))
+    for variable in stored.variables.values():
+        variable.attrs = {key: _as_attribute(value) for key, value in variable.attrs.items()}
+    return stored
 
 
 def copied(dataset: xr.Dataset) -> xr.Dataset:
@@ -57,10 +59,10 @@ def copied(dataset: xr.Dataset) -> xr.Dataset:
 def _remade(
     dataset: xr.Dataset, convert: Callable[[np.ndarray], np.ndarray], attrs: dict[str, Any]
 ) -> xr.Dataset:
-    variables = {}
-    for name, old in dataset.variables.items():
-        labels = {key: _as_attribute(value) for key, value in old.attrs.items()}
-        variables[str(name)] = xr.Variable(old.dims, convert(old.values), labels, fastpath=True)
+    variables = {
+        str(name): xr.Variable(old.dims, convert(old.values), old.attrs, fastpath=True)
+        for name, old in dataset.variables.items()
+    }
     coords = {str(name): variables.pop(str(name)) for name in dataset.coords}
     return store.assembled(variables, coords, attrs)
 
