@@ -13,7 +13,7 @@ from beatstack.pipeline.cache.tasks import table_tasks, task_of
 from beatstack.pipeline.plan import PIECE, TABLES, Job, Plan, running_plan
 from beatstack.pipeline.provenance.run_record import save_run
 from beatstack.pipeline.runner.books import HERE, refresh
-from beatstack.pipeline.runner.lock import join_run
+from beatstack.pipeline.runner.lock import check_run, join_run
 from beatstack.records.files import write_text, writing
 
 START = "start"  # the job that makes the folder ready for those that are due
@@ -50,6 +50,7 @@ def main(folder: str, stage: str, batch: str, threads: str, log_file: str) -> No
     _check_code(plan, [stage, *carried], batch)
     _work(plan, batch, {stage: log} | partial, int(threads), _attempt(stage, batch) > plan.retries)
     _check_code(plan, [stage, *carried], batch)
+    check_run(plan.run)
     for name, path in partial.items():
         path.replace(early_log((name, batch)))
 

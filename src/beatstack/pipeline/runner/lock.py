@@ -16,12 +16,19 @@ from beatstack.pipeline.cache.ledger import RUN, STATE
 _NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
-@cache
 def hold_folder(folder: Path) -> None:
-    """Claim `folder` until this process ends, and clear away what the last run kept for its jobs.
+    """Claim `folder` until this process ends, and clear what the last run kept for its jobs."""
+    _claim(folder)
+    # The jobs of a killed run notice that this is gone, and stop after the record in hand.
+    shutil.rmtree(folder / RUN, ignore_errors=True)
+    if (jobs := _lock(folder / STATE / "workers", fcntl.LOCK_EX)) is not None:
+        os.close(jobs)
+    shutil.rmtree(folder / RUN, ignore_errors=True)
 
-    The kernel lets go of the lock however the process ends, so a killed run needs no unlocking.
-    """
+
+@cache
+def _claim(folder: Path) -> None:
+    """The kernel lets go however the process ends, so a killed run needs no unlocking."""
     state = folder / STATE
     busy = f"Another run is writing to {folder}. Wait for it, or name another folder with -o."
     try:
@@ -36,11 +43,6 @@ def hold_folder(folder: Path) -> None:
         raise BeatstackError(f"{busy} If that run was killed, delete {state / 'busy'}.") from None
     except OSError as error:
         raise UsageError(f"Cannot write in {folder}: {error.strerror}. Name another -o.") from None
-    # The jobs of a killed run notice that this is gone, and stop after the record in hand.
-    shutil.rmtree(folder / RUN, ignore_errors=True)
-    if (jobs := _lock(state / "workers", fcntl.LOCK_EX)) is not None:
-        os.close(jobs)
-    shutil.rmtree(folder / RUN, ignore_errors=True)
 
 
 def join_run() -> None:
