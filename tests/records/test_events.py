@@ -103,7 +103,9 @@ def test_inspect_counts_a_markers_events_whatever_the_waveform(tmp_path):
 
 
 def test_the_resting_level_can_be_set(tmp_path, evoked):
-    found = onsets(evoked(lab.text(tmp_path, trigger(2, rest=1)), marker_rest=0))
+    path = lab.text(tmp_path, trigger(2, rest=1))
+    assert onsets(evoked(path)) == {"2": ONSETS.tolist()}
+    found = onsets(evoked(path, marker_rest=0))
     assert found == {"1": [0, *(ONSETS + 5)], "2": ONSETS.tolist()}
 
 

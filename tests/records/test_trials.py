@@ -9,6 +9,7 @@ from beatstack.errors import RecordError, UsageError
 from beatstack.methods.beats.selection import REASONS
 from beatstack.records.events import Timeline
 from beatstack.records.signals import signals_dataset
+from beatstack.report.view import View
 
 mne = pytest.importorskip("mne")
 PLAIN = {"waveform": "evoked", "average.kind": "mean", "align.methods": "fiducial"}
@@ -48,6 +49,12 @@ def test_a_marked_trial_has_no_score_latency_or_lms_update(tmp_path):
     ]
     assert np.isnan(chain["measures"]["response_latency_series"][::5]).all()
     assert chain["adaptive"]["beat"].values.tolist() == [*clean]
+
+
+def test_a_records_page_shows_eeg_in_microvolts(tmp_path):
+    view = View(Chain(lab.fif(tmp_path), UNFILTERED).__getitem__, {"signals", "filter"})
+    assert view.label == "Fz, µV"
+    np.testing.assert_allclose(view.signal, lab.eeg()[0], atol=1e-3)
 
 
 def test_a_label_that_a_record_lacks_is_a_warning_until_all_are_lacking(tmp_path):

@@ -56,8 +56,9 @@ def marker_events(channel: Channel, options: Input, recording: Recording) -> lis
     events = []
     for start, stop, code in sorted(pulse for line in lines for pulse in _pulses(line)):
         shown = values[min(start + 1, stop - 1)] or abs(code)  # once its bits have settled
-        # Counted from the rest, a code must not pass for another level of the line.
-        label = code if in_bits and not (rest and code in levels) else shown
+        # A code counts from the rest if its bits all go one way, and no level could pass for it.
+        one_way = in_bits and int(code) & int(rest) in (0, code)
+        label = code if one_way and not (rest and code in levels) else shown
         events.append(event(start, stop, f"{shown:.10g}", f"{label:.10g}"))
     return events
 

@@ -78,9 +78,8 @@ def strip(view: View) -> list[Chart | Table]:
             at = times[inside & (reason == code)]
             marker = {"symbol": "x" if code else "triangle-down"}
             height = np.full(len(at), 1.12 * top)
-            views[name].append(
-                points(meanings[code], at, height, colour("", code), 9, marker=marker)
-            )
+            ink = _BAD if meanings[code] == "marked bad" else colour("", code)
+            views[name].append(points(meanings[code], at, height, ink, 9, marker=marker))
     codes, counts = np.unique(reason, return_counts=True)
     rows = [["Number", *counts.tolist()], ["%", *(100 * counts / len(times)).round(1).tolist()]]
     caption = "A triangle marks a repetition that is kept, and a cross one that is left out."
@@ -147,7 +146,6 @@ def _strip(view: View, start_s: float, length_s: float) -> list[Trace]:
     part = view.stretch(start_s, length_s)
     times, values = view.time[part], view.signal.values[part]
     traces = [line("", times, values, INK, 1, showlegend=False)]
-    source = view.load("filter" if "filter" in view.made else "signals")
-    if "bad_stretch" in source and (bad := within(times, source["bad_stretch"].values)).any():
+    if (bad := within(times, view.bad_s)).any():
         traces.append(line("bad stretch", times, np.where(bad, values, np.nan), _BAD, 2))
     return traces

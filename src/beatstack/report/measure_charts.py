@@ -8,7 +8,7 @@ import xarray as xr
 
 from beatstack.chain import measure_table
 from beatstack.methods.arrays import scattered
-from beatstack.methods.stretches import runs
+from beatstack.methods.stretches import runs, touches
 from beatstack.report import naming
 from beatstack.report.parts import (
     INK,
@@ -102,10 +102,12 @@ def trends(view: View) -> list[Chart | str]:
     traces += _by_stretch(data, unit_s)
     if not traces:
         return ["Nothing was timed beat by beat."]
+    phases = view.load("scores").attrs["phases"] if "scores" in view.made else {}
     for index, row in enumerate(_parts(data, "phase")):
-        start, stop = np.clip(_bounds(data)[row], *view.time[[0, -1]]) / unit_s
-        name = naming.part_name(data["part"].values[row])
-        traces.append(span(name, start, stop, MUTED if index % 2 else "#dde2e8"))
+        part, ink = data["part"].values[row], MUTED if index % 2 else "#dde2e8"
+        edges = phases.get(part.removeprefix("phase="), _bounds(data)[row])
+        for start, stop in np.clip(edges, *view.time[[0, -1]]).reshape(-1, 2) / unit_s:
+            traces.append(span(naming.part_name(part), start, stop, ink))
     caption = f"Each dot is one repetition, and up to {_MOST_POINTS:,} are shown."
     if _parts(data, "time"):
         caption += " The line joins the averages of stretches of time, with their 95% intervals."
@@ -117,13 +119,13 @@ def trends(view: View) -> list[Chart | str]:
 
 def rates(times_s: np.ndarray, blind_s: np.ndarray) -> np.ndarray:
     """A minute, from each interval. NaN across a `blind_s` (start, stop), which may hide beats."""
-    hidden = np.histogram(blind_s.mean(axis=1), times_s)[0] > 0
+    hidden = touches(blind_s, times_s[:-1], times_s[1:])
     return np.where(hidden, np.nan, 60 / np.diff(times_s))
 
 
 def _blind_s(view: View) -> np.ndarray:
     gaps = view.time[runs(np.isnan(view.signal.values)) - [0, 1]]
-    return np.concatenate([gaps, view.load("beats")["unusable"].values])
+    return np.concatenate([gaps, view.load("beats")["unusable"].values, view.bad_s])
 
 
 def _members(view: View) -> dict[str, Any]:

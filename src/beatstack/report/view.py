@@ -65,6 +65,12 @@ class View:
         return xr.DataArray(self.trace(self._source), coords, "time")
 
     @property
+    def bad_s(self) -> np.ndarray:
+        """Start and stop of the stretches that are marked as bad."""
+        source = self.load("filter" if "filter" in self.made else "signals")
+        return source["bad_stretch"].values if "bad_stretch" in source else np.empty((0, 2))
+
+    @property
     def label(self) -> str:
         return f"{self.names[self.lead]}, {self.units}"
 

@@ -59,7 +59,7 @@ def read(path: Path, options: Input) -> Recording:
 
 
 def _events(stream: dict[str, Any], kind: str, origin: float) -> list[Event]:
-    """Of several channels, those that hold codes each give events of a type of their own."""
+    """Of several channels, each whose values recur as codes do gives events of its own type."""
     times = (stream["time_stamps"] - origin).tolist()
     columns = [
         [cell if isinstance(cell, str) else f"{cell:.10g}" for cell in column]
@@ -70,8 +70,8 @@ def _events(stream: dict[str, Any], kind: str, origin: float) -> list[Event]:
     coded: dict[str, list[str]] = {}
     for name, column in zip(_described(stream, "label"), columns, strict=True):
         n_codes = len(set(column))
-        counts_up = n_codes == len(column) > 2 or "time" in name.lower()
-        if n_codes <= _MOST_CODES and not counts_up:
+        is_time = "time" in name.lower() or "duration" in name.lower()
+        if n_codes <= _MOST_CODES and not is_time and not n_codes == len(column) > 2:
             coded[f"{kind} {name or len(coded) + 1}"] = column
     return [
         Event(time, code, kind=own if len(coded) > 1 else kind)
