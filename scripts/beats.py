@@ -100,7 +100,7 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
     origin, kept = origin_s(leads), chosen.reason == 0
     times = origin + chosen.fiducials / fs_hz
     analysed = "filtered" if denoised is None else "denoised"
-    rate = 60 * fs_hz / _mean_interval(chosen.fiducials, leads.values, [*found.unusable, *bad])
+    rate = 60 * fs_hz / _mean_interval(chosen.fiducials, leads.values, found.unusable)
     figures = {"n_beats": len(times), "n_kept": int(kept.sum()), "rate_per_min": rate}
     figures["n_marked_bad"] = int(np.sum(chosen.reason == REASONS.index("marked_bad")))
     score = _score(settings, times, filtered)
@@ -147,9 +147,9 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
     return assembled(variables, coords, attrs)
 
 
-def _mean_interval(places: np.ndarray, leads: np.ndarray, unread: list[np.ndarray]) -> float:
-    """In samples. A gap, or a stretch that is bad or shows no beat, is no interval."""
-    blind = [*runs(np.isnan(leads).all(axis=0)), *unread]
+def _mean_interval(places: np.ndarray, leads: np.ndarray, unusable: np.ndarray) -> float:
+    """In samples. A gap, or a stretch in which no beat can be made out, is no interval."""
+    blind = np.concatenate([runs(np.isnan(leads).all(axis=0)), unusable])
     intervals, seen = np.diff(places), ~touches(blind, places[:-1], places[1:])
     return float(np.mean(intervals[seen] if seen.any() else intervals))
 

@@ -15,6 +15,7 @@ mne = pytest.importorskip("mne")
 PLAIN = {"waveform": "evoked", "average.kind": "mean", "align.methods": "fiducial"}
 UNFILTERED = PLAIN | {"filter.highpass_hz": "off", "filter.lowpass_hz": "off"}
 CLEAN = np.arange(30) % 5 > 0  # the others hold a blink, which is marked or else too noisy
+ONE_METHOD = {"align.methods": "weighted_ml"}
 MARKED = REASONS.index("marked_bad")
 
 
@@ -106,6 +107,11 @@ def test_conditions_and_baselines_that_cannot_hold_are_refused(settings, cause):
         Chain("none.fif", PLAIN | settings)
 
 
+def rr_ms(chain):
+    measures = chain["measures"]
+    return measures["value"].values[:, list(measures["figure"].values).index("rr_ms")]
+
+
 def heart(rates_per_min, each_s, fs_hz=250):
     """Beats of one shape, in mV, and their times."""
     times = np.concatenate(
@@ -124,7 +130,7 @@ def test_what_a_bad_stretch_of_an_ecg_holds_reaches_no_figure():
     inside = (time > 20) & (time < 40)
     signal[inside] = 1.5 * signal[inside] + np.random.default_rng(1).normal(0, 0.05, inside.sum())
     marked = signals_dataset(signal[None], 250, ["II"], found=Timeline(bad=[(19.9, 40.1)]))
-    chain = Chain(marked, {"align.methods": "weighted_ml"})
+    chain = Chain(marked, ONE_METHOD)
     beats, times = chain.figures("beats"), chain["beats"]["time"].values
     assert beats["rate_per_min"] == pytest.approx(60, abs=0.1)
     assert (beats["n_marked_bad"], chain["beats"].attrs["warnings"]) == (
@@ -132,11 +138,22 @@ def test_what_a_bad_stretch_of_an_ecg_holds_reaches_no_figure():
         [],
     )  # and one before it
     assert chain.primary().max() == pytest.approx(1, abs=0.02)
-    rr_ms = chain["measures"]["value"].values[0, list(chain["measures"]["figure"]).index("rr_ms")]
-    assert rr_ms == pytest.approx(1000, abs=1)
+    assert rr_ms(chain)[0] == pytest.approx(1000, abs=1)
     inside = (times > 19.9) & (times < 40.1)
     assert np.isnan(chain["scores"]["s_index"][:, inside]).all()
     assert np.isnan(chain["measures"]["qt_series"][inside]).all()
+
+
+def test_a_marked_spike_between_two_kept_beats_reaches_no_interval_and_no_wider_average():
+    signal, time, beats_s = heart([40], 45)
+    spikes_s = beats_s[2::4] + 0.65
+    signal += np.exp(-(((time - spikes_s[:, None]) / 0.012) ** 2)).sum(axis=0)
+    bad = Timeline(bad=[(at - 0.05, at + 0.05) for at in spikes_s])
+    chain = Chain(signals_dataset(signal[None], 250, ["II"], found=bad), ONE_METHOD)
+    assert chain.figures("beats")["n_marked_bad"] == len(spikes_s)
+    assert rr_ms(chain)[0] == pytest.approx(1500, abs=1)
+    wide = chain["average"]["part_average"].values[0, 0]
+    assert np.abs(wide[chain["average"]["part_lag"].values > 0.55]).max() < 0.02
 
 
 def test_an_ecg_has_a_part_for_each_condition_in_its_marker_column(tmp_path):
@@ -144,10 +161,8 @@ def test_an_ecg_has_a_part_for_each_condition_in_its_marker_column(tmp_path):
     table = np.column_stack([time, signal, 1 + time // 12 % 2])
     np.savetxt(tmp_path / "r.csv", table, "%.4f", ",", header="time,ECG (mV),Marker", comments="")
     chain = Chain(tmp_path / "r.csv", {"input.marker": "Marker", "align.methods": "weighted_ml"})
-    measures = chain["measures"]
-    rr_ms = measures["value"].values[:, list(measures["figure"].values).index("rr_ms")]
-    assert measures["part"].values.tolist() == ["all", "phase=1", "phase=2"]
-    np.testing.assert_allclose(rr_ms[1:], [1000, 667], atol=25)
+    assert chain["measures"]["part"].values.tolist() == ["all", "phase=1", "phase=2"]
+    np.testing.assert_allclose(rr_ms(chain)[1:], [1000, 667], atol=25)
     assert chain["average"]["n_in_part"].values[1:, 0].min() > 20
     assert chain.figures("scores")["s_before_2"] > 0.5
 
@@ -156,7 +171,7 @@ def test_a_channel_that_its_file_calls_an_ecg_gets_an_ecgs_figures(tmp_path):
     info = mne.create_info(["EEG 063"], 250, "ecg")
     raw = mne.io.RawArray(heart([60], 12)[0][None] / 1000, info, verbose="error")
     raw.save(tmp_path / "r_raw.fif", verbose="error")
-    chain = Chain(tmp_path / "r_raw.fif", {"align.methods": "weighted_ml"})
+    chain = Chain(tmp_path / "r_raw.fif", ONE_METHOD)
     assert 40 < chain.figures("measures")["qrs_ms"] < 120
 
 
