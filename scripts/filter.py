@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from beatstack.chain.leads import origin_s, whole_leads
+from beatstack.chain.leads import bad_stretches, origin_s, whole_leads
 from beatstack.chain.settings import Filter
 from beatstack.chain.settings.presets import preset
 from beatstack.chain.stages import Stage
@@ -49,6 +49,12 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
         raise RecordError(f"the signal is flat in {', '.join(leads['channel'].values)}")
     # References pass the same filter, which keeps their relation to the noise in the leads.
     values = band_limit(recorded, fs_hz, **edges)
+    if (bad := bad_stretches(signals)).size:
+        # An artefact must not ring into its neighbours. It is kept only to be seen and counted.
+        recorded = _without_bad_stretches(recorded, bad, signals.attrs["waveform"] == "evoked")
+        whole, values = values, band_limit(recorded, fs_hz, **edges)
+        for start, stop in bad:
+            values[:, start:stop] = whole[:, start:stop]
     values[np.flatnonzero(dead)] = np.nan
     plateaus = [clipped(lead, human_hz) for lead in recorded[: len(leads)]]
     plateaus = [own[:0] if is_dead else own for own, is_dead in zip(plateaus, dead, strict=True)]
@@ -82,6 +88,18 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
     }
     coords = {str(name): coord for name, coord in signals["signal"].coords.variables.items()}
     return assembled(variables | events, coords, attrs)
+
+
+def _without_bad_stretches(values: np.ndarray, bad: np.ndarray, bridged: bool) -> np.ndarray:
+    """Gaps, or straight lines: the pieces between blinks are too short for an EEG's high-pass."""
+    values = values.copy()
+    for start, stop in bad:
+        if bridged and start > 0 and stop < values.shape[1]:
+            before, after = values[:, start - 1], values[:, stop]
+            values[:, start:stop] = np.linspace(before, after, stop - start, axis=1)
+        else:
+            values[:, start:stop] = np.nan
+    return values
 
 
 def _without_flat_stretches(values: np.ndarray, n_leads: int, fs_hz: float) -> np.ndarray:

@@ -151,9 +151,22 @@ def test_a_marked_spike_between_two_kept_beats_reaches_no_interval_and_no_wider_
     bad = Timeline(bad=[(at - 0.05, at + 0.05) for at in spikes_s])
     chain = Chain(signals_dataset(signal[None], 250, ["II"], found=bad), ONE_METHOD)
     assert chain.figures("beats")["n_marked_bad"] == len(spikes_s)
+    assert chain.figures("beats")["n_kept"] == len(beats_s)
     assert rr_ms(chain)[0] == pytest.approx(1500, abs=1)
     wide = chain["average"]["part_average"].values[0, 0]
     assert np.abs(wide[chain["average"]["part_lag"].values > 0.55]).max() < 0.02
+
+
+@pytest.mark.parametrize("waveform", ["ecg", "evoked"])
+def test_a_huge_artefact_in_a_bad_stretch_changes_nothing_beside_it(waveform):
+    signal, time, _ = heart([60], 20)
+    inside, filtered = (time >= 9) & (time < 11), []
+    for height in (0, 100):
+        spoilt = (signal + height * inside)[None]
+        marked = signals_dataset(spoilt, 250, ["II"], found=Timeline(bad=[(9, 11)]))
+        filtered.append(Chain(marked, {"waveform": waveform})["filter"]["signal"].values[0])
+    np.testing.assert_array_equal(filtered[0][~inside], filtered[1][~inside])
+    assert np.abs(filtered[1][inside]).max() > 10
 
 
 def test_an_ecg_has_a_part_for_each_condition_in_its_marker_column(tmp_path):

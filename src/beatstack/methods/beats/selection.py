@@ -135,7 +135,8 @@ def select_beats(
             near = np.round(step * (marks + shapes.shift[:, ranking[shape_class]] / per_sample))
             fiducials[chosen] = _peaks(leads, near[chosen[judged]], seen[chosen[judged]], core)
             reject_incomplete()
-            reject("premature", _premature(places, chosen))
+            after_bad = touches(marked_bad, np.append(places[0], places[:-1]), places)
+            reject("premature", _premature(places, chosen) & ~after_bad)
     if (judged := np.flatnonzero(reason == 0)).size:
         marks, seen = np.round(fiducials[judged] / step), (calm & (lead_reason == 0))[judged]
         noisy = np.zeros(lead_reason.shape, dtype=bool)
