@@ -19,7 +19,7 @@ from beatstack.methods.measures.figure import Measured, Missing
 from beatstack.methods.measures.resampling import FEWEST, replicates
 from beatstack.methods.species import species_of
 from beatstack.methods.stretches import touches
-from beatstack.records.channels import may_be_ecg
+from beatstack.records.kinds import may_be_ecg
 from beatstack.records.store import assembled, labelled
 
 STAGE = Stage(

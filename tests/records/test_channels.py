@@ -7,8 +7,8 @@ import edfio
 import numpy as np
 import pytest
 
-from beatstack.records.channels import kind_of_name
 from beatstack.records.inspect import describe
+from beatstack.records.kinds import kind_of_name
 from beatstack.records.options import Input
 from beatstack.records.readers.units import standard
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from beatstack.errors import RecordError, UsageError
 from beatstack.records.files import decoded, portable
 from beatstack.records.readers import DELIMITED, MAYBE_TEXT, SUFFIXES, TEXT, Format, format_of
-from beatstack.records.readers.companions import (
+from beatstack.records.readers.further_files import (
     HEADERS,
     SIDECARS,
     is_bids_table,

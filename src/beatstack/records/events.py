@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from beatstack.records.channels import kind_of
+from beatstack.records.kinds import kind_of
 from beatstack.records.options import Input, Waveform
 from beatstack.records.readers.recording import Channel, Event, Reader, Recording
 from beatstack.records.triggers import marker_events

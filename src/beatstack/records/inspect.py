@@ -4,9 +4,10 @@ from collections import Counter
 from pathlib import Path
 
 from beatstack.errors import RecordError, UsageError
-from beatstack.records.channels import Choice, choose, kinds_of, recognised_markers
+from beatstack.records.channels import Choice, choose
 from beatstack.records.discover import find_recordings, main_file
 from beatstack.records.events import Timeline, timeline
+from beatstack.records.kinds import kinds_of, recognised_markers
 from beatstack.records.options import Input, Waveform
 from beatstack.records.readers.calibration import MOST, calibration
 from beatstack.records.readers.recording import Channel, Recording

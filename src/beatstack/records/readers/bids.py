@@ -6,8 +6,8 @@ import math
 from pathlib import Path
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import state_types
-from beatstack.records.readers.companions import sidecars
+from beatstack.records.kinds import state_types
+from beatstack.records.readers.further_files import sidecars
 from beatstack.records.readers.recording import Event, Recording
 from beatstack.records.readers.text.decoding import read_start
 

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import kind_of_name, named
+from beatstack.records.channels import named
+from beatstack.records.kinds import kind_of_name
 from beatstack.records.options import Input
 from beatstack.records.readers.guards import check_size
 from beatstack.records.readers.recording import (

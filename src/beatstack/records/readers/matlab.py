@@ -10,7 +10,7 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import kind_of_name
+from beatstack.records.kinds import kind_of_name
 from beatstack.records.options import Input
 from beatstack.records.readers.columns import columns_of, from_columns
 from beatstack.records.readers.guards import check_matlab, check_size, through_library

@@ -11,11 +11,11 @@ import numpy as np
 from mne.io.constants import FIFF
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import state_types
 from beatstack.records.files import decoded
+from beatstack.records.kinds import state_types
 from beatstack.records.options import Input
 from beatstack.records.readers import format_of
-from beatstack.records.readers.companions import named_by_brainvision, parts
+from beatstack.records.readers.further_files import named_by_brainvision, parts
 from beatstack.records.readers.guards import (
     check_deflated,
     check_matlab,

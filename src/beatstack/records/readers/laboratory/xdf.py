@@ -12,7 +12,7 @@ import numpy as np
 import pyxdf
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import kind_of_name, state_types
+from beatstack.records.kinds import kind_of_name, state_types
 from beatstack.records.options import Input
 from beatstack.records.readers.guards import check_size
 from beatstack.records.readers.recording import (

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from itertools import zip_longest
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import kind_of_name
 from beatstack.records.events import PERSONAL
+from beatstack.records.kinds import kind_of_name
 from beatstack.records.options import MAX_CHANNELS
 from beatstack.records.readers.text.clock import CLOCK
 from beatstack.records.readers.text.dialect import COMMENT, Dialect

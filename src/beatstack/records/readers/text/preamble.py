@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import kind_of_name
 from beatstack.records.events import PERSONAL
+from beatstack.records.kinds import kind_of_name
 from beatstack.records.readers.text.clock import DAY_S
 from beatstack.records.readers.text.dialect import Dialect, bare
 from beatstack.records.readers.units import is_unit, seconds, split_label

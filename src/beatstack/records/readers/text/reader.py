@@ -15,7 +15,7 @@ from beatstack.errors import RecordError
 from beatstack.records.events import PERSONAL
 from beatstack.records.options import Input
 from beatstack.records.readers.columns import Column, from_columns
-from beatstack.records.readers.companions import sidecars
+from beatstack.records.readers.further_files import sidecars
 from beatstack.records.readers.recording import Recording
 from beatstack.records.readers.text.decoding import PIECE, pieces, read_start
 from beatstack.records.readers.text.dialect import find_dialect
