@@ -9,8 +9,9 @@ from functools import cache
 import changes
 import numpy as np
 import pytest
-from beatstack.pipeline.figures import BY_METHOD, BY_RECORD
 from chain import Chain
+
+from beatstack.chain.row import columns, method_columns
 
 STAGES = ("denoise", "beats", "align", "average", "measures", "late_potentials", "scores")
 
@@ -71,8 +72,9 @@ TOLERANCES = {
     "qt_ms": Within(8, but=("lead",)),
     "qtc_ms": Within(8, but=("lead",)),
 }
-ABOUT_THE_INPUT = {"fs_hz", "duration_s", "n_leads", "lowpass_hz"}
-ABOUT_THE_INPUT |= {name for name in BY_RECORD if name.startswith("device_")}
+FIGURES = {name for name, (units, _) in (columns([]) | method_columns()).items() if units != "text"}
+ABOUT_THE_INPUT = {"fs_hz", "duration_s", "n_leads", "lowpass_hz", "n_marked_bad"}
+ABOUT_THE_INPUT |= {name for name in FIGURES if name.startswith("device_")}
 
 PTB = {"input.channels": "ii,vx,vy,vz,v3", "filter.notch_hz": 50}
 MIT = {"input.time_range_s": "0,120", "filter.notch_hz": 60}
@@ -146,7 +148,7 @@ def test_every_figure_stays_within_its_tolerance(data, record, change):
 
 
 def test_every_figure_of_the_summary_has_a_tolerance():
-    assert (BY_RECORD.keys() | BY_METHOD.keys()) - ABOUT_THE_INPUT <= TOLERANCES.keys()
+    assert TOLERANCES.keys() >= FIGURES - ABOUT_THE_INPUT
 
 
 def test_a_lead_that_is_off_for_45_percent_of_the_time_costs_the_others_nothing(data):

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Sequence
 
-_PREFIXES = re.compile(r"^(e[ck]g|frank|lead)+")
+_PREFIXES = re.compile(r"^(e[cek]g|frank|lead)+(?=.)")
 _XYZ = (("vx", "vy", "vz"), ("x", "y", "z"))
 
 

@@ -1,15 +1,14 @@
 """What lets the averages of different records stand side by side: shared channels and lags."""
 
-import re
 from collections import Counter
 from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
+from beatstack.methods.lead_names import plain_name
 from beatstack.pipeline.plan.sources import Source
 
-_PREFIX = re.compile(r"^(?:(?:e[ck]g|eeg|lead)[ _-]+)+")
 _SAME_S = 1e-9  # lags that lie closer are one
 
 
@@ -42,7 +41,7 @@ class Pool:
     def add_leads(self, names: Iterable[str], units: Iterable[str], species: str) -> list[Lead]:
         leads: list[Lead] = []
         for name, own in zip(names, units, strict=True):
-            lead = Lead(_PREFIX.sub("", name.casefold()), own, species)
+            lead = Lead(plain_name(name), own, species)
             while lead in leads:  # one record's `II` and `ii` stay two leads
                 lead, name = lead._replace(name=f"{lead.name}'"), f"{name}'"
             leads.append(lead)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from beatstack.errors import RecordError
-from beatstack.records.channels import kind_of
+from beatstack.records.kinds import kind_of
 from beatstack.records.options import Input
 from beatstack.records.readers.columns import Column, columns_of, from_columns
 from beatstack.records.readers.recording import Recording, in_memory, settle_rate

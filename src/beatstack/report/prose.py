@@ -104,7 +104,9 @@ def _averaging(settings: Settings) -> Iterator[str]:
         f"They were averaged from {_span(beats.window_ms)}, with band-limited interpolation, as "
         f"{_AVERAGES[settings.average.kind]}."
     )
-    if settings.average.baseline and settings.waveform in _BASELINES:
+    if settings.average.baseline_ms:
+        yield f"Amplitudes were counted from the mean from {_span(settings.average.baseline_ms)}."
+    elif settings.average.baseline and settings.waveform in _BASELINES:
         yield _BASELINES[settings.waveform]
     yield f"{_MEASURES[settings.waveform]}, with 95% intervals from resampling the {repetitions}."
     if others := [_cited(name) for name in align.methods if name != align.primary]:
