@@ -2,41 +2,13 @@
 
 import numpy as np
 import pytest
+from made_averages import QRS, P, T, heartbeat, hump, measured, one_lead
 from scipy.ndimage import uniform_filter1d
 
-from beatstack.methods.measures import breaths, ecg, evoked, series, vectors
+from beatstack.methods.measures import breaths, evoked, series, vectors
 from beatstack.methods.measures.figure import Missing
 from beatstack.methods.measures.resampling import margin, replicates, resampled_mean
 from beatstack.methods.species import SPECIES
-
-P, QRS, T = (-200, -100), (-45, 45), (150, 350)
-
-
-def hump(lag, span):
-    return np.sin(np.pi * np.clip((lag - span[0]) / (span[1] - span[0]), 0, 1))
-
-
-def heartbeat(lag, p=P, t=T, st=0.0):
-    """X, Y and Z. P points at 45 degrees, the QRS's area along X, and T's at 60 degrees to it."""
-    qrs = np.outer([1, 0, 0], np.interp(lag, (-45, -10, 20, 45), (0, 1.5, -0.4, 0)))
-    qrs += np.outer([0, 1, 0.5], np.interp(lag, (-45, -20, 20, 45), (0, 0.5, -0.5, 0)))
-    plateau = np.interp(lag, (20, 45, *t), (0, st, st, 0))
-    waves = qrs + np.outer([0.2, 0.2 * 3**0.5, 0], hump(lag, t)) + plateau
-    return waves + np.outer([0.1, 0.1, 0], hump(lag, p)) if p else waves
-
-
-def measured(shape, fs_hz=1000, rr_ms=1000, irregular=0.0, species="human", atrial=None):
-    scale, rng = SPECIES[species].scale, np.random.default_rng(0)
-    lag = np.arange(round(-0.5 * fs_hz), round(0.75 * fs_hz)) * 1000 / fs_hz
-    beats = shape(lag) + 0.01 * rng.standard_normal((32, 3, len(lag))) + [[[3], [-1], [0]]]
-    if atrial:
-        beats += np.array([atrial(lag, rng) for _ in beats])
-    signal, places = np.concatenate(beats, axis=1), len(lag) * np.arange(32)
-    waves = replicates(beats.mean(axis=0), signal, places, 0, np.ones((32, 3), bool))
-    rr = scale * rr_ms * (1 + irregular * rng.standard_normal(32))
-    result = ecg.measure(waves, scale * lag, (rr, rr), "xyz", ["mV"] * 3, SPECIES[species])
-    figures = result.whole | result.by_lead
-    return {name: own if isinstance(own, Missing) else own[0] for name, own in figures.items()}
 
 
 def test_each_boundary_lies_just_outside_its_wave():
@@ -107,16 +79,21 @@ def test_a_pacing_stimulus_is_neither_p_nor_qrs():
     assert found["qrs_onset_ms"] == pytest.approx(-45, abs=3)
 
 
+def test_neither_a_faint_wave_of_the_baseline_nor_noise_is_a_t_wave():
+    faint = one_lead((0.15, *P), (0.01, *T))
+    assert measured(lambda lag: 100 * faint(lag))["qt_ms"] is Missing.NO_T
+
+    def noise(lag, rng):
+        return uniform_filter1d(rng.normal(0, 0.5, (3, len(lag))), 40)
+
+    assert (
+        measured(lambda lag: heartbeat(lag, t=(2000, 2200)), atrial=noise)["qt_ms"] is Missing.NO_T
+    )
+
+
 def test_there_is_no_qt_without_a_t_wave():
     found = measured(lambda lag: heartbeat(lag, t=(2000, 2200)))
     assert found["qt_ms"] is found["qtc_ms"] is found["qrs_t_angle_deg"] is Missing.NO_T
-
-
-def one_lead(*humps, qrs=((-45, -10, 20, 45), (0, 1.5, -0.4, 0))):
-    """The same wave in each lead: a QRS, and humps given as (height, start, stop)."""
-    return lambda lag: np.tile(
-        np.interp(lag, *qrs) + sum(height * hump(lag, span) for height, *span in humps), (3, 1)
-    )
 
 
 @pytest.mark.parametrize(

@@ -27,6 +27,7 @@ class Missing(Enum):
     NO_LIMB_LEADS = "needs two limb leads in one unit"
     NOT_ECG = "the channel is no ECG"
     NO_INTERVAL = "the neighbouring beats are unknown"
+    P_ON_T = "the next P wave hides the end of the T wave"
 
 
 # (replicate,) or (replicate, channel); the first replicate is the average itself.
