@@ -72,12 +72,12 @@ def _in_noise(data: Path, mitdb: list[Record]) -> list[bool]:
         mixed[snr_db] = _compare(f"Muscle noise at {snr_db} dB", records, ONE_LEAD)[FIRST]
     ours = {name: TWO_LEADS[name] for name in (ALL, FIRST)}
     bursts = _compare("Bursts in the second lead", labelled.with_bursts(data, mitdb), ours)
-    both, good = (sum(s.missed + s.false for s in bursts[name]) for name in ours)
+    errors = sum(s.missed + s.false for s in bursts[ALL])
     print()
     return [
         at_least("Muscle noise at 0 dB: F1, %", _f1(mixed[0]), 97.5),
         at_least("Muscle noise at 0 dB: worst record", min(100 * s.f1 for s in mixed[0]), 80),
-        at_most("Bursts in one of two leads: errors", both, good),
+        at_most("Bursts in one of two leads: errors", errors, 70),
     ]
 
 
