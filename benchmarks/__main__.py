@@ -11,6 +11,8 @@ NAMES = (
     "alignment",
     "late_potentials",
     "intervals",
+    "device",
+    "constants",
     "denoising",
     "real_emg",
     "ensemble",
@@ -29,6 +31,7 @@ parser.add_argument(
 parser.add_argument(
     "--records", type=int, default=20_000, help="in `scale` and `study` (default: 20000)"
 )
+parser.add_argument("--no-blind", action="store_true", help="in `device`, only the first half")
 args = parser.parse_args()
 if unknown := set(args.names) - set(NAMES):
     parser.error(f"there is no benchmark {min(unknown)}")
@@ -39,6 +42,8 @@ missed = []
 for name in args.names or NAMES:
     print(f"\n== {name} ==", flush=True)
     options = {"records": args.records} if name in ("scale", "study") else {}
+    if name == "device":
+        options = {"blind": not args.no_blind}
     if not import_module(f"benchmarks.{name}").main(args.data.resolve(), **options):
         missed.append(name)
 sys.exit(f"\nTargets missed in: {', '.join(missed)}" if missed else 0)
