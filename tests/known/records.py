@@ -37,6 +37,7 @@ class Record:
     settings: dict
     parts: dict = field(default_factory=dict)  # the repetitions in each average
     units: str = "mV"
+    fault: object = None  # changes the signals in place, given them and their times
 
     @cached_property
     def times_s(self):
@@ -55,7 +56,12 @@ class Record:
             near = np.abs(self.time_s - at) < one.before / 1000
             leads = one.leads(1000 * (self.time_s[near] - at))
             signals[: len(leads), near] += leads
+        if self.fault:
+            self.fault(signals, self.time_s)
         return signals
+
+    def but(self, settings=(), **fields):
+        return replace(self, settings=self.settings | dict(settings), **fields)
 
     def labels(self):
         return self.times_s, ["N"] * len(self.times_s)
@@ -171,10 +177,6 @@ def muscle():
     return Muscle("muscle", spikes, ("V2", "V1", "V6", "EMG"), 500, 0, PLAIN | settings)
 
 
-def late(name="late", **burst):
-    return Record(name, framed([Burst(**burst)] * 16), ("vx", "vy", "vz"), 1000, 0.0016, PLAIN)
-
-
 class Oddball(Record):
     def labels(self):
         return self.times_s, ["N", *"NV" * 16, "N"]
@@ -223,7 +225,9 @@ class Muse(Record):
 
 
 HEARTS, EXERCISE, TRIGGERED, MUSCLE = two_hearts(), exercise(), triggered(), muscle()
-LATE, ODDBALL = late(), oddball()
+LATE = Record("late", framed([Burst()] * 16), ("vx", "vy", "vz"), 1000, 0.0016, PLAIN)
+ODDBALL = oddball()
+SHORT = Record("short", framed([Spike()] * 16), ("V2", "V1", "V6"), 500, 0.01, PLAIN)
 FLOW = breathing("flow", Breath(), "mouth", "L/s")
 BELT = breathing("belt", BeltBreath(), "chest", "L")
 MUSE = Muse("muse", framed([Beat()] * 8), LEADS, 1000, 0.004, {"align.methods": "weighted_ml"})

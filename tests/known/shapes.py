@@ -190,6 +190,18 @@ class Spike:
 
 
 @dataclass(frozen=True)
+class Drawn:
+    """Straight lines through each lead's `heights` at the lags `corners`."""
+
+    corners: tuple
+    heights: tuple
+    before: float = 1000
+
+    def leads(self, lag):
+        return np.array([np.interp(lag, self.corners, own, 0, 0) for own in self.heights])
+
+
+@dataclass(frozen=True)
 class Burst:
     """A QRS in X, Y and Z, with a tail. Both are three phases of 100 Hz, which is the middle of
     Simson's band, so that the filtered vector magnitude is their size."""

@@ -31,10 +31,14 @@ def eigenvalue_ratio(wave, sd):
     return (wave @ wave + sd**2) / ((len(wave) - 1) * sd**2)
 
 
-def _embedded(wave):
-    """Two coordinates, as far apart as the first zero of the autocovariance."""
+def embedding_lag(wave):
+    """The first zero of the autocovariance, in samples."""
     centred = wave - wave.mean()
-    lag = next(n for n in range(1, len(wave)) if centred[n:] @ centred[:-n] <= 0)
+    return next(n for n in range(1, len(wave)) if centred[n:] @ centred[:-n] <= 0)
+
+
+def _embedded(wave):
+    lag = embedding_lag(wave)
     return np.array([wave[:-lag], wave[lag:]])
 
 

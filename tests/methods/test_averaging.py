@@ -63,8 +63,9 @@ def test_a_slow_wave_that_varies_from_beat_to_beat_gets_its_mean_size():
     assert result.average.max() == pytest.approx(sizes.mean(), rel=0.03)
 
 
-def test_the_eigenvalue_ratio_is_that_of_a_singular_value_decomposition():
-    beats = wave(LAG) + np.random.default_rng(5).normal(0, 0.1, (30, SIZE))
+@pytest.mark.parametrize("count", [2, 30, 600])
+def test_the_eigenvalue_ratio_is_that_of_a_singular_value_decomposition(count):
+    beats = wave(LAG) + np.random.default_rng(5).normal(0, 0.1, (count, SIZE))
     values = np.linalg.svd(beats[:, (CORE[0] <= LAG) & (CORE[1] > LAG)], compute_uv=False) ** 2
     ratio = average(beats, "mean").eigenvalue_ratio
     assert ratio == pytest.approx(values[0] / values[1:].sum(), rel=1e-4)
@@ -101,3 +102,47 @@ def test_the_band_is_no_wider_than_it_needs_to_be_in_white_noise(kind):
     results = [average(levels * rng.normal(size=(200, SIZE)), kind) for _ in range(10)]
     stated, true = (rms([getattr(r, name) for r in results]) for name in ("noise", "average"))
     assert stated == pytest.approx(true, rel=0.12)
+
+
+def test_a_few_beats_have_the_textbooks_standard_error_and_the_core_is_not_residual_noise():
+    core = (CORE[0] <= LAG) & (CORE[1] > LAG)
+    beats = np.random.default_rng(7).normal(size=(4, SIZE)) * np.where(core, 10, 1)
+    errors = beats.std(axis=0, ddof=1) / 2
+    assert average(beats, "mean").residual_noise == pytest.approx(rms(errors[~core]), rel=1e-4)
+
+
+def test_a_weighted_averages_error_is_the_weighted_scatter():
+    beats = np.random.default_rng(8).normal(size=(5, SIZE)) * np.c_[[1, 1, 1, 4, 20]]
+    result = average(beats, "weighted")
+    w = result.weights
+    assert w[:, 0] == pytest.approx(np.array([1, 1, 1, 0.5, 0.04]) / 3.54, abs=0.05)
+    variance = np.sum(w**2 * (beats - w.T @ beats) ** 2 / (1 - w), axis=0)
+    outside = (CORE[0] > LAG) | (CORE[1] <= LAG)
+    assert result.residual_noise == pytest.approx(np.sqrt(variance[outside].mean()), rel=1e-4)
+
+
+def test_no_beat_weighs_over_four_times_the_usual():
+    beats = np.random.default_rng(9).normal(size=(41, SIZE))
+    beats[0] = 0
+    weights = average(beats, "weighted").weights[:, 0]
+    assert weights[0] / np.median(weights) == pytest.approx(4)
+
+
+def test_a_beat_that_differs_only_in_its_core_keeps_its_weight():
+    beats = np.random.default_rng(9).normal(size=(8, SIZE))
+    beats[0] += 30 * wave(LAG)
+    assert average(beats, "weighted").weights[:, 0] == pytest.approx([1 / 8] * 8)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_one_beat_is_its_own_average_with_no_noise_estimate(kind):
+    result = average(wave(LAG)[None], kind)
+    np.testing.assert_allclose(result.average[0], wave(LAG), atol=1e-6)
+    assert result.weights == 1 and np.isnan(result.residual_noise)
+
+
+@pytest.mark.parametrize(("size", "ratio"), [(0.01, np.inf), (0, np.nan)])
+def test_equal_beats_have_an_endless_eigenvalue_ratio_and_flat_ones_none(size, ratio):
+    np.testing.assert_equal(
+        average(size * np.tile(wave(LAG), (3, 1)), "mean").eigenvalue_ratio, ratio
+    )

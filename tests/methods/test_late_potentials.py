@@ -47,12 +47,12 @@ def test_a_late_potential_meets_all_three(fs_hz):
 @pytest.mark.parametrize(
     ("qrs_ms", "tail_ms", "tail_uv", "met"),
     [
-        (109, 0, 0, 0),
-        (115, 0, 0, 1),  # over 114 ms
-        (60, 34, 30, 0),
-        (60, 40, 30, 1),  # under 40 µV for over 38 ms
+        (110, 0, 0, 0),
+        (111, 0, 0, 1),  # over 114 ms
+        (60, 36, 30, 0),
+        (60, 37, 30, 1),  # under 40 µV for over 38 ms
         (56, 50, 22, 1),
-        (56, 50, 19, 2),  # and under 20 µV in the last 40 ms
+        (56, 50, 20.5, 2),  # and under 20 µV in the last 40 ms
     ],
 )
 def test_each_criterion_turns_at_breithardts_limit(qrs_ms, tail_ms, tail_uv, met):
@@ -61,6 +61,66 @@ def test_each_criterion_turns_at_breithardts_limit(qrs_ms, tail_ms, tail_uv, met
     leads = burst(-40, end_ms, 150) + burst(end_ms, end_ms + tail_ms, tail_uv)
     noise = np.random.default_rng(0).normal(0, 0.3, leads.shape)
     assert measure(leads + noise, 1000, 300).criteria_met == met
+
+
+@pytest.mark.parametrize("hz", [20, 40, 100, 250, 350])
+def test_the_filter_is_a_butterworth_with_four_poles_at_40_and_250_hz(hz):
+    low, high, warped = np.tan(np.pi * np.array([40, 250, hz]) / 1000)
+    gain = (1 + ((warped**2 - low * high) / (warped * (high - low))) ** 8) ** -0.5
+    tone = np.sin(2 * np.pi * hz / 1000 * np.arange(2000))[None]
+    for passed in simson_passes(tone, 1000):
+        assert np.sqrt(2) * passed[0, 500:1500].std() == pytest.approx(gain, rel=1e-3)
+
+
+def test_an_offset_does_not_ring():
+    for passed in simson_passes(np.full((3, 750), 200.0), 1000):
+        assert not passed.any()
+
+
+@pytest.mark.parametrize(("tail_uv", "las40_ms"), [(33, 45), (44, 0)])
+def test_las40_counts_a_tail_only_under_40_uv(tail_uv, las40_ms):
+    leads = beat() + burst(40, 85, tail_uv)
+    assert measure(leads, 1000, 300).las40_ms == pytest.approx(las40_ms + 4, abs=4)
+
+
+@pytest.mark.parametrize(("size_uv", "qrs_ms"), [(1.1, 80), (2.8, 140)])
+def test_a_wave_beside_the_qrs_counts_only_beyond_3_sds_of_the_noise(size_uv, qrs_ms):
+    """Where there is no wave, the magnitude swings about 0.85 µV with an SD of 0.35."""
+    swing_uv = 0.85 + 0.5 * np.sin(2 * np.pi * LAG_MS / 20)
+    sizes_uv = np.select([np.abs(LAG_MS + 0.5) < 40, np.abs(LAG_MS) < 70], [150, size_uv], swing_uv)
+    result = measure(burst(-300, 450, sizes_uv), 1000, 300)
+    assert result.filtered_qrs_ms == pytest.approx(qrs_ms, abs=8)
+
+
+@pytest.mark.parametrize("fiducial_ms", [-39, 84])
+def test_any_fiducial_point_in_the_qrs_gives_its_ends(fiducial_ms):
+    """The next beat's QRS lies in the window too."""
+    leads = beat() + burst(40, 85, 12) + burst(400, 450, 150)
+    result = measure(leads, 1000, 300 + fiducial_ms)
+    assert (result.onset - 300, result.offset - 300) == pytest.approx((-42, 86), abs=2)
+    assert result.noise_window == measure(leads, 1000, 300).noise_window
+
+
+@pytest.mark.parametrize(("lull_ms", "end_ms"), [(5, 90), (25, 40)])
+def test_a_faint_wave_joins_the_qrs_only_across_a_short_lull(lull_ms, end_ms):
+    leads = burst(-40, 20, 150) + burst(20, 40, 2) + burst(40 + lull_ms, 90, 2)
+    assert measure(leads, 1000, 300).offset - 300 == pytest.approx(end_ms, abs=8)
+
+
+def test_the_passes_meet_40_ms_into_the_qrs():
+    leads = burst(-40, 85, np.interp(LAG_MS, (-40, 0, 85), (60, 150, 20)))
+    result = measure(leads, 1000, 300)
+    meeting = round(result.onset) + 40
+    forward, backward = (np.linalg.norm(one, axis=0) for one in simson_passes(leads, 1000))
+    magnitude = result.vector_magnitude_uv
+    np.testing.assert_allclose(magnitude[: meeting - 1], forward[: meeting - 1], atol=0.01)
+    np.testing.assert_allclose(magnitude[meeting + 1 :], backward[meeting + 1 :], atol=0.01)
+
+
+def test_an_average_needs_150_ms_before_the_qrs():
+    assert measure(beat()[:, 140:], 1000, 160).filtered_qrs_ms == pytest.approx(82, abs=3)
+    with pytest.raises(NotApplicable, match=r"0\.15 s before"):
+        measure(beat()[:, 160:], 1000, 140)
 
 
 def test_a_late_potential_counts_after_a_lull():
