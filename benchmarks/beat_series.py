@@ -11,9 +11,10 @@ from scipy.io import loadmat
 from scipy.signal import resample_poly
 from scipy.stats import spearmanr
 
+from beatstack import analyse
 from beatstack.methods.filters import band_limit
 from benchmarks.measuring import at_least, at_most
-from tests.chain import Chain, signals_of
+from tests.heartbeats import signals_of
 
 METHODS = ("weighted_ml", "woody", "woody_improved")
 BEATS, SHIFT_SD_MS = 100, 5
@@ -47,12 +48,16 @@ def _high_passed(leads: np.ndarray) -> np.ndarray:
 
 def shifted(header: Path, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """A record's average beat over and over, and by how many ms each one's PR and QT are longer."""
-    chain = Chain(header, {"align.methods": METHODS[0]})
+    analysis = analyse(header, settings={"align.methods": METHODS[0]})
     at = dict(
-        zip(chain["measures"]["figure"].values, chain["measures"]["value"].values[0], strict=True)
+        zip(
+            analysis["measures"]["figure"].values,
+            analysis["measures"]["value"].values[0],
+            strict=True,
+        )
     )
-    beat = chain["average"]["part_average"].values[0, :12]
-    spline = CubicSpline(1000 * chain["average"]["part_lag"].values, beat, axis=1)
+    beat = analysis["averaged"]["part_average"].values[0, :12]
+    spline = CubicSpline(1000 * analysis["averaged"]["part_lag"].values, beat, axis=1)
     lag = np.arange(round(at["p_onset_ms"]) - 60, round(at["t_end_ms"]) + 120)
     longer = SHIFT_SD_MS * rng.standard_normal((BEATS, 2))
     # Each wave moves whole, and the PR and ST segments stretch.
@@ -75,11 +80,9 @@ def _known_shifts(data: Path) -> list[bool]:
         own = {method: [] for method in METHODS}
         for leads, longer in made:
             noisy = signals_of(with_noise(leads[rows], snr_db, data, rng), 1000)
-            chain = Chain(noisy, {"align.methods": METHODS[0]})
             for method in METHODS:
-                again = Chain(noisy, {"measures.series_method": method})
-                again.made |= {name: chain[name] for name in ("filter", "align", "average")}
-                series = again["measures"]
+                settings = {"align.methods": METHODS[0], "measures.series_method": method}
+                series = analyse(noisy, settings=settings)["measures"]
                 found = np.transpose([series["pr_series"], series["qt_series"]])
                 beats = np.rint(series["time"].values).astype(int).clip(1, BEATS) - 1
                 error = np.ma.masked_invalid(found - longer[beats])
@@ -114,7 +117,8 @@ def _reaction_times(folder: Path) -> bool:
     print("\nRank correlation of each trial's latency with its reaction time:")
     found = {}
     for method in (None, *METHODS):
-        measures = Chain(signals, settings | {"measures.series_method": method})["measures"]
+        settings["measures.series_method"] = method
+        measures = analyse(signals, settings=settings)["measures"]
         latencies = measures["P300_latency_series"].values
         both = np.isfinite(latencies + reactions)
         found[method], p = spearmanr(latencies[both], reactions[both])

@@ -11,11 +11,12 @@ from unittest.mock import patch
 import numpy as np
 import wfdb
 
+from beatstack import analyse
 from beatstack.methods.measures import boundaries, ecg
 from beatstack.methods.measures.boundaries import beat, p_wave, pacing, qrs, t_wave
 from beatstack.methods.measures.figure import Missing, between
 from benchmarks import device, wave_marks
-from tests.chain import Chain, signals_of
+from tests.heartbeats import signals_of
 
 MODULES = boundaries, beat, qrs, pacing, t_wave, p_wave
 SPANS = ("p_onset", "qrs_onset"), ("qrs_onset", "qrs_end"), ("qrs_onset", "t_end")
@@ -67,9 +68,11 @@ def _cases(data: Path) -> Iterator[tuple[str, Case]]:
 
 def _arguments(source: object, span_s: tuple[float, float] | None = None) -> tuple[Any, ...]:
     """What the chain hands to `delineate` for the whole record."""
-    chain = Chain(source, {"align.methods": "weighted_ml", "input.time_range_s": span_s})
+    analysis = analyse(
+        source, settings={"align.methods": "weighted_ml", "input.time_range_s": span_s}
+    )
     with patch.object(ecg, "delineate", wraps=ecg.delineate) as watched:
-        assert chain["measures"]
+        assert analysis["measures"]
     return watched.call_args_list[0].args
 
 

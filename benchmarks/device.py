@@ -5,8 +5,8 @@ from pathlib import Path
 
 import numpy as np
 
+from beatstack import analyse
 from benchmarks.measuring import at_least, at_most
-from tests.chain import Chain
 
 HALF = 100  # records, by name; the second half is blind, so never choose a constant by it
 SEEN = ("JS00211", "JS00321", "JS00323", "JS00327", "JS00403")  # of that half, known as faults
@@ -40,10 +40,12 @@ def halves(data: Path) -> tuple[list[Row], list[Row]]:
 def _measure(data: Path, rows: list[Row]) -> dict[str, dict[str, float]]:
     found = {}
     for row in rows:
-        chain = Chain(data / "chapman" / f"{row['record']}.hea", {"align.methods": "weighted_ml"})
-        measures = chain["measures"]
+        analysis = analyse(
+            data / "chapman" / f"{row['record']}.hea", settings={"align.methods": "weighted_ml"}
+        )
+        measures = analysis["measures"]
         figures = dict(zip(measures["figure"].values, measures["value"].values[0], strict=True))
-        found[row["record"]] = figures | {"rate_per_min": chain.figures("beats")["rate_per_min"]}
+        found[row["record"]] = figures | {"rate_per_min": analysis["beats"].figures["rate_per_min"]}
     return found
 
 

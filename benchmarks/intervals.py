@@ -3,15 +3,16 @@
 import time
 import warnings
 from pathlib import Path
+from typing import Any
 
 import neurokit2 as nk
 import numpy as np
 import wfdb
 
-from beatstack.errors import RecordError
+from beatstack import analyse
 from benchmarks import beat_series, wave_marks
 from benchmarks.measuring import at_least, at_most
-from tests.chain import Chain, signals_of
+from tests.heartbeats import signals_of
 
 INTERVALS = ("pr_ms", "qrs_ms", "qt_ms")
 SD_MS, MEAN_MS = (10, 10, 15), 8
@@ -34,10 +35,10 @@ def _ludb(folder: Path) -> list[bool]:
     marked = np.array([wave_marks.ludb(record) for record in records])
     ours, seconds = [], []
     for record in records:
-        chain = Chain(record.with_suffix(".hea"), PRIMARY_ONLY)
-        assert chain["average"]
+        analysis = analyse(record.with_suffix(".hea"), settings=PRIMARY_ONLY)
+        assert analysis["averaged"]
         started = time.process_time()
-        ours.append(_of_all(chain)[0])
+        ours.append(_of_all(analysis)[0])
         seconds.append(time.process_time() - started)
     found = {"beatstack": np.array(ours)}
     for method in PEERS:
@@ -69,8 +70,9 @@ def _ludb(folder: Path) -> list[bool]:
 def _in_leads(record: Path, leads: tuple[str, ...]) -> np.ndarray:
     read = wfdb.rdrecord(str(record), channel_names=list(leads))
     try:
-        return _of_all(Chain(signals_of(read.p_signal.T, read.fs, leads), PRIMARY_ONLY))[0]
-    except RecordError:  # as where one lead shows too few beats
+        signals = signals_of(read.p_signal.T, read.fs, leads)
+        return _of_all(analyse(signals, settings=PRIMARY_ONLY))[0]
+    except ValueError:  # as where one lead shows too few beats
         return np.full(len(INTERVALS), np.nan)
 
 
@@ -80,8 +82,8 @@ def _qtdb(folder: Path) -> None:
         record = header.with_suffix("")
         first, (start, stop) = wave_marks.qtdb(record, "q1c")
         span_s = start - 1, stop + 1
-        chain = Chain(header, PRIMARY_ONLY | {"input.time_range_s": span_s})
-        own = {"beatstack": _of_all(chain)[0]}
+        analysis = analyse(header, settings=PRIMARY_ONLY | {"input.time_range_s": span_s})
+        own = {"beatstack": _of_all(analysis)[0]}
         own |= {f"NeuroKit2 {method}": _peer(record, 0, method, span_s) for method in PEERS}
         again = record.with_suffix(".q2c").exists()
         own["second cardiologist"] = wave_marks.qtdb(record, "q2c")[0] if again else first * np.nan
@@ -96,10 +98,12 @@ def _in_noise(data: Path) -> list[bool]:
     for header in sorted(data.glob("ptbdb*/*.hea")):
         record = wfdb.rdrecord(str(header.with_suffix("")))
         leads = record.p_signal.T
-        clean = _of_all(Chain(signals_of(leads, record.fs, record.sig_name), PRIMARY_ONLY))[0]
+        clean = _of_all(
+            analyse(signals_of(leads, record.fs, record.sig_name), settings=PRIMARY_ONLY)
+        )[0]
         for _ in range(DRAWS):
             noisy = signals_of(beat_series.with_noise(leads, 6, data, rng), 1000, record.sig_name)
-            value, low, high = _of_all(Chain(noisy, PRIMARY_ONLY))
+            value, low, high = _of_all(analyse(noisy, settings=PRIMARY_ONLY))
             moves.append(np.nan_to_num(np.abs(value - clean), nan=np.inf))
             covered.append((low <= clean) & (clean <= high))
     print(f"\nPTB with muscle noise at 6 dB, {len(moves)} draws:")
@@ -112,9 +116,9 @@ def _in_noise(data: Path) -> list[bool]:
     return met
 
 
-def _of_all(chain: Chain) -> np.ndarray:
+def _of_all(analysis: Any) -> np.ndarray:
     """The value, low and high of each of INTERVALS, for the whole record."""
-    measures = chain["measures"]
+    measures = analysis["measures"]
     columns = [list(measures["figure"].values).index(name) for name in INTERVALS]
     return np.array([measures[name].values[0, columns] for name in ("value", "low", "high")])
 

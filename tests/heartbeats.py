@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from beatstack.records.signals import signals_dataset
+
 # Each wave's centre and SD in s, then its height in mV in each lead.
 SHAPES = {
     "N": [
@@ -35,3 +37,15 @@ def ecg(times_s, duration_s, fs_hz=360, shapes="N", gains=1.0, noise_mv=0.015, s
         bells = np.exp(-0.5 * ((time[near] - at - waves[:, :1]) / waves[:, 1:2]) ** 2)
         leads[:, near] += gain * waves[:, 2:].T @ bells
     return leads
+
+
+def signals_of(leads_mv, fs_hz, names=None):
+    """A dataset for `analyse`, from (channels, samples). All are leads, whatever their names."""
+    leads = np.atleast_2d(leads_mv)
+    return signals_dataset(leads, fs_hz, list(names or [f"lead{n}" for n in range(len(leads))]))
+
+
+def primary(analysis, variable="average"):
+    """A variable of the primary method's average."""
+    averaged = analysis["averaged"]
+    return averaged[variable].sel(alignment=averaged.attrs["primary_method"])

@@ -2,24 +2,29 @@
 
 from typing import NamedTuple
 
-from chain import Chain
-
+import beatstack
 from beatstack.chain.measure_table import rows
+from beatstack.chain.stages import stages_of
 
 
 class Results(NamedTuple):
-    summary: dict  # the record's row of summary.csv
+    summary: dict  # the cells of the record's row of summary.csv that hold a figure
     methods: dict  # its rows of methods.csv, by method
     measures: list  # its rows of measures.csv
     datasets: dict  # by stage; None for one that does not apply
 
 
 def analyse(recording, settings):
-    chain = Chain(recording, settings)
-    datasets = {stage: chain[stage] for stage in chain.stages}
-    summary, methods = {}, {}
+    analysis = beatstack.analyse(recording, settings=settings)
+    skipped = [own.partition(":")[0] for own in analysis.summary["skipped"].split(" | ")]
+    datasets = {
+        name: None if name in skipped else analysis[stage.folder]
+        for name, stage in stages_of().items()
+    }
+    given, methods = set(), {}
     for dataset in filter(None, datasets.values()):
-        summary |= dataset.attrs["figures"]
-        for method, figures in summary.pop("by_method", {}).items():
+        given |= dataset.figures.keys()
+        for method, figures in dataset.figures.get("by_method", {}).items():
             methods.setdefault(method, {}).update(figures)
+    summary = {name: cell for name, cell in analysis.summary.items() if name in given}
     return Results(summary, methods, list(rows(datasets["measures"])), datasets)

@@ -75,7 +75,7 @@ def test_the_lms_estimate_scores_as_a_beat_with_that_much_less_noise():
 )
 def test_the_template_is_made_of_the_beats_asked_for(settings, span_s):
     scores = SHORT.but(settings).results.datasets["scores"]
-    times_s = scores["time"].values[scores["in_template"].values]
+    times_s = scores["time"].values[scores["in_template"].values > 0]
     assert len(times_s) >= 2 and span_s[0] < times_s.min() < times_s.max() < span_s[1]
 
 

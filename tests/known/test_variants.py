@@ -20,8 +20,6 @@ from known.records import (
 from known.shapes import TWELVE, Beat, Breath, Drawn, Spike, degrees_between, frontal_deg
 from pytest import approx
 
-from beatstack.errors import RecordError
-
 SIX = Record("six", framed([Beat()] * 6), HEARTS.channels, 500, 0.0004, PLAIN)
 
 
@@ -87,7 +85,7 @@ def test_the_default_low_pass_stays_where_the_rate_allows_it():
     ],
 )
 def test_a_setting_that_the_record_cannot_meet_gives_no_figures(record, settings, message):
-    with pytest.raises(RecordError, match=message):
+    with pytest.raises(ValueError, match=message):
         warnings(record.but(settings))
 
 
@@ -209,7 +207,7 @@ def test_only_the_chosen_label_is_averaged_and_two_marker_codes_need_a_choice():
     marked = ODDBALL.but({"input.marker": "Marker"}, channels=("Cz", "Pz", "Marker"), fault=codes)
     for record in (ODDBALL.but({"beats.labels": "V"}), marked.but({"beats.labels": "1"})):
         assert record.row("all", "P3_latency_ms", "Cz")["value"] == approx(402, abs=0.2)
-    with pytest.raises(RecordError, match="Choose among them"):
+    with pytest.raises(ValueError, match="Choose among them"):
         warnings(marked)
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 import wfdb
-from chain import Chain, signals_of
-from heartbeats import ecg, sinus_times
+from heartbeats import ecg, primary, signals_of, sinus_times
 
+from beatstack import analyse
 from beatstack.methods.averaging import average_beats
 from beatstack.methods.baseline import restored
 from beatstack.methods.filters import band_limit, slow_wave
@@ -19,10 +19,10 @@ def resting(times_s, duration_s, shapes="N"):
     return ecg(times_s, duration_s, 500, shapes, noise_mv=0) - silence
 
 
-def unfiltered_average(chain, leads):
+def unfiltered_average(analysis, leads):
     """The plain mean of the kept beats in `leads`, less its level in the baseline window."""
-    fs_hz, averaged = chain["average"].attrs["fs_hz"], chain["average"]
-    kept = chain["beats"]["time"].values[chain["beats"]["kept"].values > 0]
+    fs_hz, averaged = analysis["averaged"].attrs["fs_hz"], analysis["averaged"]
+    kept = analysis["beats"]["time"].values[analysis["beats"]["kept"].values > 0]
     lag = averaged["lag"].values
     mean = leads[:, np.rint((kept[:, None] + lag) * fs_hz).astype(int)].mean(axis=1)
     start, stop = averaged["baseline_window"].values
@@ -37,48 +37,56 @@ def test_the_whole_beat_is_kept_within_5_uv_in_wander(interval_s, pattern):
     clean = resting(times, 60, np.resize(list(pattern), len(times)))
     time = np.arange(clean.shape[1]) / 500
     noise = np.random.default_rng(0).normal(0, 0.002, clean.shape)
-    chain = Chain(signals_of(clean + noise + 2 + 0.2 * np.sin(0.5 * time), 500), FIDUCIAL)
-    start, stop = chain["average"]["baseline_window"].values
+    analysis = analyse(
+        signals_of(clean + noise + 2 + 0.2 * np.sin(0.5 * time), 500), settings=FIDUCIAL
+    )
+    start, stop = analysis["averaged"]["baseline_window"].values
     assert -0.11 < start < stop < -0.035  # P ends and Q starts there
-    assert np.abs(chain.primary().values - unfiltered_average(chain, clean)).max() < 0.005
+    assert np.abs(primary(analysis).values - unfiltered_average(analysis, clean)).max() < 0.005
 
 
 @pytest.mark.parametrize("species", ["human", "rat"])
 def test_a_real_beat_at_40_a_minute_keeps_its_st_against_pr(data, species):
-    beat = Chain(data / "ptbdb/s0275lre.hea", FIDUCIAL | {"input.channels": "ii,v3"}).primary()
+    beat = primary(
+        analyse(data / "ptbdb/s0275lre.hea", settings=FIDUCIAL | {"input.channels": "ii,v3"})
+    )
     fade = np.interp(np.arange(750), [0, 50, 700, 749], [0, 1, 1, 0])
     leads = np.tile(np.pad(beat.values * fade, ((0, 0), (375, 375))), 20)
     leads += np.random.default_rng(0).normal(0, 0.001, leads.shape)
     signals = signals_of(leads, 1000 if species == "human" else 4000)
-    chain = Chain(signals, FIDUCIAL | {"species": species})
-    truth = unfiltered_average(chain, leads)
-    assert np.abs(chain.primary().values - truth).max() < 0.005
+    analysis = analyse(signals, settings=FIDUCIAL | {"species": species})
+    truth = unfiltered_average(analysis, leads)
+    assert np.abs(primary(analysis).values - truth).max() < 0.005
 
-    plain = Chain(signals, FIDUCIAL | {"species": species, "average.baseline": False})
-    assert np.ptp(plain.primary().values - truth, axis=1).max() > 0.02  # the high-pass's doing
+    plain = analyse(signals, settings=FIDUCIAL | {"species": species, "average.baseline": False})
+    assert np.ptp(primary(plain).values - truth, axis=1).max() > 0.02  # the high-pass's doing
 
 
 def test_a_jump_across_a_gap_does_not_reach_the_average():
     clean = resting(sinus_times(40), 40)
     leads = clean + np.random.default_rng(0).normal(0, 0.002, clean.shape)
     leads[1, 9000:11_000], leads[1, 11_000:] = np.nan, leads[1, 11_000:] + 30
-    chain = Chain(signals_of(leads, 500), FIDUCIAL)
-    assert np.abs(chain.primary().values - unfiltered_average(chain, clean)).max() < 0.005
+    analysis = analyse(signals_of(leads, 500), settings=FIDUCIAL)
+    assert np.abs(primary(analysis).values - unfiltered_average(analysis, clean)).max() < 0.005
 
 
 def test_breaths_at_4_a_minute_keep_their_depth():
     time = np.arange(30_000) / 50
     flow = np.sin(2 * np.pi * time / 15)
     drift = 0.5 * np.sin(time / 40) + np.random.default_rng(0).normal(0, 0.01, len(time))
-    chain = Chain(signals_of(flow + drift, 50), FIDUCIAL | {"waveform": "respiration"})
-    marks = chain["beats"]["time"].values[chain["beats"]["kept"].values > 0]
-    truth = np.sin(2 * np.pi * (marks[:, None] + chain.primary()["lag"].values) / 15).mean(axis=0)
-    assert np.ptp(chain.primary().values - truth) < 0.03
+    analysis = analyse(
+        signals_of(flow + drift, 50), settings=FIDUCIAL | {"waveform": "respiration"}
+    )
+    marks = analysis["beats"]["time"].values[analysis["beats"]["kept"].values > 0]
+    truth = np.sin(2 * np.pi * (marks[:, None] + primary(analysis)["lag"].values) / 15).mean(axis=0)
+    assert np.ptp(primary(analysis).values - truth) < 0.03
 
 
 def test_a_p300_keeps_its_10_uv_and_gets_no_false_trough(data):
-    chain = Chain(data / "faults/evoked/p300.csv.gz", FIDUCIAL | {"waveform": "evoked"})
-    average_uv = 1000 * chain.primary().values
+    analysis = analyse(
+        data / "faults/evoked/p300.csv.gz", settings=FIDUCIAL | {"waveform": "evoked"}
+    )
+    average_uv = 1000 * primary(analysis).values
     assert average_uv.max() == pytest.approx(10, abs=0.4)
     assert average_uv.min() > -0.7
 
@@ -86,8 +94,11 @@ def test_a_p300_keeps_its_10_uv_and_gets_no_false_trough(data):
 def test_the_evoked_preset_leaves_a_real_oddball_average_as_it_is_with_no_high_pass(data):
     path = next(data.glob("evoked/muse_p300/*.csv"))
     settings = FIDUCIAL | {"waveform": "evoked", "beats.labels": "2", "input.units": "uV"}
-    preset, none = Chain(path, settings), Chain(path, settings | {"filter.highpass_hz": "off"})
-    assert np.abs(preset.primary() - none.primary()).max() < 0.05 * none.primary().max()
+    preset, none = (
+        analyse(path, settings=settings),
+        analyse(path, settings=settings | {"filter.highpass_hz": "off"}),
+    )
+    assert np.abs(primary(preset) - primary(none)).max() < 0.05 * primary(none).max()
 
 
 @pytest.mark.parametrize(

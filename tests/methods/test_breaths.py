@@ -2,8 +2,9 @@ import json
 
 import numpy as np
 import pytest
-from chain import Chain, signals_of
+from heartbeats import signals_of
 
+from beatstack import analyse
 from beatstack.methods.beats.breaths import detect_breaths
 from beatstack.methods.beats.matching import match
 from beatstack.methods.beats.selection import REASONS
@@ -77,12 +78,12 @@ def test_the_hearts_ripple_on_slow_breaths_is_no_breath():
 
 @pytest.mark.parametrize(("name", "within_s"), [("shallow", 0.5), ("panting", 0.1)])
 def test_shallow_and_panting_breaths_are_all_found_and_kept(data, name, within_s):
-    chain = Chain(data / f"faults/breaths/{name}.csv.gz", {"waveform": "respiration"})
+    analysis = analyse(data / f"faults/breaths/{name}.csv.gz", settings={"waveform": "respiration"})
     true = np.array(json.loads((data / "faults/truth.json").read_text())[name])
-    risen = true[true < chain["signals"]["time"].values[-1] - within_s]
-    np.testing.assert_allclose(chain["beats"]["time"], risen, atol=within_s)
-    assert {REASONS[code] for code in chain["beats"]["reason"].values} == {"kept", "edge"}
-    assert chain["align"].attrs["warnings"] == []
+    risen = true[true < analysis["signals"]["time"].values[-1] - within_s]
+    np.testing.assert_allclose(analysis["beats"]["time"], risen, atol=within_s)
+    assert {REASONS[code] for code in analysis["beats"]["reason"].values} == {"kept", "edge"}
+    assert analysis["aligned"].attrs["warnings"] == []
 
 
 @pytest.mark.parametrize(("record", "share"), [("0017", 0.93), ("0149", 0.97)])
@@ -93,7 +94,7 @@ def test_a_ventilators_own_count_of_breaths_is_met(data, record, share):
             starts.append(len(flow) / 50)
         elif line.count(",") == 1:
             flow.append(float(line.split(",")[0]))
-    beats = Chain(signals_of(flow, 50), {"waveform": "respiration"})["beats"]
+    beats = analyse(signals_of(flow, 50), settings={"waveform": "respiration"})["beats"]
     matched = np.sum(match(beats["time"].values, np.array(starts), 0.5) >= 0)
     assert matched > share * max(len(starts), beats.sizes["beat"])
     assert beats["kept"].sum() > share * len(starts)

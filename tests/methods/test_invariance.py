@@ -9,11 +9,11 @@ from functools import cache
 import changes
 import numpy as np
 import pytest
-from chain import Chain
+from heartbeats import primary
 
+from beatstack import analyse
 from beatstack.chain.row import columns, method_columns
-
-STAGES = ("denoise", "beats", "align", "average", "measures", "late_potentials", "scores")
+from beatstack.chain.settings.config import load_settings
 
 CHANGES = {
     "order": changes.reordered,
@@ -100,9 +100,9 @@ QUICK = list(RECORDS)[:2]
 
 def figures_of(signals, settings, gain=1):
     """The figures of every stage, as if recorded at a gain of 1."""
-    chain = Chain(signals, settings)
-    figures = {name: value for stage in STAGES for name, value in chain.figures(stage).items()}
-    scored = chain.primary().values[list(signals["channel"].values).index(settings["scores.lead"])]
+    analysis = analyse(signals, settings=settings)
+    figures = analysis.summary | analysis["aligned"].figures["by_method"][settings["align.methods"]]
+    scored = primary(analysis).sel(channel=settings["scores.lead"]).values
     figures["height_uv"] = 1000 * np.ptp(scored)
     return {
         name: value / gain if name.endswith("_uv") else value
@@ -114,9 +114,10 @@ def figures_of(signals, settings, gain=1):
 @cache
 def as_recorded(data, record):
     settings = RECORDS[record] | {"filter.notch_hz": None}
-    chain = Chain(data / record, settings)
-    signals = chain["signals"]
-    settings["align.methods"] = chain.settings.align.primary
+    analysis = analyse(data / record, settings=settings)
+    signals = analysis["signals"]
+    settings = {key: value for key, value in settings.items() if not key.startswith("input.")}
+    settings["align.methods"] = load_settings(overrides=settings).align.primary
     settings["scores.lead"] = str(signals["channel"].values[0])
     return signals, settings, figures_of(signals, settings)
 
@@ -153,14 +154,14 @@ def test_every_figure_of_the_summary_has_a_tolerance():
 
 def test_a_lead_that_is_off_for_45_percent_of_the_time_costs_the_others_nothing(data):
     settings = {"align.methods": "weighted_ml"}
-    whole = Chain(data / "ptbdb/s0275lre.hea", settings)
+    whole = analyse(data / "ptbdb/s0275lre.hea", settings=settings)
     signals = whole["signals"].copy(deep=True)
     v6 = list(signals["channel"].values).index("v6")
     every, clear, _ = changes.beats_about(signals, 30_000, 82_000)
     signals["signal"].values[v6, 30_000:82_000] = 0
-    partial = Chain(signals, settings)
-    lost = whole.primary("n_in_lead").values - partial.primary("n_in_lead").values
+    partial = analyse(signals, settings=settings)
+    lost = primary(whole, "n_in_lead").values - primary(partial, "n_in_lead").values
     assert lost[v6] == every - clear
     assert not np.delete(lost, v6).any()
-    heights = [np.delete(np.ptp(one.primary().values, axis=1), v6) for one in (whole, partial)]
+    heights = [np.delete(np.ptp(primary(one).values, axis=1), v6) for one in (whole, partial)]
     np.testing.assert_allclose(*heights, atol=0.003)

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from chain import Chain, signals_of
+from heartbeats import signals_of
 from scipy.signal import resample_poly
 
+from beatstack import analyse
 from beatstack.errors import NotApplicable
 from beatstack.methods import simulate
 from beatstack.methods.averaging import average_beats
@@ -181,9 +182,9 @@ def test_the_simulated_late_potential_is_recovered_and_none_is_invented():
 
 def ptb_figures(data, record, **settings):
     overrides = {"align.methods": "weighted_ml", "input.channels": "vx,vy,vz"} | settings
-    chain = Chain(data / f"{record}.hea", overrides)
-    assert chain["late_potentials"].attrs["warnings"] == []
-    return chain.figures("late_potentials")
+    analysis = analyse(data / f"{record}.hea", settings=overrides)
+    assert analysis["late_potentials"].attrs["warnings"] == []
+    return analysis["late_potentials"].figures
 
 
 @pytest.mark.parametrize("change", [{"input.channels": "v3,vx,vy,vz"}, {"filter.notch_hz": 50}])
@@ -201,29 +202,29 @@ def test_a_healthy_heart_and_an_infarct_with_a_late_potential_are_told_apart(dat
 
 
 def test_strong_mains_withholds_the_figures_until_the_notch_is_set(data):
-    settings = {"align.methods": "weighted_ml", "input.channels": "vx,vy,vz"}
-    clean = Chain(data / "ptbdb/s0460_re.hea", settings)
+    settings = {"align.methods": "weighted_ml"}
+    clean = analyse(data / "ptbdb/s0460_re.hea", channels=["vx", "vy", "vz"], settings=settings)
     signals = clean["signals"].copy(deep=True)
     time = signals["time"].values
     phase = 2 * np.pi * 50.03 * time + 2 * np.sin(time / 10)
     signals["signal"].values[:] += np.outer([0.2, -0.1, 0.05], np.sin(phase))
-    assert "set filter.notch_hz" in Chain(signals, settings)["late_potentials"].attrs["withheld"]
-    notched = Chain(signals, settings | {"filter.notch_hz": 50}).figures("late_potentials")
-    assert notched == pytest.approx(clean.figures("late_potentials"), rel=0.05)
+    assert "set filter.notch_hz" in analyse(signals, settings=settings)["late_potentials"].withheld
+    notched = analyse(signals, settings=settings | {"filter.notch_hz": 50})["late_potentials"]
+    assert notched.figures == pytest.approx(clean["late_potentials"].figures, rel=0.05)
 
 
 def test_an_animal_is_skipped():
     record = simulate.xyz(1)
     signals = signals_of(record.leads[:, :20_000], 1000 / 0.6, "xyz")
-    chain = Chain(signals, {"species": "dog", "align.methods": "weighted_ml"})
-    assert chain["late_potentials"] is None
-    assert "humans only" in chain.skipped["late_potentials"]
+    analysis = analyse(signals, settings={"species": "dog", "align.methods": "weighted_ml"})
+    with pytest.raises(ValueError, match=r"does not apply.*humans only"):
+        analysis["late_potentials"]
 
 
 @pytest.mark.parametrize("denoiser", ["projection", "ensemble"])
 def test_a_denoiser_that_distorts_microvolts_is_skipped(denoiser):
     signals = signals_of(simulate.xyz(1).leads[:, :12_000], 1000, "xyz")
     settings = {"analysis_signal": "denoised", "denoise.method": denoiser}
-    chain = Chain(signals, settings | {"align.methods": "weighted_ml"})
-    assert chain["late_potentials"] is None
-    assert f"{denoiser} distorts" in chain.skipped["late_potentials"]
+    analysis = analyse(signals, settings=settings | {"align.methods": "weighted_ml"})
+    with pytest.raises(ValueError, match=f"does not apply.*{denoiser} distorts"):
+        analysis["late_potentials"]

@@ -4,24 +4,28 @@ import heartbeats
 import numpy as np
 import pytest
 import wfdb
-from chain import Chain, function_of, signals_of
+from heartbeats import signals_of
 
+from beatstack import analyse
 from beatstack.chain.measure_table import rows
 from beatstack.chain.row import MEASURE_COLUMNS
 from beatstack.chain.settings.config import load_settings, resolved
-from beatstack.errors import RecordError, UsageError
+from beatstack.chain.stages import loaded
+from beatstack.errors import UsageError
 from beatstack.records import store
 
 ONE = {"align.methods": "weighted_ml"}
+PHASES = {"rest": "0,30", "work": "30,60", "after": "60,90"}
+PARTS = ONE | {"average.by": "phase,class,25s", "scores.phases": PHASES}
 ODDBALL = {"waveform": "evoked", "align.methods": "fiducial", "beats.labels": "1,2"}
 
 
-def table(chain):
-    return {(row["part"], row["figure"], row["channel"]): row for row in rows(chain["measures"])}
+def table(analysis):
+    return {(row["part"], row["figure"], row["channel"]): row for row in rows(analysis["measures"])}
 
 
-def intervals(chain, part="all"):
-    found = table(chain)
+def intervals(analysis, part="all"):
+    found = table(analysis)
     return [found[part, name, ""]["value"] for name in ("pr_ms", "qrs_ms", "qt_ms")]
 
 
@@ -34,14 +38,13 @@ def signals():
 
 
 @pytest.fixture(scope="module")
-def chain(signals):
-    phases = {"rest": "0,30", "work": "30,60", "after": "60,90"}
-    return Chain(signals, ONE | {"average.by": "phase,class,25s", "scores.phases": phases})
+def analysis(signals):
+    return analyse(signals, settings=PARTS)
 
 
-def test_each_part_is_the_average_of_its_own_beats(chain):
-    found, times = table(chain), chain["beats"]["time"].values
-    kept = chain["beats"]["kept"].values
+def test_each_part_is_the_average_of_its_own_beats(analysis):
+    found, times = table(analysis), analysis["beats"]["time"].values
+    kept = analysis["beats"]["kept"].values
     heights = {"phase=rest": 1.2, "phase=work": 1.44, "time=0-25s": 1.2, "time=50-75s": 1.44}
     for part, height in heights.items():
         assert found[part, "r_amplitude", "lead0"]["value"] == pytest.approx(height, rel=0.03)
@@ -52,23 +55,27 @@ def test_each_part_is_the_average_of_its_own_beats(chain):
     assert found["phase=after", "qt_ms", ""]["reason"] == "under three beats"
 
 
-def test_parts_leave_the_records_average_as_it_is(chain, signals):
-    alone = Chain(signals, ONE | {"average.by": "none"})
-    assert list(alone["average"]["part"].values) == ["all"]
-    assert alone["average"]["average"].equals(chain["average"]["average"])
-    assert alone.figures("measures") == chain.figures("measures")
+def test_parts_leave_the_records_average_as_it_is(analysis, signals):
+    alone = analyse(signals, settings=ONE | {"average.by": "none"})
+    assert list(alone["averaged"]["part"].values) == ["all"]
+    assert alone["averaged"]["average"].equals(analysis["averaged"]["average"])
+    assert alone["measures"].figures == analysis["measures"].figures
 
 
-def test_a_long_part_is_averaged_in_pieces_with_the_same_result(chain, monkeypatch):
-    average = function_of("average")
-    monkeypatch.setitem(average.__globals__, "AT_ONCE", 10_000)
-    pieces = average(chain.settings.average, chain["align"], chain["beats"], chain["filter"])
-    assert pieces["n_in_part"].equals(chain["average"]["n_in_part"])
-    np.testing.assert_allclose(pieces["part_average"], chain["average"]["part_average"], atol=0.01)
+def test_a_long_part_is_averaged_in_pieces_with_the_same_result(analysis, signals, monkeypatch):
+    analysis["averaged"]  # before the change
+    monkeypatch.setattr(loaded("average"), "AT_ONCE", 10_000)
+    pieces = analyse(signals, settings=PARTS)["averaged"]
+    assert pieces["n_in_part"].equals(analysis["averaged"]["n_in_part"])
+    np.testing.assert_allclose(
+        pieces["part_average"], analysis["averaged"]["part_average"], atol=0.01
+    )
 
 
-def test_the_stored_file_gives_rows_with_a_value_inside_its_interval_or_a_reason(chain, tmp_path):
-    measures = chain["measures"].copy()
+def test_the_stored_file_gives_rows_with_a_value_inside_its_interval_or_a_reason(
+    analysis, tmp_path
+):
+    measures = analysis["measures"].copy()
     for name in ("channel", "channel_units"):
         measures[name].attrs = {"units": "1", "long_name": name}
     store.write(measures, tmp_path / "measures.nc")
@@ -89,7 +96,7 @@ def test_each_beats_pr_and_qt_follow_known_shifts_below_a_sample():
     for at, late in zip(times + 0.28, longer[:, 1], strict=True):
         moved, still = (np.exp(-200 * (np.arange(10_000) / 250 - at - by) ** 2) for by in (late, 0))
         leads -= np.outer([0.25, 0.2], moved - still)
-    measures = Chain(signals_of(leads, 250), ONE)["measures"]
+    measures = analyse(signals_of(leads, 250), settings=ONE)["measures"]
     errors = np.transpose([measures["pr_series"], measures["qt_series"]]) - 1000 * longer
     assert np.isfinite(errors).mean() > 0.9
     assert (np.nanstd(errors, axis=0) < 1).all()
@@ -111,20 +118,20 @@ def oddball():
 
 def test_labels_are_averaged_apart_and_subtracted_by_default(oddball):
     signals, latencies = oddball
-    chain = Chain(signals, ODDBALL | {"measures.windows_ms.P300": "230,470"})
-    found, targets = table(chain), slice(2, None, 3)
+    analysis = analyse(signals, settings=ODDBALL | {"measures.windows_ms.P300": "230,470"})
+    found, targets = table(analysis), slice(2, None, 3)
     assert [found[f"label={n}", "P300_amplitude", "lead0"]["n_beats"] for n in "12"] == [40, 20]
     mean = found["difference=2-1", "P300_amplitude", "lead0"]
     assert mean["value"] == pytest.approx(0.01 * 60 * np.pi**0.5 / 240, rel=0.06)
     peak = found["difference=2-1", "P300_latency_ms", "lead0"]
     assert peak["low"] < latencies[targets].mean() < peak["high"] < peak["low"] + 25
     np.testing.assert_allclose(
-        chain["measures"]["P300_latency_series"][targets], latencies[targets], atol=6
+        analysis["measures"]["P300_latency_series"][targets], latencies[targets], atol=6
     )
 
 
 def test_a_difference_of_an_absent_label_is_empty(oddball):
-    found = table(Chain(oddball[0], ODDBALL | {"measures.difference": "3,1"}))
+    found = table(analyse(oddball[0], settings=ODDBALL | {"measures.difference": "3,1"}))
     assert "lacks" in found["difference=3-1", "response_amplitude", "lead0"]["reason"]
 
 
@@ -145,40 +152,44 @@ def test_settings_that_cannot_work_are_refused(overrides, message):
         load_settings(overrides=overrides)
 
 
-def test_a_resolved_config_names_its_phases_once(chain):
-    config = resolved(chain.settings)
+def test_a_resolved_config_names_its_phases_once():
+    settings = load_settings(overrides=PARTS)
+    config = resolved(settings)
     assert "phases" not in config["average"]
-    assert load_settings(overrides=config).average == chain.settings.average
+    assert load_settings(overrides=config).average == settings.average
 
 
 def test_a_stretch_shorter_than_two_beats_is_refused(signals):
-    with pytest.raises(RecordError, match="lengthen"):
-        Chain(signals, ONE | {"average.by": "0.5s"})["average"]
+    with pytest.raises(ValueError, match="lengthen"):
+        analyse(signals, settings=ONE | {"average.by": "0.5s"})["averaged"]
 
 
 def test_ludb_record_2_has_its_cardiologists_intervals(data):
-    found = intervals(Chain(data / "ludb/2.hea", ONE))
+    found = intervals(analyse(data / "ludb/2.hea", settings=ONE))
     np.testing.assert_allclose(found, [196.5, 88.5, 407.25], atol=12)
 
 
 @pytest.mark.parametrize(("record", "reason"), [(51, "no P wave"), (74, "the QRS is paced")])
 def test_real_fibrillation_and_pacing_get_no_pr(data, record, reason):
-    assert table(Chain(data / f"ludb/{record}.hea", ONE))["all", "pr_ms", ""]["reason"] == reason
+    assert (
+        table(analyse(data / f"ludb/{record}.hea", settings=ONE))["all", "pr_ms", ""]["reason"]
+        == reason
+    )
 
 
 def test_leads_that_are_each_scaled_to_1_mv_give_no_axis_or_height_and_their_stored_counts_do(data):
     stored = wfdb.rdrecord(str(data / "ludb/2"), physical=False)
     counts = signals_of(stored.d_signal.T, stored.fs, stored.sig_name)
     axis = "all", "qrs_axis_deg", ""
-    assert table(Chain(counts, ONE))[axis]["reason"] == ""
-    scaled = table(Chain(data / "ludb/2.hea", ONE))
+    assert table(analyse(counts, settings=ONE))[axis]["reason"] == ""
+    scaled = table(analyse(data / "ludb/2.hea", settings=ONE))
     for figure in (axis, ("all", "r_amplitude", "ii")):
         assert scaled[figure]["reason"] == "the leads are not on one scale"
 
 
 def test_labelled_ventricular_beats_are_averaged_apart_by_default(data):
-    chain = Chain(data / "mitdb/119.hea", ONE | {"input.time_range_s": "0,60"})
-    normal, ventricular = (intervals(chain, f"label={label}") for label in "NV")
+    analysis = analyse(data / "mitdb/119.hea", settings=ONE | {"input.time_range_s": "0,60"})
+    normal, ventricular = (intervals(analysis, f"label={label}") for label in "NV")
     assert np.isnan(ventricular[0])
     assert normal[1] < 120 < ventricular[1]
 
@@ -186,14 +197,14 @@ def test_labelled_ventricular_beats_are_averaged_apart_by_default(data):
 def test_a_label_with_no_sound_trial_is_empty(oddball):
     signals = oddball[0].copy(deep=True)
     signals["event_time"].values[0], signals["event_label"].values[0] = 0.01, "3"
-    found = table(Chain(signals, ODDBALL | {"beats.labels": "1,2,3"}))
+    found = table(analyse(signals, settings=ODDBALL | {"beats.labels": "1,2,3"}))
     assert found["label=3", "response_amplitude", "lead0"]["reason"] == "under three beats"
 
 
 def test_a_muse_record_has_about_the_devices_intervals_and_bravehearts_angle(data):
     pytest.importorskip("defusedxml")
-    chain = Chain(data / "formats/muse_xml/example1.xml", ONE)
-    np.testing.assert_allclose(intervals(chain), [138, 96, 452], atol=12)
+    analysis = analyse(data / "formats/muse_xml/example1.xml", settings=ONE)
+    np.testing.assert_allclose(intervals(analysis), [138, 96, 452], atol=12)
     names = ("p_axis_deg", "qrs_axis_deg", "t_axis_deg", "qrs_t_angle_deg")
-    angles = [table(chain)["all", name, ""]["value"] for name in names]
+    angles = [table(analysis)["all", name, ""]["value"] for name in names]
     np.testing.assert_allclose(angles, [51, 20, 40, 41], atol=10)

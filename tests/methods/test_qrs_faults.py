@@ -5,13 +5,11 @@ import json
 import numpy as np
 import pytest
 import wfdb
-from chain import Chain
 from heartbeats import ecg, sinus_times
 from scipy.io import loadmat
 from scipy.signal import resample_poly
 
-from beatstack import detect_qrs
-from beatstack.errors import RecordError
+from beatstack import analyse, detect_qrs
 from beatstack.methods.beats.matching import Score, is_beat, score
 from beatstack.methods.beats.qrs import detect
 from beatstack.methods.filters import band_limit
@@ -70,7 +68,7 @@ def excerpt(data, name, start_s, stop_s):
 )
 def test_the_stage_gives_every_true_beat_and_no_other(data, name, species, per_minute):
     truth = json.loads((data / "faults/truth.json").read_text())[name]
-    beats = Chain(data / f"faults/ecg/{name}.csv.gz", {"species": species})["beats"]
+    beats = analyse(data / f"faults/ecg/{name}.csv.gz", settings={"species": species})["beats"]
     times = beats["time"].values
     assert errors(times[times < truth[-1] + 0.05], truth, window_s=0.02) == (0, 0)
     assert beats.attrs["figures"]["rate_per_min"] == pytest.approx(per_minute, rel=0.01)
@@ -79,8 +77,8 @@ def test_the_stage_gives_every_true_beat_and_no_other(data, name, species, per_m
 
 @pytest.mark.parametrize("path", ["faults/ecg/rat.csv.gz", "physiozoo/Mouse_24.hea"])
 def test_a_rodent_taken_for_a_human_is_named_with_the_setting(data, path):
-    with pytest.raises(RecordError, match="species"):
-        Chain(data / path, {"input.time_range_s": [0, 20]})["beats"]
+    with pytest.raises(ValueError, match="species"):
+        analyse(data / path, settings={"input.time_range_s": [0, 20]})["beats"]
 
 
 @pytest.mark.parametrize(("name", "scale"), [("Mouse_24", 0.16), ("Dog_example", 0.6)])

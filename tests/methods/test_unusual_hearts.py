@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 import wfdb
-from chain import Chain, signals_of
+from heartbeats import signals_of
 from made_averages import P, T, heartbeat, hump, measured, one_lead
 
+from beatstack import analyse
 from beatstack.chain.measure_table import rows
 from beatstack.methods.measures.figure import Missing
 
@@ -14,8 +15,8 @@ INTERVALS = "pr_ms", "qrs_ms", "qt_ms"
 
 def real(source, overrides=(), part="all"):
     """PR, QRS and QT, each as its value or the reason for none."""
-    chain = Chain(source, {"align.methods": "weighted_ml"} | dict(overrides))
-    found = {row["figure"]: row for row in rows(chain["measures"]) if row["part"] == part}
+    analysis = analyse(source, settings={"align.methods": "weighted_ml"} | dict(overrides))
+    found = {row["figure"]: row for row in rows(analysis["measures"]) if row["part"] == part}
     return [
         Missing(own["reason"]) if own["reason"] else own["value"]
         for own in map(found.get, INTERVALS)

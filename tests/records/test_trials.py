@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
-from chain import Chain
+from heartbeats import primary
 from records import laboratory as lab
 
-from beatstack.errors import RecordError, UsageError
+from beatstack import analyse
 from beatstack.methods.beats.selection import REASONS
 from beatstack.records.events import Timeline
 from beatstack.records.signals import signals_dataset
@@ -24,8 +24,8 @@ def by_hand(onsets, baseline=slice(0, 20)):
     return (trials - trials[..., baseline].mean(axis=2, keepdims=True)).mean(axis=0)
 
 
-def parts_uv(chain):
-    averaged = chain["average"]
+def parts_uv(analysis):
+    averaged = analysis["averaged"]
     return dict(zip(averaged["part"].values, 1000 * averaged["part_average"].values, strict=True))
 
 
@@ -34,36 +34,38 @@ def test_every_format_gives_the_same_trials_and_averages(write, tmp_path):
     settings = UNFILTERED | {"beats.labels": "1,2"}
     if write in lab.WITHOUT_BAD:
         settings["input.bad_stretches_s"] = [(at, at + length) for at, length in lab.BLINKS]
-    chain = Chain(write(tmp_path), settings)
-    assert chain["beats"]["reason"].values.tolist() == np.where(CLEAN, 0, MARKED).tolist()
-    assert chain.figures("beats")["n_marked_bad"] == 6
+    analysis = analyse(write(tmp_path), settings=settings)
+    assert analysis["beats"]["reason"].values.tolist() == np.where(CLEAN, 0, MARKED).tolist()
+    assert analysis["beats"].figures["n_marked_bad"] == 6
     for part, chosen in {"all": True, "label=1": lab.CODES == 1, "label=2": lab.CODES == 2}.items():
         expected = by_hand(lab.ONSETS[CLEAN & chosen])
-        np.testing.assert_allclose(parts_uv(chain)[part], expected, atol=1e-3)
+        np.testing.assert_allclose(parts_uv(analysis)[part], expected, atol=1e-3)
 
 
 def test_a_marked_trial_has_no_score_latency_or_lms_update(tmp_path):
-    chain = Chain(lab.fif(tmp_path), PLAIN | {"beats.labels": "1,2"})
+    analysis = analyse(lab.fif(tmp_path), settings=PLAIN | {"beats.labels": "1,2"})
     clean = np.flatnonzero(CLEAN)
-    assert np.flatnonzero(np.isfinite(chain["scores"]["s_index"]).any("signal")).tolist() == [
+    assert np.flatnonzero(np.isfinite(analysis["scores"]["s_index"]).any("signal")).tolist() == [
         *clean
     ]
-    assert np.isnan(chain["measures"]["response_latency_series"][::5]).all()
-    assert chain["adaptive"]["beat"].values.tolist() == [*clean]
+    assert np.isnan(analysis["measures"]["response_latency_series"][::5]).all()
+    assert analysis["adaptive"]["beat"].values.tolist() == [*clean]
 
 
 def test_a_records_page_shows_eeg_in_microvolts(tmp_path):
-    view = View(Chain(lab.fif(tmp_path), UNFILTERED).__getitem__, {"signals", "filter"})
+    analysis = analyse(lab.fif(tmp_path), settings=UNFILTERED)
+    made = {"signals": analysis["signals"], "filter": analysis["filtered"]}
+    view = View(made.__getitem__, set(made))
     assert view.label == "Fz, µV"
     np.testing.assert_allclose(view.signal, lab.eeg()[0], atol=1e-3)
 
 
 def test_a_label_that_a_record_lacks_is_a_warning_until_all_are_lacking(tmp_path):
-    chain = Chain(lab.text(tmp_path), PLAIN | {"beats.labels": "1,7"})
-    assert chain.figures("beats")["n_beats"] == 15
-    assert "no event has the label 7" in chain["beats"].attrs["warnings"][0]
-    with pytest.raises(RecordError, match=r"1 \(15 times\), 2 \(15 times\)"):
-        Chain(lab.text(tmp_path), PLAIN | {"beats.labels": "7"})["beats"]
+    analysis = analyse(lab.text(tmp_path), settings=PLAIN | {"beats.labels": "1,7"})
+    assert analysis["beats"].figures["n_beats"] == 15
+    assert "no event has the label 7" in analysis["beats"].attrs["warnings"][0]
+    with pytest.raises(ValueError, match=r"1 \(15 times\), 2 \(15 times\)"):
+        analyse(lab.text(tmp_path), settings=PLAIN | {"beats.labels": "7"})["beats"]
 
 
 def test_a_code_of_two_types_needs_its_type_which_serves_any_record(tmp_path):
@@ -71,16 +73,16 @@ def test_a_code_of_two_types_needs_its_type_which_serves_any_record(tmp_path):
     responses = [("Response", "S  1", onset / 100 + 0.4, 0) for onset in lab.ONSETS]
     for markers in (stimuli, stimuli + responses):
         path = lab.brainvision(tmp_path, markers=markers)
-        chain = Chain(path, UNFILTERED | {"beats.labels": "Stimulus/S 1"})
+        analysis = analyse(path, settings=UNFILTERED | {"beats.labels": "Stimulus/S 1"})
         expected = by_hand(lab.ONSETS[CLEAN])
-        np.testing.assert_allclose(parts_uv(chain)["label=Stimulus/S 1"], expected, atol=1e-3)
-    with pytest.raises(RecordError, match="Response/S  1 or Stimulus/S  1"):
-        Chain(path, PLAIN | {"beats.labels": "S  1"})["beats"]
+        np.testing.assert_allclose(parts_uv(analysis)["label=Stimulus/S 1"], expected, atol=1e-3)
+    with pytest.raises(ValueError, match="Response/S  1 or Stimulus/S  1"):
+        analyse(path, settings=PLAIN | {"beats.labels": "S  1"})["beats"]
 
 
 def test_the_value_on_the_line_selects_as_the_code_from_its_rest_does(tmp_path):
     for label in ("65281", "1"):
-        beats = Chain(lab.bdf(tmp_path), PLAIN | {"beats.labels": label})["beats"]
+        beats = analyse(lab.bdf(tmp_path), settings=PLAIN | {"beats.labels": label})["beats"]
         np.testing.assert_allclose(100 * beats["time"], lab.ONSETS[::2])
 
 
@@ -88,11 +90,11 @@ def test_several_codes_make_one_condition_and_the_baseline_can_be_set(tmp_path):
     codes = 1 + np.arange(30) % 4
     settings = {"beats.conditions.target": "2,3", "beats.conditions.standard": 1}
     settings["average.baseline_ms"] = "-50,0"
-    chain = Chain(lab.text(tmp_path, lab.trigger(codes)), UNFILTERED | settings)
+    analysis = analyse(lab.text(tmp_path, lab.trigger(codes)), settings=UNFILTERED | settings)
     for name, own in (("target", (2, 3)), ("standard", (1,))):
         expected = by_hand(lab.ONSETS[np.isin(codes, own) & CLEAN], slice(15, 20))
-        np.testing.assert_allclose(parts_uv(chain)[f"label={name}"], expected, atol=1e-3)
-    assert chain["measures"]["part"].values[-1] == "difference=target-standard"
+        np.testing.assert_allclose(parts_uv(analysis)[f"label={name}"], expected, atol=1e-3)
+    assert analysis["measures"]["part"].values[-1] == "difference=target-standard"
 
 
 @pytest.mark.parametrize(
@@ -103,12 +105,12 @@ def test_several_codes_make_one_condition_and_the_baseline_can_be_set(tmp_path):
     ],
 )
 def test_conditions_and_baselines_that_cannot_hold_are_refused(settings, cause):
-    with pytest.raises(UsageError, match=cause):
-        Chain("none.fif", PLAIN | settings)
+    with pytest.raises(ValueError, match=cause):
+        analyse("none.fif", settings=PLAIN | settings)
 
 
-def rr_ms(chain):
-    measures = chain["measures"]
+def rr_ms(analysis):
+    measures = analysis["measures"]
     return measures["value"].values[:, list(measures["figure"].values).index("rr_ms")]
 
 
@@ -130,18 +132,18 @@ def test_what_a_bad_stretch_of_an_ecg_holds_reaches_no_figure():
     inside = (time > 20) & (time < 40)
     signal[inside] = 1.5 * signal[inside] + np.random.default_rng(1).normal(0, 0.05, inside.sum())
     marked = signals_dataset(signal[None], 250, ["II"], found=Timeline(bad=[(19.9, 40.1)]))
-    chain = Chain(marked, ONE_METHOD)
-    beats, times = chain.figures("beats"), chain["beats"]["time"].values
+    analysis = analyse(marked, settings=ONE_METHOD)
+    beats, times = analysis["beats"].figures, analysis["beats"]["time"].values
     assert beats["rate_per_min"] == pytest.approx(60, abs=0.1)
-    assert (beats["n_marked_bad"], chain["beats"].attrs["warnings"]) == (
+    assert (beats["n_marked_bad"], analysis["beats"].attrs["warnings"]) == (
         39 + 1,
         [],
     )  # and one before it
-    assert chain.primary().max() == pytest.approx(1, abs=0.02)
-    assert rr_ms(chain)[0] == pytest.approx(1000, abs=1)
+    assert primary(analysis).max() == pytest.approx(1, abs=0.02)
+    assert rr_ms(analysis)[0] == pytest.approx(1000, abs=1)
     inside = (times > 19.9) & (times < 40.1)
-    assert np.isnan(chain["scores"]["s_index"][:, inside]).all()
-    assert np.isnan(chain["measures"]["qt_series"][inside]).all()
+    assert np.isnan(analysis["scores"]["s_index"][:, inside]).all()
+    assert np.isnan(analysis["measures"]["qt_series"][inside]).all()
 
 
 def test_a_marked_spike_between_two_kept_beats_reaches_no_interval_and_no_wider_average():
@@ -149,12 +151,12 @@ def test_a_marked_spike_between_two_kept_beats_reaches_no_interval_and_no_wider_
     spikes_s = beats_s[2::4] + 0.65
     signal += np.exp(-(((time - spikes_s[:, None]) / 0.012) ** 2)).sum(axis=0)
     bad = Timeline(bad=[(at - 0.05, at + 0.05) for at in spikes_s])
-    chain = Chain(signals_dataset(signal[None], 250, ["II"], found=bad), ONE_METHOD)
-    assert chain.figures("beats")["n_marked_bad"] == len(spikes_s)
-    assert chain.figures("beats")["n_kept"] == len(beats_s)
-    assert rr_ms(chain)[0] == pytest.approx(1500, abs=1)
-    wide = chain["average"]["part_average"].values[0, 0]
-    assert np.abs(wide[chain["average"]["part_lag"].values > 0.55]).max() < 0.02
+    analysis = analyse(signals_dataset(signal[None], 250, ["II"], found=bad), settings=ONE_METHOD)
+    assert analysis["beats"].figures["n_marked_bad"] == len(spikes_s)
+    assert analysis["beats"].figures["n_kept"] == len(beats_s)
+    assert rr_ms(analysis)[0] == pytest.approx(1500, abs=1)
+    wide = analysis["averaged"]["part_average"].values[0, 0]
+    assert np.abs(wide[analysis["averaged"]["part_lag"].values > 0.55]).max() < 0.02
 
 
 @pytest.mark.parametrize("waveform", ["ecg", "evoked"])
@@ -164,7 +166,9 @@ def test_a_huge_artefact_in_a_bad_stretch_changes_nothing_beside_it(waveform):
     for height in (0, 100):
         spoilt = (signal + height * inside)[None]
         marked = signals_dataset(spoilt, 250, ["II"], found=Timeline(bad=[(9, 11)]))
-        filtered.append(Chain(marked, {"waveform": waveform})["filter"]["signal"].values[0])
+        filtered.append(
+            analyse(marked, settings={"waveform": waveform})["filtered"]["signal"].values[0]
+        )
     np.testing.assert_array_equal(filtered[0][~inside], filtered[1][~inside])
     assert np.abs(filtered[1][inside]).max() > 10
 
@@ -173,19 +177,21 @@ def test_an_ecg_has_a_part_for_each_condition_in_its_marker_column(tmp_path):
     signal, time, _ = heart([60, 90, 60, 90], 12)
     table = np.column_stack([time, signal, 1 + time // 12 % 2])
     np.savetxt(tmp_path / "r.csv", table, "%.4f", ",", header="time,ECG (mV),Marker", comments="")
-    chain = Chain(tmp_path / "r.csv", {"input.marker": "Marker", "align.methods": "weighted_ml"})
-    assert chain["measures"]["part"].values.tolist() == ["all", "phase=1", "phase=2"]
-    np.testing.assert_allclose(rr_ms(chain)[1:], [1000, 667], atol=25)
-    assert chain["average"]["n_in_part"].values[1:, 0].min() > 20
-    assert chain.figures("scores")["s_before_2"] > 0.5
+    analysis = analyse(
+        tmp_path / "r.csv", settings={"input.marker": "Marker", "align.methods": "weighted_ml"}
+    )
+    assert analysis["measures"]["part"].values.tolist() == ["all", "phase=1", "phase=2"]
+    np.testing.assert_allclose(rr_ms(analysis)[1:], [1000, 667], atol=25)
+    assert analysis["averaged"]["n_in_part"].values[1:, 0].min() > 20
+    assert analysis["scores"].figures["s_before_2"] > 0.5
 
 
 def test_a_channel_that_its_file_calls_an_ecg_gets_an_ecgs_figures(tmp_path):
     info = mne.create_info(["EEG 063"], 250, "ecg")
     raw = mne.io.RawArray(heart([60], 12)[0][None] / 1000, info, verbose="error")
     raw.save(tmp_path / "r_raw.fif", verbose="error")
-    chain = Chain(tmp_path / "r_raw.fif", ONE_METHOD)
-    assert 40 < chain.figures("measures")["qrs_ms"] < 120
+    analysis = analyse(tmp_path / "r_raw.fif", settings=ONE_METHOD)
+    assert 40 < analysis["measures"].figures["qrs_ms"] < 120
 
 
 # Each file's label, its trials, and how many of those MNE keeps. In d_overlap the second stimulus
@@ -237,13 +243,13 @@ def epochs_of(path, label, names):
 @pytest.mark.parametrize("name", REAL)
 def test_the_plain_mean_is_mnes_within_half_a_microvolt(name, data):
     label, n_trials, n_kept = REAL[name]
-    chain = Chain(data / name, PLAIN | {"beats.labels": label})
+    analysis = analyse(data / name, settings=PLAIN | {"beats.labels": label})
     with mne.use_log_level("error"):
-        epochs = epochs_of(data / name, label, chain["signals"]["channel"].values.tolist())
-    beats = chain["beats"]
+        epochs = epochs_of(data / name, label, analysis["signals"]["channel"].values.tolist())
+    beats = analysis["beats"]
     onsets = np.rint(beats["time"].values * beats.attrs["fs_hz"])
     assert (len(onsets), len(epochs)) == (n_trials, n_kept)
-    np.testing.assert_array_equal(onsets[beats["kept"].values], epochs.events[:, 0])
-    for lead, kept in enumerate(beats["kept_in_lead"].values.T):  # a lead drops its noisy trials
+    np.testing.assert_array_equal(onsets[beats["kept"].values > 0], epochs.events[:, 0])
+    for lead, kept in enumerate(beats["kept_in_lead"].values.T > 0):  # a lead drops noisy trials
         theirs = epochs[np.isin(epochs.events[:, 0], onsets[kept])].average(picks=[lead])
-        np.testing.assert_allclose(1e3 * chain.primary()[lead], 1e6 * theirs.data[0], atol=0.5)
+        np.testing.assert_allclose(1e3 * primary(analysis)[lead], 1e6 * theirs.data[0], atol=0.5)

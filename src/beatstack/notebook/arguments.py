@@ -74,4 +74,7 @@ def recording_of(source: Any, names: Sequence[str] | None, options: Input) -> An
         own.attrs[name] = json.loads(own.attrs[name])
     for stated in ("waveform", "species"):  # the settings say
         own.attrs.pop(stated, None)
+    units = {"signal": str(own["channel_units"].values[0]), "time": "s", "event_time": "s"}
+    for name, variable in own.variables.items():  # which arithmetic may have stripped
+        variable.attrs = {"units": units.get(str(name), "1"), "long_name": name} | variable.attrs
     return own
