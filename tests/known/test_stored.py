@@ -152,7 +152,8 @@ def test_a_beat_has_a_qt_only_if_its_t_wave_can_be_timed_to_5_ms():
 def test_a_trials_latency_is_its_own_within_a_quarter_of_the_window():
     latencies = np.random.default_rng(0).uniform(385, 415, 34)
     latencies[7] = 465
-    trials = [Trial(n1=0.008, p3_at=at) for at in latencies]  # a higher peak outside the window
+    # A higher peak lies outside the window. It varies, so that no one trial stands out as noisy.
+    trials = [Trial(n1=0.008 + 0.004 * (-1) ** n, p3_at=at) for n, at in enumerate(latencies)]
     record = ODDBALL.but({"average.by": "none"}, repetitions=trials, noise=1e-4)
     assert record.results.summary["n_kept"] == 32
     found = record.results.datasets["measures"]["P3_latency_series"].values

@@ -211,6 +211,12 @@ def test_only_the_chosen_label_is_averaged_and_two_marker_codes_need_a_choice():
         warnings(marked)
 
 
+def test_a_windows_name_says_which_way_its_peak_points():
+    record = ODDBALL.but({"measures.windows_ms": {"P3b": (80, 500), "any": (80, 500)}})
+    found = [record.row("label=N", f"{name}_latency_ms", "Cz")["value"] for name in ("P3b", "any")]
+    assert found == approx([383, 121], abs=0.2)
+
+
 def test_a_difference_with_an_absent_label_is_of_no_trials():
     row = ODDBALL.but({"measures.difference": "A,N"}).row("difference=A-N", "P3_amplitude", "Cz")
     assert row["n_beats"] == 0 and np.isnan(row["value"])
