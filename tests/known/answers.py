@@ -4,7 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 from known import theory
-from known.records import BELT, EXERCISE, FLOW, HEARTS, LATE, MUSCLE, MUSE, ODDBALL, TRIGGERED
+from known.records import (
+    BELT,
+    EXERCISE,
+    FLOW,
+    HEARTS,
+    LATE,
+    MUSCLE,
+    MUSE,
+    ODDBALL,
+    SHORT,
+    TRIGGERED,
+)
 from known.shapes import TWELVE, Beat, Spike, degrees_between, frontal_deg, limb_deg
 from pytest import approx
 from scipy.stats import norm
@@ -54,6 +65,8 @@ SUMMARY = [
     ("lowpass_hz", FLOW, 50),
     ("n_beats", EXERCISE, 42),
     ("n_kept", EXERCISE, 38),
+    # Its beats at 2.5, 3.3 and 4.1 s.
+    ("n_marked_bad", SHORT.but({"input.bad_stretches_s": [(2.4, 4.2)]}), 3),
     ("rate_per_min", EXERCISE, approx(60 * 41 / 37.6, abs=0.02)),
     ("sensitivity", EXERCISE, approx(100 * 41 / 45)),
     ("precision", EXERCISE, approx(100 * 41 / 42)),
