@@ -12,11 +12,11 @@ from records import writers
 from scipy.io import loadmat, savemat
 
 from beatstack.errors import RecordError
-from beatstack.records import readers
 from beatstack.records.discover import find_recordings
 from beatstack.records.inspect import describe
 from beatstack.records.options import Input
 from beatstack.records.readers import guards
+from beatstack.records.readers.formats import format_of
 
 pytestmark = pytest.mark.skipif(not find_spec("mne"), reason="needs the extra: run `make setup`")
 each_format = pytest.mark.parametrize("write", writers.ALL)
@@ -232,7 +232,7 @@ def test_without_the_extra_the_message_says_what_to_install(
     write, ecg, tmp_path, refusal, monkeypatch
 ):
     path = write(tmp_path, ecg)
-    kind = readers.format_of(path)
+    kind = format_of(path)
     monkeypatch.setitem(sys.modules, kind.libraries.split()[0], None)
     assert "pip install 'beatstack[formats]'" in refusal(path)
 

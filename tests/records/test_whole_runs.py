@@ -9,7 +9,7 @@ from records import writers
 from running import CHECKOUT, beatstack, summary, write_ecg
 
 from beatstack.records import store
-from beatstack.records.readers import FORMATS
+from beatstack.records.readers.formats import FORMATS
 
 LIBRARIES = {library for kind in FORMATS for library in kind.libraries.split()}
 pytestmark = pytest.mark.slow

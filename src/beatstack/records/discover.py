@@ -11,7 +11,14 @@ from pathlib import Path
 
 from beatstack.errors import RecordError, UsageError
 from beatstack.records.files import decoded, portable
-from beatstack.records.readers import DELIMITED, MAYBE_TEXT, SUFFIXES, TEXT, Format, format_of
+from beatstack.records.readers.formats import (
+    DELIMITED,
+    MAYBE_TEXT,
+    SUFFIXES,
+    TEXT,
+    Format,
+    format_of,
+)
 from beatstack.records.readers.further_files import (
     HEADERS,
     SIDECARS,

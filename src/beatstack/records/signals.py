@@ -15,9 +15,9 @@ from beatstack.records.discover import main_file
 from beatstack.records.events import Timeline, mark_joins, timeline
 from beatstack.records.kinds import may_be_ecg, name_apart
 from beatstack.records.options import MAX_DAYS, MAX_RATE_HZ, MAX_VALUES, Input, Waveform
-from beatstack.records.readers import DELIMITED, format_of, read
 from beatstack.records.readers.bids import add_sidecars
 from beatstack.records.readers.calibration import calibration
+from beatstack.records.readers.formats import DELIMITED, format_of, read
 from beatstack.records.readers.further_files import is_bids_table
 from beatstack.records.readers.guards import TOO_LARGE
 from beatstack.records.readers.recording import Channel, Event, Recording

@@ -8,7 +8,7 @@ from beatstack.pipeline.cache.ledger import Entry, Files, Ledger, hashes
 from beatstack.pipeline.cache.recipes import Ingredient, Recipe
 from beatstack.pipeline.plan import PIECE, Plan
 from beatstack.pipeline.plan.sources import Source
-from beatstack.records.readers import libraries_of
+from beatstack.records.readers.formats import libraries_of
 
 
 @dataclass

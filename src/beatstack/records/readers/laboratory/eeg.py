@@ -14,7 +14,7 @@ from beatstack.errors import RecordError
 from beatstack.records.files import decoded
 from beatstack.records.kinds import state_types
 from beatstack.records.options import Input
-from beatstack.records.readers import format_of
+from beatstack.records.readers.formats import format_of
 from beatstack.records.readers.further_files import named_by_brainvision, parts
 from beatstack.records.readers.guards import (
     check_deflated,
