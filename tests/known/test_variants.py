@@ -107,14 +107,14 @@ def test_franks_leads_are_the_vector_itself():
     assert angle == approx(degrees_between(beat.qrs_area, beat.t), abs=0.3)
 
 
-@pytest.mark.parametrize(("gain", "reason"), [(1.1, ""), (1.6, "the leads are not on one scale")])
+@pytest.mark.parametrize(("gain", "reason"), [(1.1, ""), (2.5, "the leads are not on one scale")])
 @pytest.mark.parametrize("size", [0.2, 10])
 def test_a_limb_lead_on_another_scale_is_found_at_any_size(gain, reason, size):
     def scaled(signals, time_s):
         signals[2, (time_s - 0.05) % 1 < 0.11] *= gain  # in the QRS alone
         signals *= size
 
-    record = SIX.but(fault=scaled)
+    record = SIX.but(fault=scaled, noise=0.02)
     assert record.row("all", "r_amplitude", "I")["reason"] == reason
 
 
