@@ -1,5 +1,7 @@
 """Known answers for other shapes, leads and settings, and for what is withheld."""
 
+from unittest.mock import patch
+
 import numpy as np
 import pytest
 from known import theory
@@ -20,6 +22,10 @@ from known.records import (
 from known.shapes import TWELVE, Beat, Breath, Drawn, Spike, degrees_between, frontal_deg
 from pytest import approx
 
+from beatstack.chain.stages import loaded
+from beatstack.methods.alignment.stage import cut_beats
+from beatstack.methods.measures import resampling
+
 SIX = Record("six", framed([Beat()] * 6), HEARTS.channels, 500, 0.0004, PLAIN)
 
 
@@ -31,6 +37,26 @@ def warnings(record):
 @pytest.mark.parametrize("record", [HEARTS, TRIGGERED, MUSCLE, LATE, ODDBALL, FLOW, BELT])
 def test_a_sound_record_has_no_warning(record):
     assert warnings(record) == []
+
+
+@pytest.mark.parametrize("record", [HEARTS, ODDBALL, FLOW])
+def test_no_figure_depends_on_the_order_of_the_replicates(record, monkeypatch):
+    """So each is measured on the average itself, and on no replicate in its place."""
+
+    def figures(results):
+        return [[row[key] for key in ("value", "high")] for row in results.measures]
+
+    before = figures(record.results)
+    monkeypatch.setattr(resampling, "_SIGNS", resampling._SIGNS[[0, *range(15, 0, -1)]])
+    np.testing.assert_allclose(figures(record.but().results), before, rtol=1e-5, atol=1e-7)
+
+
+@pytest.mark.parametrize(("lowpass_hz", "step"), [(32, 1), (30, 2)])
+def test_alignment_reaches_a_quarter_of_the_interval_on_eight_samples_a_cycle(lowpass_hz, step):
+    settings = {"align.window_ms": (-300, 300), "align.max_shift_ms": 290}
+    with patch.object(loaded("align"), "cut_beats", wraps=cut_beats) as cut:
+        assert SHORT.but(settings | {"filter.lowpass_hz": lowpass_hz}).results
+    assert cut.call_args.args[4:6] == (approx(0.8 / 4 * SHORT.fs_hz), step)
 
 
 def test_a_lead_of_noise_and_a_useless_reference_are_warned_of():
@@ -107,14 +133,15 @@ def test_franks_leads_are_the_vector_itself():
     assert angle == approx(degrees_between(beat.qrs_area, beat.t), abs=0.3)
 
 
-@pytest.mark.parametrize(("gain", "reason"), [(1.1, ""), (2.5, "the leads are not on one scale")])
+@pytest.mark.parametrize(("gain", "noise"), [(1.1, 0.02), (1.6, 0.0004), (2.5, 0.02)])
 @pytest.mark.parametrize("size", [0.2, 10])
-def test_a_limb_lead_on_another_scale_is_found_at_any_size(gain, reason, size):
+def test_a_limb_lead_on_another_scale_is_found_at_any_size(gain, noise, size):
     def scaled(signals, time_s):
         signals[2, (time_s - 0.05) % 1 < 0.11] *= gain  # in the QRS alone
         signals *= size
 
-    record = SIX.but(fault=scaled, noise=0.02)
+    record = SIX.but(fault=scaled, noise=noise)
+    reason = "the leads are not on one scale" if gain > 1.1 else ""
     assert record.row("all", "r_amplitude", "I")["reason"] == reason
 
 

@@ -7,7 +7,7 @@ from beatstack import analyse
 from beatstack.errors import NotApplicable
 from beatstack.methods import simulate
 from beatstack.methods.averaging import average_beats
-from beatstack.methods.late_potentials import measure, simson_passes
+from beatstack.methods.late_potentials import _threshold, measure, simson_passes
 from beatstack.methods.lead_names import xyz_leads
 
 LAG_MS = np.arange(-300, 450)
@@ -27,6 +27,16 @@ def test_the_filter_rings_only_inside_the_qrs():
     forward, backward = simson_passes(burst(-40, 40, 150), 1000)
     assert not forward[:, LAG_MS < -40].any()
     assert not backward[:, LAG_MS > 40].any()
+
+
+def test_the_noise_is_taken_from_the_st_segment_though_it_is_quieter_later():
+    noise = np.random.default_rng(0).normal(0, 0.5, (3, len(LAG_MS))) * (LAG_MS < 270)
+    result = measure(burst(-40, 40, 150) + noise, 1000, 300)
+    assert 100 <= LAG_MS[result.noise_window[0]] < LAG_MS[result.noise_window[1]] <= 251
+
+
+def test_the_threshold_is_three_sds_above_the_noises_mean_and_a_microvolt_at_least():
+    assert _threshold(np.array([1.0, 3.0])) == 5 and _threshold(np.array([0.1, 0.3])) == 1
 
 
 def test_a_plain_qrs_meets_no_criterion():
