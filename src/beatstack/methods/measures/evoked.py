@@ -35,7 +35,7 @@ def latency(waves: np.ndarray, lag_ms: np.ndarray, name: str) -> np.ndarray:
     A slope that runs out of the window is no peak (Luck 2014).
     """
     waves = _upright(waves, lag_ms, name)
-    found, height = _peak(waves, lag_ms)
+    found, height = highest_peak(waves, lag_ms)
     # A replicate that loses the peak says that it may lie as far off as the window's end.
     found = np.where(np.isfinite(height), found, lag_ms[waves.argmax(axis=2)])
     return np.where(np.isfinite(height[0]), found, np.nan)
@@ -43,18 +43,18 @@ def latency(waves: np.ndarray, lag_ms: np.ndarray, name: str) -> np.ndarray:
 
 def main_latency(average: np.ndarray, lag_ms: np.ndarray, name: str) -> float:
     """That of the lead in `average` (lead, lag) whose peak is the largest; NaN if none has one."""
-    found, height = _peak(_upright(average[None], lag_ms, name), lag_ms)
+    found, height = highest_peak(_upright(average[None], lag_ms, name), lag_ms)
     return found[0, height.argmax()] if np.isfinite(height).any() else np.nan
 
 
 def _upright(waves: np.ndarray, lag_ms: np.ndarray, name: str) -> np.ndarray:
     if name[0] in "PpNn" and name[1:2].isdigit():
         return waves if name[0] in "Pp" else -waves
-    upward = _peak(waves[:1], lag_ms)[1] >= _peak(-waves[:1], lag_ms)[1]
+    upward = highest_peak(waves[:1], lag_ms)[1] >= highest_peak(-waves[:1], lag_ms)[1]
     return np.where(upward[..., None], waves, -waves)
 
 
-def _peak(waves: np.ndarray, lag_ms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def highest_peak(waves: np.ndarray, lag_ms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The time, by a parabola, and the height of the highest local maximum; -inf if none."""
     left, middle, right = waves[..., :-2], waves[..., 1:-1], waves[..., 2:]
     heights = np.where((middle > left) & (middle >= right), middle, -np.inf)

@@ -28,6 +28,11 @@ class Missing(Enum):
     NOT_ECG = "the channel is no ECG"
     NO_INTERVAL = "the neighbouring beats are unknown"
     P_ON_T = "the next P wave hides the end of the T wave"
+    NO_WAVE = "no wave stands out from the noise"
+    NOT_DZDT = "the signal looks like Z and not its derivative"
+    NO_FOOT = "the rise has no start"
+    NO_X = "no trough ends the ejection"
+    OTHER_KIND = "a figure of another kind of companion"
 
 
 # (replicate,) or (replicate, channel); the first replicate is the average itself.
