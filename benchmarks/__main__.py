@@ -13,6 +13,7 @@ NAMES = (
     "intervals",
     "device",
     "constants",
+    "companions",
     "denoising",
     "real_emg",
     "ensemble",

@@ -58,7 +58,7 @@ def highest_peak(waves: np.ndarray, lag_ms: np.ndarray) -> tuple[np.ndarray, np.
     """The time, by a parabola, and the height of the highest local maximum; -inf if none."""
     left, middle, right = waves[..., :-2], waves[..., 1:-1], waves[..., 2:]
     heights = np.where((middle > left) & (middle >= right), middle, -np.inf)
-    top = heights.argmax(axis=2, keepdims=True)
-    a, b, c = (np.take_along_axis(side, top, axis=2)[..., 0] for side in (left, middle, right))
+    top = heights.argmax(axis=-1, keepdims=True)
+    a, b, c = (np.take_along_axis(side, top, axis=-1)[..., 0] for side in (left, middle, right))
     offset = (c - a) / (2 * np.maximum(2 * b - a - c, 1e-30))
-    return lag_ms[top[..., 0] + 1] + offset * (lag_ms[1] - lag_ms[0]), heights.max(axis=2)
+    return lag_ms[top[..., 0] + 1] + offset * (lag_ms[1] - lag_ms[0]), heights.max(axis=-1)
