@@ -25,6 +25,7 @@ input:
   sampling_rate: null # Hz, for files that state none
   channels: [] # the leads, by name; [] recognises them
   reference: [] # noise references, by name; [] recognises EMG, and `none` uses none
+  companions: [] # averaged on the ECG's beats: names, or `CH3 as pulse`; [] recognises them; `none`
   units: null # V, mV or uV, for files that state none
   time_range_s: null # read only [start, stop)
   variable: null # the MATLAB variable or the worksheet that holds the signals
@@ -89,9 +90,10 @@ average:
   by: [phase, label] # further averages; also class, and a length of time such as 60s; or none
 
 measures:
-  series: true # also measure PR and QT of each beat, or the latency of each trial
+  series: true # also measure the intervals of each beat, or the latency of each trial
   series_method: null # the method that times them; null is align.primary, or woody for fiducial
-  windows_ms: {} # evoked: such as {P300: [250, 500], N1: [80, 160]}; {} is align.window_ms
+  # For an evoked response, where {} is align.window_ms, or for a companion such as an EEG.
+  windows_ms: {} # such as {P300: [250, 500], N1: [80, 160]}
   difference: null # evoked: [A, B] measures label A minus label B; null does so for two labels
   breath_signal: null # flow or volume; null goes by the channel's name and units
 

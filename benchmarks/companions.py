@@ -23,7 +23,10 @@ def main(data: Path) -> bool:
     met = []
     for half in PEOPLE:
         print(f"-- {half} --")
-        own = [*impedance(data / "rebeaticg", PEOPLE[half]), *pulse(data / "capnobase", CASES[half])]
+        own = [
+            *impedance(data / "rebeaticg", PEOPLE[half]),
+            *pulse(data / "capnobase", CASES[half]),
+        ]
         met += own if half == "held out" else []
     pepbench(data / "companions")
     return all(met)
@@ -54,7 +57,9 @@ def impedance(folder: Path, people: tuple[int, ...]) -> list[bool]:
             averages.append(found[["b_ms", "c_ms", "x_ms"]].to_numpy() - np.median(marks, axis=0))
             b = found["qrs_onset_ms"] + series_of(result, "pep")[own]
             x = b + series_of(result, "lvet")[own]
-            beats += list(np.column_stack([b, x, np.full(len(b), found["b_ms"])]) - marks[:, [0, 2, 0]])
+            beats += list(
+                np.column_stack([b, x, np.full(len(b), found["b_ms"])]) - marks[:, [0, 2, 0]]
+            )
             print(f"{path.stem[8:]:24} errors of B, C and X, ms: {averages[-1].round(1)}")
     errors, given = np.nanmean(np.abs(averages), axis=0), 100 * np.isfinite(averages).mean(axis=0)
     b, x, constant = np.nanmean(np.abs(beats), axis=0)
@@ -101,17 +106,26 @@ def known_shifts(result: Analysis, beats: int = 200) -> tuple[float, float]:
     rng, size = np.random.default_rng(1), round(found["rr_ms"] / 1000 * CAPNOBASE_HZ)
     shifts = rng.normal(0, 0.010 * CAPNOBASE_HZ, beats)
 
-    def repeated(wave: np.ndarray, lag_s: np.ndarray, start_ms: float, late: np.ndarray) -> np.ndarray:
+    def repeated(
+        wave: np.ndarray, lag_s: np.ndarray, start_ms: float, late: np.ndarray
+    ) -> np.ndarray:
         first = np.searchsorted(lag_s, start_ms / 1000)
-        cycle = wave[first : first + size] - np.linspace(wave[first], wave[first + size], size + 1)[:-1]
+        cycle = (
+            wave[first : first + size] - np.linspace(wave[first], wave[first + size], size + 1)[:-1]
+        )
         turns = np.exp(-2j * np.pi * np.outer(late, np.fft.rfftfreq(size)))
         cycles = np.fft.irfft(np.fft.rfft(cycle) * turns, size)
         return np.roll(cycles.ravel(), round(lag_s[first] * CAPNOBASE_HZ) + size // 2)
 
-    ecg = repeated(averaged["part_average"].values[0], averaged["part_lag"].values, -220, 0 * shifts)
+    ecg = repeated(
+        averaged["part_average"].values[0], averaged["part_lag"].values, -220, 0 * shifts
+    )
     wave, lag_s = averaged["companion_average"].values[0], averaged["companion_lag"].values
     ppg = repeated(wave, lag_s, found["pulse_foot_ms"] - 150, shifts)
-    made = [own + share * own.std() * rng.normal(size=own.size) for own, share in ((ecg, 0.02), (ppg, 0.1))]
+    made = [
+        own + share * own.std() * rng.normal(size=own.size)
+        for own, share in ((ecg, 0.02), (ppg, 0.1))
+    ]
     again = analyse(np.array(made), CAPNOBASE_HZ, channels=["ECG", "PPG"], settings=SETTINGS)
     own = (fiducials_ms(again) / 1000 * CAPNOBASE_HZ // size).astype(int)
     errors = series_of(again, "arrival") / 1000 * CAPNOBASE_HZ - shifts[own]
@@ -124,7 +138,9 @@ def pepbench(folder: Path) -> None:
     marks = 2.0 * marks.pivot_table("sample", "heartbeat_id", "label")[["Q-wave_onset", "B-point"]]
     onsets, b = marks.dropna().to_numpy().T
     fiducials = fiducials_ms(result)
-    errors = series_of(result, "pep")[np.abs(fiducials - onsets[:, None]).argmin(axis=1)] - (b - onsets)
+    errors = series_of(result, "pep")[np.abs(fiducials - onsets[:, None]).argmin(axis=1)] - (
+        b - onsets
+    )
     print(
         f"PEPbench's minute: PEP of each beat errs by {np.nanmean(np.abs(errors)):.1f} ms, with a "
         f"bias of {np.nanmean(errors):.1f}, in {np.isfinite(errors).sum()} of {len(errors)} beats "

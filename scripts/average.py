@@ -1,8 +1,11 @@
 """Average the beats of each lead, as each method has aligned them, and each part apart."""
 
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
+from beatstack.chain.companions import as_companions, coords_of_companions
 from beatstack.chain.leads import (
     SHARED_PARTS,
     aligned_positions,
@@ -21,8 +24,11 @@ from beatstack.methods.arrays import median_of_known
 from beatstack.methods.averaging import Average as Averaged
 from beatstack.methods.averaging import average_beats
 from beatstack.methods.baseline import pr_segment
+from beatstack.methods.companions import measuring
+from beatstack.methods.companions.table import KINDS, WINDOW_MS
+from beatstack.methods.measures.resampling import FEWEST, replicates
 from beatstack.methods.species import species_of
-from beatstack.records.store import assembled, labelled
+from beatstack.records.store import assembled, labelled, units_in
 
 STAGE = Stage(
     folder="averaged",
@@ -85,14 +91,51 @@ def average(
     coords = channel_coords(leads)
     coords |= {"lag": lag_coord(start, stop, fs_hz), "method": aligned.variables["method"]}
     parts = list(parts_of(settings, aligned, beats, filtered, leads))
-    variables |= _averages_of(parts, settings, aligned, signal, zero, units)
+    variables |= _averages_of(parts, settings, aligned, signal, window(aligned), core, zero, units)
     variables |= _members(parts, leads, fs_hz)
-    coords |= _part_coords(parts) | {"part_lag": _part_lag(aligned)}
+    coords |= _part_coords(parts) | {"part_lag": _lags("part_lag", window(aligned), fs_hz)}
     attrs = {name: aligned.attrs[name] for name in ("primary_method", "band_hz", "notch_hz")}
     attrs["denoiser"] = None if denoised is None else denoised.attrs["denoiser"]
     attrs["kind"] = settings.kind
     attrs["figures"] = {"by_method": by_method}
+    if "companion" in filtered.dims:
+        span = samples(WINDOW_MS, species_of(aligned.attrs).human_hz(fs_hz))
+        variables |= _companions(parts, settings, aligned, filtered, span)
+        coords |= coords_of_companions(filtered)
+        coords["companion_lag"] = _lags("companion_lag", span, fs_hz)
+        attrs["warnings"] = [
+            f"the companion {name} is upside down, and has been turned over"
+            for name in filtered["companion"].values[variables["companion_sign"].values < 0]
+        ]
     return assembled(variables, coords, attrs)
+
+
+def _companions(
+    parts: list[Part],
+    settings: Average,
+    aligned: xr.Dataset,
+    filtered: xr.Dataset,
+    span: tuple[int, int],
+) -> dict[str, xr.Variable]:
+    """On the beats of each part, with gaps and weights of their own, and the right way up."""
+    signal, fs_hz = filtered["companion_signal"].values, aligned.attrs["fs_hz"]
+    parts = [replace(own, usable=np.ones((len(own.places), len(signal)), bool)) for own in parts]
+    found = _averages_of(parts, settings, aligned, signal, span, (0, 1), None, "1")
+    for name in ("part_average", "part_noise"):
+        found[name].attrs |= units_in("companion_units")
+    averages, places = found["part_average"].values, parts[0].places
+    weights = found["member_weight"].values[: len(places)]
+    waves = replicates(averages[0], signal, places, span[0], weights)
+    lag_ms = 1000 * np.arange(*span) / fs_hz
+    rr_ms = 1000 * np.median(np.diff(aligned["time"].values))
+    signs = np.ones(len(signal), dtype=np.int8)
+    for at, kind in enumerate(filtered["companion_kind"].values):
+        if (rules := KINDS[kind].rules) and found["n_in_part"].values[0, at] >= FEWEST:
+            cycle = measuring.cycle_of(waves[:, at], lag_ms, rr_ms, species_of(aligned.attrs))
+            signs[at] = -1 if measuring.stands_out(cycle) and rules.upside_down(cycle) else 1
+    averages *= signs[:, None]
+    found["companion_sign"] = labelled("channel", signs, "1", "-1 if its average is turned over")
+    return as_companions(found)
 
 
 def _figures(result: Averaged, calibrated: np.ndarray) -> dict[str, float]:
@@ -110,11 +153,12 @@ def _averages_of(
     settings: Average,
     aligned: xr.Dataset,
     signal: np.ndarray,
+    span: tuple[int, int],
+    core: tuple[int, int],
     zero: tuple[int, int] | None,
     units: str,
 ) -> dict[str, xr.Variable]:
-    fs_hz, (start, stop) = aligned.attrs["fs_hz"], window(aligned)
-    core = samples(aligned.attrs["core_ms"], fs_hz)
+    fs_hz, (start, stop) = aligned.attrs["fs_hz"], span
     sums, variances = np.zeros((2, len(parts), len(signal), stop - start), dtype=np.float32)
     counts = np.zeros((len(parts), len(signal)), dtype=np.int32)
     weights = [np.zeros(part.usable.shape, dtype=np.float32) for part in parts]
@@ -174,14 +218,15 @@ def _part_coords(parts: list[Part]) -> dict[str, xr.Variable]:
     }
 
 
-def _part_lag(aligned: xr.Dataset) -> xr.Variable:
-    lag = lag_coord(*window(aligned), aligned.attrs["fs_hz"])
-    return xr.Variable("part_lag", lag.values, lag.attrs)
+def _lags(dim: str, span: tuple[int, int], fs_hz: float) -> xr.Variable:
+    lag = lag_coord(*span, fs_hz)
+    return xr.Variable(dim, lag.values, lag.attrs)
 
 
 def trimmed(averaged: xr.Dataset) -> xr.Dataset:
     """What `detail: lean` stores: the waveforms that the stage `gather` takes."""
     shared = np.flatnonzero([p.startswith(SHARED_PARTS) for p in averaged["part"].values])
-    if not shared.size:
-        return averaged[["average", "n_in_lead"]]
-    return averaged[["average", "n_in_lead", "part_average", "n_in_part"]].isel(part=shared)
+    names = ["average", "n_in_lead", *(["part_average", "n_in_part"] if shared.size else [])]
+    if "companion" in averaged.dims:
+        names, shared = [*names, "companion_average", "n_in_companion"], np.append(0, shared)
+    return averaged[names].isel(part=shared, missing_dims="ignore")

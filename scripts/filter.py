@@ -3,11 +3,14 @@
 import numpy as np
 import xarray as xr
 
+from beatstack.chain.companions import coords_of_companions
 from beatstack.chain.leads import bad_stretches, origin_s, whole_leads
 from beatstack.chain.settings import Filter
 from beatstack.chain.settings.presets import preset
 from beatstack.chain.stages import Stage
 from beatstack.errors import RecordError
+from beatstack.methods.companions import measuring
+from beatstack.methods.companions.table import KINDS
 from beatstack.methods.filters import band_limit, slow_wave
 from beatstack.methods.species import species_of
 from beatstack.methods.stretches import clipped, dead_leads, flat
@@ -87,7 +90,25 @@ def filter(settings: Filter, signals: xr.Dataset) -> xr.Dataset:
         ],
     }
     coords = {str(name): coord for name, coord in signals["signal"].coords.variables.items()}
+    if "companion" in signals.dims:
+        variables["companion_signal"] = _companions(signals, settings.notch_hz, attrs["warnings"])
+        coords |= coords_of_companions(signals)
     return assembled(variables | events, coords, attrs)
+
+
+def _companions(signals: xr.Dataset, notch_hz: float | None, warnings: list[str]) -> xr.Variable:
+    """Each in the band of its kind, with gaps where it is flat or the record is marked as bad."""
+    fs_hz, species = signals.attrs["fs_hz"], species_of(signals.attrs)
+    recorded = signals.variables["companion_signal"]
+    values = _without_flat_stretches(recorded.values, len(recorded), species.human_hz(fs_hz))
+    values = _without_bad_stretches(values, bad_stretches(signals), bridged=False)
+    values = band_limit(values, fs_hz, highpass_hz=None, lowpass_hz=None, notch_hz=notch_hz)
+    names, kinds = signals["companion"].values, signals["companion_kind"].values
+    for own, name, kind in zip(values, names, kinds, strict=True):
+        own[:] = measuring.filtered(own, fs_hz, KINDS[kind], species)
+        if np.isnan(own).all():
+            warnings.append(f"the companion {name} is flat or empty")
+    return xr.Variable(recorded.dims, values, recorded.attrs | {"long_name": "filtered signal"})
 
 
 def _without_bad_stretches(values: np.ndarray, bad: np.ndarray, bridged: bool) -> np.ndarray:

@@ -14,6 +14,7 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from beatstack.chain.leads import WHOLE_RECORD
 from beatstack.chain.row import MEASURE_COLUMNS
 from beatstack.pipeline.pieces import Frame, joined
 from beatstack.pipeline.plan import Plan
@@ -28,7 +29,11 @@ AT_ONCE = 2**22  # samples of the averages
 TAKEN = {
     *("record", "channel", "channel_units", "lag", "part", "method"),
     *("average", "part_average", "n_in_lead", "n_in_part"),
+    *("companion", "companion_units", "companion_lag", "companion_average", "n_in_companion"),
 }
+
+
+Parts = dict[str, tuple[np.ndarray, list[int]]]  # each one's averages and counts
 
 
 @dataclass
@@ -38,24 +43,41 @@ class Share:
     columns: list[int]  # its leads' places among the study's channels
     average: np.ndarray
     counts: list[int]
-    parts: dict[str, tuple[np.ndarray, list[int]]]
+    parts: Parts
+    companion_columns: list[int]
+    companion_parts: Parts
     lines: bytes
 
 
+@dataclass
+class Axes:
+    """The study's leads, or its companions; and their lags."""
+
+    pool: Pool
+    names: dict[Lead, str]
+    lag_s: np.ndarray
+
+
 def gather(plan: Plan) -> list[Path]:
-    pool, sources, species, parts = Pool(), [], [], dict[str, None]()
+    pool, others, sources, species, parts = Pool(), Pool(), [], [], dict[str, None]()
     for row, frame in joined(plan):
         if own := frame.averages:
             sources.append(row.source)
             species.append(row.species)
             parts |= dict.fromkeys(own["parts"])
-            pool.add_leads(own["names"], own["units"], own["animal"])
-            pool.add_lags(np.arange(*own["lags"]) / own["fs_hz"], own["fs_hz"], own["animal"])
-    channels, grid_s = pool.channels(), pool.lags_s()
-    labels = _labels(sources, species, channels, list(parts), grid_s)
+            for into, some in ((pool, own), (others, own.get("companions"))):
+                if some:
+                    lag_s = np.arange(*some["lags"]) / own["fs_hz"]
+                    into.add_leads(some["names"], some["units"], own["animal"])
+                    into.add_lags(lag_s, own["fs_hz"], own["animal"])
+    leads = Axes(pool, pool.channels(), pool.lags_s())
+    companions = Axes(others, others.channels(one_unit=False), others.lags_s())
+    if companions.names:  # they have no variable for the whole record but that by part
+        parts[WHOLE_RECORD] = None
+    labels = _labels(sources, species, leads, companions, list(parts))
     labels.attrs = {"stage": "gather", **plan.params("gather")}
     frames = (frame for _, frame in joined(plan, bodies=True) if frame.averages)
-    shares = (_share(frame, pool, channels, grid_s) for frame in frames)
+    shares = (_share(frame, leads, companions) for frame in frames)
     with (
         replacing(WAVEFORMS) as waveforms,
         replacing(TABLE) as partial,
@@ -68,22 +90,32 @@ def gather(plan: Plan) -> list[Path]:
     return [WAVEFORMS, TABLE]
 
 
-def _share(frame: Frame, pool: Pool, channels: dict[Lead, str], grid_s: np.ndarray) -> Share:
-    own, body = frame.averages, io.BytesIO(frame.body)
-    leads = pool.add_leads(own["names"], own["units"], own["animal"])
+def _share(frame: Frame, leads: Axes, companions: Axes) -> Share:
+    own, body, renamed = frame.averages, io.BytesIO(frame.body), {}
 
-    def next_wave(span: list[int]) -> np.ndarray:
+    def columns(axes: Axes, some: dict[str, Any]) -> list[int]:
+        found = axes.pool.add_leads(some["names"], some["units"], own["animal"])
+        pairs = zip(some["names"], map(axes.names.__getitem__, found), strict=True)
+        renamed.update({cell(old): new for old, new in pairs if old != new})
+        places = {lead: at for at, lead in enumerate(axes.names)}
+        return [places[lead] for lead in found]
+
+    def next_wave(axes: Axes, span: list[int], counts: list[int]) -> tuple[np.ndarray, list[int]]:
         lag_s = np.arange(*span) / own["fs_hz"]
-        values = np.frombuffer(body.read(4 * len(leads) * len(lag_s)), "<f4")
-        return on_grid(values.reshape(len(leads), -1), lag_s, grid_s)
+        values = np.frombuffer(body.read(4 * len(counts) * len(lag_s)), "<f4")
+        return on_grid(values.reshape(len(counts), -1), lag_s, axes.lag_s), counts
 
-    average = next_wave(own["lags"])
-    parts = {name: (next_wave(own["part_lags"]), counts) for name, counts in own["parts"].items()}
-    lines, names = zlib.decompress(body.read()), [channels[lead] for lead in leads]
-    if names != own["names"]:
-        lines = _renamed(lines, dict(zip(map(cell, own["names"]), names, strict=True)))
-    places = {lead: at for at, lead in enumerate(channels)}
-    return Share([places[lead] for lead in leads], average, own["counts"], parts, lines)
+    places, whole = columns(leads, own), next_wave(leads, own["lags"], own["counts"])
+    parts = {name: next_wave(leads, own["part_lags"], n) for name, n in own["parts"].items()}
+    if companions.names:
+        parts[WHOLE_RECORD] = whole
+    their_places, theirs = [], {}
+    if some := own.get("companions"):
+        their_places = columns(companions, some)
+        theirs = {name: next_wave(companions, some["lags"], n) for name, n in some["parts"].items()}
+    lines = zlib.decompress(body.read())
+    lines = _renamed(lines, renamed) if renamed else lines
+    return Share(places, *whole, parts, their_places, theirs, lines)
 
 
 def _renamed(lines: bytes, names: dict[str, str]) -> bytes:
@@ -97,20 +129,26 @@ def _renamed(lines: bytes, names: dict[str, str]) -> bytes:
 def _labels(
     sources: list[Source],
     species: list[str],
-    channels: dict[Lead, str],
+    leads: Axes,
+    companions: Axes,
     parts: list[str],
-    lag_s: np.ndarray,
 ) -> xr.Dataset:
     def text(dim: str, values: list[str], meaning: str) -> xr.Variable:
         return labelled(dim, np.array(values, dtype=object), "1", meaning)
 
     coords = {
         "record": text("record", [source.name for source in sources], "record"),
-        "channel": text("channel", list(channels.values()), "lead"),
-        "channel_units": text("channel", [lead.units for lead in channels], "the lead's units"),
-        "lag": labelled("lag", lag_s, "s", "time from the fiducial point"),
+        "channel": text("channel", list(leads.names.values()), "lead"),
+        "channel_units": text("channel", [lead.units for lead in leads.names], "its units"),
+        "lag": labelled("lag", leads.lag_s, "s", "time from the fiducial point"),
         "species": text("record", species, "species"),
     }
+    if own := companions.names:
+        coords["companion"] = text("companion", list(own.values()), "averaged on the leads' beats")
+        coords["companion_units"] = text("companion", [one.units for one in own], "its units")
+        coords["companion_lag"] = xr.Variable(
+            "companion_lag", companions.lag_s, coords["lag"].attrs
+        )
     if parts:
         coords["part"] = text("part", parts, "a phase or a label, such as phase=rest")
     for column in dict.fromkeys(column for source in sources for column in source.columns):
@@ -132,12 +170,15 @@ def _fill(
     shape, every_units = (labels.sizes["channel"], labels.sizes["lag"]), labels["channel_units"]
     each = set(every_units.values)
     units = {"units": each.pop()} if len(each) == 1 else store.units_in("channel_units")
-    along = " ".join(str(name) for name in labels.coords if name not in labels.dims)
+    extra = {str(k): own.dims[0] for k, own in labels.coords.items() if k not in labels.dims}
 
     def define(name: str, dims: str, meaning: str) -> netCDF4.Variable:
+        along = " ".join(coord for coord, dim in extra.items() if dim in dims.split())
         if "lag" in dims:
             # In chunks, so that a part which a record lacks takes no room.
-            chunk = [1] * (len(dims.split()) - 2) + [size or 1 for size in shape]
+            chunk = [1] * (len(dims.split()) - 2) + [
+                labels.sizes[d] or 1 for d in dims.split()[-2:]
+            ]
             options: dict[str, Any] = {"fill_value": np.nan, "chunksizes": chunk}
             variable = file.createVariable(name, "f4", dims.split(), **options)
             variable.set_var_chunk_cache(size=0)  # each is written once
@@ -154,8 +195,14 @@ def _fill(
     if parts:
         part_average = define("part_average", "record part channel lag", "average of each part")
         n_in_part = define("n_in_part", "record part channel", "beats in each part's average")
+    if others := labels.sizes.get("companion"):
+        dims = "record part companion"
+        companion_average = define("companion_average", f"{dims} companion_lag", "its average")
+        companion_average.setncatts(store.units_in("companion_units"))
+        n_in_companion = define("n_in_companion", dims, "beats in each companion's average")
 
-    first, step = 0, AT_ONCE // (shape[0] * shape[1] * (len(parts) + 1) + 1) + 1
+    size = shape[0] * shape[1] + (others or 0) * labels.sizes.get("companion_lag", 0)
+    first, step = 0, AT_ONCE // (size * (len(parts) + 1) + 1) + 1
     while block := list(islice(shares, step)):
         waves = np.full((len(block), *shape), np.nan, dtype=np.float32)
         counts = np.zeros((len(block), len(parts) + 1, shape[0]), dtype=np.int32)
@@ -165,7 +212,20 @@ def _fill(
                 waves[row, own.columns], counts[row, parts[name], own.columns] = wave, beats
                 part_average[first + row, parts[name]] = waves[row]
             waves[row, own.columns], counts[row, -1, own.columns] = own.average, own.counts
+            if others:
+                _put_companions(own, first + row, parts, companion_average, n_in_companion)
         rows = slice(first, first + len(block))
         average[rows], n_in_lead[rows], first = waves, counts[:, -1], rows.stop
         if parts:
             n_in_part[rows] = counts[:, :-1]
+
+
+def _put_companions(
+    own: Share, row: int, parts: dict[str, int], average: netCDF4.Variable, count: netCDF4.Variable
+) -> None:
+    counts = np.zeros(count.shape[1:], dtype=np.int32)
+    waves = np.full(average.shape[2:], np.nan, dtype=np.float32)
+    for name, (wave, beats) in own.companion_parts.items():
+        waves[own.companion_columns], counts[parts[name], own.companion_columns] = wave, beats
+        average[row, parts[name]] = waves
+    count[row] = counts

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.chain import measure_table
-from beatstack.chain.leads import SHARED_PARTS
+from beatstack.chain.leads import SHARED_PARTS, WHOLE_RECORD
 from beatstack.chain.row import MEASURE_COLUMNS
 from beatstack.pipeline.cache.results import Row
 from beatstack.pipeline.pooling import animal
@@ -15,7 +15,7 @@ from beatstack.records.files import csv_lines
 
 
 def piece(row: Row, averaged: xr.Dataset, measures: xr.Dataset) -> tuple[dict[str, Any], bytes]:
-    """The labels; and the average, then each shared part's, then the table's lines, packed."""
+    """The labels; and the average, each shared part's, the companions' and the table's lines."""
     own = {name: variable.values for name, variable in averaged.variables.items()}
     primary, fs_hz = (
         list(own["method"]).index(averaged.attrs["primary_method"]),
@@ -36,6 +36,16 @@ def piece(row: Row, averaged: xr.Dataset, measures: xr.Dataset) -> tuple[dict[st
             labels["parts"][part] = own["n_in_part"][at].tolist()
             labels["part_lags"] = _span(own["part_lag"], fs_hz)
             waves.append(own["part_average"][at])
+    if "companion" in own:
+        kept = [p == WHOLE_RECORD or p.startswith(SHARED_PARTS) for p in own["part"]]
+        counts = own["n_in_companion"][kept].tolist()
+        labels["companions"] = {
+            "names": own["companion"].tolist(),
+            "units": own["companion_units"].tolist(),
+            "lags": _span(own["companion_lag"], fs_hz),
+            "parts": dict(zip(own["part"][kept], counts, strict=True)),
+        }
+        waves.append(own["companion_average"][kept])
     about = {"record": row.source.name, "group": row.source.columns.get("group", "")}
     rows = (one | about | {"species": row.species} for one in measure_table.rows(measures))
     lines = csv_lines(MEASURE_COLUMNS, rows)

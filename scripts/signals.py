@@ -1,4 +1,4 @@
-"""Read a recording's leads and references, in physical units."""
+"""Read a recording's leads, references and companions, in physical units."""
 
 from pathlib import Path
 
@@ -20,6 +20,7 @@ STAGE = Stage(
         "fs_hz": ("Hz", "sampling rate"),
         "duration_s": ("s", "length of the record"),
         "n_leads": ("1", "leads analysed"),
+        "companions": ("text", "channels averaged on the leads' beats, with their kinds"),
         "device_rate_per_min": ("1/min", "heart rate, as the electrocardiograph measured it"),
         "device_pr_ms": ("ms", "PR interval, as the electrocardiograph measured it"),
         "device_qrs_ms": ("ms", "QRS duration, as the electrocardiograph measured it"),
@@ -49,6 +50,9 @@ def signals(
         "n_leads": int((dataset["role"].values == "lead").sum()),
         **dataset.attrs.pop("device", {}),
     }
+    if "companion" in dataset.dims:
+        pairs = zip(dataset["companion"].values, dataset["companion_kind"].values, strict=True)
+        figures["companions"] = " | ".join(f"{name} as {kind}" for name, kind in pairs)
     dataset.attrs["figures"] = dataset.attrs.get("figures", {}) | figures
     return dataset
 

@@ -8,6 +8,7 @@ from beatstack.errors import RecordError
 from beatstack.methods.stretches import touches
 from beatstack.records.store import labelled
 
+WHOLE_RECORD = "all"
 SHARED_PARTS = ("phase=", "label=")  # those that mean the same in every record
 
 

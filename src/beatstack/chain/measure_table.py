@@ -32,11 +32,33 @@ def variables_of(results: Sequence[Result], whole: Labels, by_lead: Labels) -> d
     return {
         "n_beats": labelled("part channel", beats, "1", "beats in the average"),
         **_variables(results, whole, by_lead=False),
-        **_variables(results, by_lead, by_lead=True),
+        **_variables(results, by_lead, by_lead=True, prefix="lead_"),
     }
 
 
-def _variables(results: Sequence[Result], names: Labels, *, by_lead: bool) -> dict[str, Any]:
+def of_companions(
+    companions: Mapping[str, tuple[Sequence[Result], Labels]],
+) -> tuple[dict[str, Any], dict[str, Any]]:
+    """`companion_value`, ... and their coordinates. Each companion's figures follow the last's."""
+    each = []
+    for results, labels in companions.values():
+        beats = [np.repeat(result.counts, len(labels)) for result in results]
+        each.append(_variables(results, labels, by_lead=False, prefix="companion_"))
+        each[-1]["companion_n_beats"] = labelled("part companion_figure", beats, "1", "beats")
+    dim = "companion_figure"
+    variables = {name: xr.Variable.concat([own[name] for own in each], dim) for name in each[0]}
+    about = [(name, k, v[0]) for name, (_, own) in companions.items() for k, v in own.items()]
+    channels, figures, units = zip(*about, strict=True)
+    return variables, {
+        dim: labelled(dim, figures, "1", "of a companion"),
+        "companion_channel": labelled(dim, channels, "1", "that companion"),
+        "companion_units": labelled(dim, units, "1", "the figure's units"),
+    }
+
+
+def _variables(
+    results: Sequence[Result], names: Labels, *, by_lead: bool, prefix: str = ""
+) -> dict[str, Any]:
     shape = len(results), len(names), len(results[0].live) if by_lead else 1
     value, half = np.full(shape, np.nan), np.full(shape, np.nan)
     reason = np.full(shape, _code(Missing.TOO_FEW))
@@ -58,9 +80,8 @@ def _variables(results: Sequence[Result], names: Labels, *, by_lead: bool) -> di
                 value[at], half[at] = figure[0], margin(figure, counts)
                 reason[at] = np.where(np.isnan(figure[0]), _code(measured.why_nan), 0)
 
-    prefix, dims = "lead_", "part lead_figure channel"
+    dims = f"part {prefix}figure{' channel' * by_lead}"
     if not by_lead:
-        prefix, dims = "", "part figure"
         value, half, reason = value[..., 0], half[..., 0], reason[..., 0]
     units = units_in(f"{prefix}units")
     return {
@@ -87,7 +108,7 @@ def coords_of(whole: Labels, by_lead: Labels, channel_units: np.ndarray) -> dict
 
 
 def rows(measures: xr.Dataset) -> Iterator[dict[str, Any]]:
-    """One row for each part, figure and lead. A figure of all leads has no channel."""
+    """One row for each part, figure and lead or companion. A figure of all leads has no channel."""
     own = {str(name): variable.values for name, variable in measures.variables.items()}
     meanings = measures["reason"].attrs["flag_meanings"].split()
     reasons = ["", *(meaning.replace("_", " ") for meaning in meanings[1:])]
@@ -107,6 +128,9 @@ def rows(measures: xr.Dataset) -> Iterator[dict[str, Any]]:
         for figure, lead in np.ndindex(own["lead_units"].shape):
             about = {"channel": own["channel"][lead], "n_beats": counts[lead]}
             yield cells("lead_", (part, figure, lead)) | about
+        for figure, name in enumerate(own.get("companion_channel", ())):
+            about = {"channel": name, "n_beats": int(own["companion_n_beats"][part, figure])}
+            yield cells("companion_", (part, figure)) | about
 
 
 def _code(reason: Missing) -> int:

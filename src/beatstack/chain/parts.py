@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.chain.leads import (
+    WHOLE_RECORD,
     aligned_positions,
     kept_in_lead,
     origin_s,
@@ -21,8 +22,6 @@ from beatstack.methods.beats import matching
 from beatstack.methods.beats.selection import REASONS, select_beats
 from beatstack.methods.measures import series
 from beatstack.methods.species import species_of
-
-WHOLE_RECORD = "all"
 
 _ECG_WINDOW_MS = (-500, 750)  # holds a PR of 400 ms and a QT of 700
 _BREATH_WINDOW = (-0.6, 0.9)  # of a long cycle, whether the mark starts the rise or halves it

@@ -181,7 +181,7 @@ class Analysis:
         return pd.DataFrame([row | about for row in rows], columns=list(MEASURE_COLUMNS))
 
     def plot(self) -> "Figure":
-        """Each lead's average with its marks, and those of any phases or labels."""
+        """Each lead's and companion's average with its marks, and those of phases or labels."""
         from beatstack.notebook.display import plot
 
         return plot(self["averaged"], self["measures"])

@@ -69,7 +69,7 @@ def recording_of(source: Any, names: Sequence[str] | None, options: Input) -> An
             f"a `signals` dataset has been read already, so input.{next(iter(changed))} has no "
             "effect. Select from it with xarray, or pass its file's path."
         )
-    own = source.copy(deep=True).transpose("channel", "time", ...)
+    own = source.copy(deep=True).transpose("channel", ..., "time")
     for name in own.attrs.pop("json_attributes", "").split():  # as xarray opens a stored one
         own.attrs[name] = json.loads(own.attrs[name])
     for stated in ("waveform", "species"):  # the settings say

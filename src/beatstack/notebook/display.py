@@ -7,8 +7,10 @@ from html import escape
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from beatstack.chain.companions import as_leads
 from beatstack.chain.leads import SHARED_PARTS
 from beatstack.report import naming
 from beatstack.report.parts import INK, MOST_LINES, MOST_PANELS, colour
@@ -29,8 +31,10 @@ def plot(averaged: xr.Dataset, measures: xr.Dataset) -> _Shown:
     waveform, names = averaged.attrs["waveform"], averaged["channel"].values[:MOST_PANELS]
     parts = [part for part in averaged["part"].values if part.startswith(SHARED_PARTS)]
     parts = ["all", *parts[: MOST_LINES - 1]] if len(parts) > 1 else ["all"]
+    companions = list(averaged["companion"].values[:MOST_PANELS]) if "companion" in averaged else []
     across = min(len(names), _ACROSS)
-    down = -(-len(names) // across)
+    first = -(-len(names) // across) * across  # the companions start a row
+    down = -(-(first + len(companions)) // across)
     figure = _Shown(figsize=(3 + 2 * across, 1.2 + 1.7 * down), layout="constrained")
     panels = figure.subplots(down, across, sharex=True, squeeze=False).ravel()
     lag_ms, marks = 1000 * averaged["part_lag"].values, _marks(measures)
@@ -47,11 +51,27 @@ def plot(averaged: xr.Dataset, measures: xr.Dataset) -> _Shown:
             average = factor * lead["part_average"].sel(part=part).values[shown]
             panel.plot(lag_ms[shown], average, color=ink, lw=1.2, label=naming.part_name(part))
         panel.set_title(f"{name}, {units}", fontsize="medium", loc="left")
-    for panel in panels[len(names) :]:
-        panel.set_visible(False)
+    for panel, name in zip(panels[first:], companions, strict=False):
+        _companion(panel, averaged.sel(companion=[name]), measures, parts)
+    for panel in panels:
+        panel.set_visible(panel.has_data())
     figure.supxlabel(naming.lag_name(waveform), fontsize="medium")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right upper", frameon=False)
     return figure
+
+
+def _companion(panel: Axes, averaged: xr.Dataset, measures: xr.Dataset, parts: list[str]) -> None:
+    own = as_leads(averaged)
+    name, lag_ms = own["channel"].item(), 1000 * own["part_lag"].values
+    for index, part in enumerate(parts):
+        row, ink = list(own["part"].values).index(part), colour("", index - 1) if index else INK
+        average, marks = own["part_average"].values[row, 0], naming.marks(measures, row, name)
+        panel.plot(lag_ms, average, color=ink, lw=1.2)
+        for label, time in marks.items():
+            point = time, float(np.interp(time, lag_ms, average))
+            panel.plot(*point, "o", color=ink, ms=3)
+            panel.annotate("" if index else label, point, (4, 0), textcoords="offset points")
+    panel.set_title(f"{name}, {own['channel_units'].item()}", fontsize="medium", loc="left")
 
 
 def _marks(measures: xr.Dataset) -> dict[str, list[float]]:

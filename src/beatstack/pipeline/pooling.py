@@ -56,8 +56,11 @@ class Pool:
         self._spans_s[species] = max(start, lag_s[0]), min(stop, lag_s[-1])
         self._fs_hz = max(self._fs_hz, fs_hz)
 
-    def channels(self) -> dict[Lead, str]:
-        """A name for each lead. Units and species other than the study's main ones are in it."""
+    def channels(self, *, one_unit: bool = True) -> dict[Lead, str]:
+        """A name for each lead. Units and species other than the study's main ones are in it.
+
+        Companions have no `one_unit`, so theirs is in a name only if it tells two apart.
+        """
         main_units = "mV" if "mV" in self._units else _commonest(self._units)
         main_species = _commonest(self._species)
         alike: dict[str, list[str]] = {}
@@ -66,6 +69,9 @@ class Pool:
         names: dict[Lead, str] = {}
         taken = set()
         for lead in self._spellings:
+            if not one_unit:
+                units = {own.units for own in self._spellings if own.name == lead.name}
+                main_units = lead.units if len(units) == 1 else ""
             pairs = (lead.species, main_species), (lead.units, main_units)
             odd = ", ".join(own for own, main in pairs if own != main)
             name = _plainest(alike[lead.name]) + (f" ({odd})" if odd else "")

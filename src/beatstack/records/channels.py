@@ -1,4 +1,4 @@
-"""Which of a recording's channels a run uses: its leads, references and markers."""
+"""Which of a recording's channels a run uses: its leads, references, markers and companions."""
 
 import re
 from collections import defaultdict
@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from typing import TypeVar
 
 from beatstack.errors import RecordError
+from beatstack.methods.companions.table import KINDS
+from beatstack.records.companions import companion_kind, kind_when_named, recognised, split_kind
 from beatstack.records.kinds import folded, kind_of, kind_of_name, kinds_of, recognised_markers
 from beatstack.records.options import Input, Waveform
 from beatstack.records.readers.recording import Channel, Heading
@@ -26,6 +28,7 @@ class Choice:
     references: list[Channel] = field(default_factory=list)
     markers: list[Channel] = field(default_factory=list)
     no_reference: str = ""
+    companions: dict[Channel, str] = field(default_factory=dict)  # with the kind of each
 
     @property
     def used(self) -> list[Channel]:
@@ -46,13 +49,24 @@ def choose(
     if bad := [channel for channel in leads + references if channel.bad]:
         warnings.append(f"Marked as bad, but used because a setting names it: {_names(bad)}.")
     free = [c for c in channels if c not in references + markers + leads]
-    leads = leads or [c for c in free if c.role == "lead"]
-    leads = leads or _recognise(free, channels, waveform, warnings)
+    alone = [name.lower() for name in options.companions] == ["none"]
+    companions = {} if alone else _named_companions(channels, options.companions, waveform)
+    others = [c for c in free if c not in companions]
+    leads = leads or [c for c in others if c.role == "lead"]
+    leads = leads or _recognise(others, channels, waveform, warnings)
+    if waveform == "ecg" and not (alone and options.channels):
+        listed = leads
+        leads = [c for c in leads if c not in companions and not companion_kind(c)] or leads
+        unasked = [] if options.companions else [c for c in free if not c.bad]
+        found = recognised([c for c in channels if c in listed + unasked and c not in leads])
+        companions |= {c: found[c] for c in found if c not in companions and not alone}
+    if both := [lead.name for lead in leads if lead in companions]:
+        raise RecordError(f"{both[0]} is in input.companions, which leaves input.channels no lead.")
     if words := [c.name for c in leads + references if c.codes]:
         raise RecordError(f"{words[0]} holds words, not numbers. It can only be input.marker.")
     if not options.marker and waveform == "evoked":
         markers = recognised_markers([c for c in free if c not in leads])
-    choice = Choice(leads, markers=markers)
+    choice = Choice(leads, markers=markers, companions=_fast_enough(companions, leads, warnings))
 
     if none:
         choice.no_reference = "input.reference is none"
@@ -93,6 +107,37 @@ def named(channels: list[Named], names: list[str], setting: str) -> list[Named]:
     return found
 
 
+def _named_companions(
+    channels: list[Channel], entries: list[str], waveform: Waveform
+) -> dict[Channel, str]:
+    if entries and waveform != "ecg":
+        raise RecordError("input.companions is for waveform=ecg. Name them in input.channels.")
+    found = {}
+    for entry in entries:
+        parts = re.split(" *[,;] *", entry) if " as " in entry.partition(",")[0] else [entry]
+        for name, kind in map(split_kind, parts):
+            for channel in named(channels, [name], "input.companions"):
+                found[channel] = kind or kind_when_named(channel)
+    return found
+
+
+def _fast_enough(
+    companions: dict[Channel, str], leads: list[Channel], warnings: list[str]
+) -> dict[Channel, str]:
+    """A companion is read at the leads' rate, so either may be too slow."""
+    lead_hz, fit = max(lead.fs_hz for lead in leads), {}
+    for channel, kind in companions.items():
+        fs_hz, needed = min(channel.fs_hz, lead_hz), KINDS[kind].slowest_hz
+        if fs_hz >= needed:
+            fit[channel] = kind
+        else:
+            warnings.append(
+                f"The companion {channel.name} is left out: it or the ECG is sampled at "
+                f"{fs_hz:g} Hz, and its kind, {kind}, needs {needed:g} Hz."
+            )
+    return fit
+
+
 def _recognise(
     free: list[Channel], channels: list[Channel], waveform: Waveform, warnings: list[str]
 ) -> list[Channel]:
@@ -101,6 +146,7 @@ def _recognise(
     unknown = [c for c in free if kinds[c] in ("", "unknown") and not c.bad]
     if waveform != "respiration":
         unknown = [c for c in unknown if units[c] in ("mV", COUNTS)]
+        unknown = [c for c in unknown if not companion_kind(c)] or unknown
     for wanted in _WANTED[waveform]:
         fitting = [c for c in free if kinds[c] == wanted]
         good = [c for c in fitting if not c.bad]

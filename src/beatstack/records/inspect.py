@@ -105,6 +105,8 @@ def _about_events(found: Timeline) -> list[str]:
 def _use(channel: Channel, kind: str, choice: Choice) -> str:
     if channel in choice.markers:
         return "marker"
+    if channel in choice.companions and channel not in choice.used:
+        return f"companion ({choice.companions[channel]})"
     if channel not in choice.used:
         return f"not used ({'marked bad' if channel.bad else _SPELLED.get(kind, kind)})"
     use = "lead" if channel in choice.leads else "reference"

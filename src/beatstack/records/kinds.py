@@ -32,7 +32,7 @@ _KINDS = {
     "other": r"\b(hr|hrv|rr|ibi|bpm|rate|pulse|peaks?|quality|sqi|impedance|off|battery|date"
     r"|acc(el\w*)?[xyz]?|gyro?\w*|mag(net\w*)?[xyz]?|[amg][xyz]|ppg|bvp|pleth\w*|s[ap]o 2|eda|gsr"
     r"|temp(erat\w*)?|abp|art|n?i?bp|pap|cvp|icp|pressure|co 2|\w?eog\w?|[lr]oc|egg|pcg"
-    r"|force|angle|position|light|lux|sound|meg\w*|grad)\b",
+    r"|phonocardio\w*|force|angle|position|light|lux|sound|meg\w*|grad)\b",
     "auxiliary": r"^(right |left )?aux( \d+)?$",
     "emg": r"emg|myogra|\bmuscle\b",
     "flow": r"flow\b",
@@ -48,16 +48,16 @@ _COMPOSITE = ("sti 014", "sti 101")  # Neuromag's sum of its trigger lines
 @lru_cache(MAX_CHANNELS)
 def kind_of_name(name: str) -> str:
     """One of the kinds above, or nothing."""
-    words = _words(name)
+    words = words_of(name)
     return next((kind for kind, pattern in _PATTERNS.items() if pattern.search(words)), "")
 
 
 def state_types(channels: list[Channel], types: list[str], default: str = "") -> None:
     """Take the types that a file states, such as EEG or TRIG. Its program's `default` says less."""
-    types = [_words(stated) for stated in types]
+    types = [words_of(stated) for stated in types]
     for channel, stated in zip(channels, types, strict=True):
         kind = kind_of_name(stated)
-        if stated and stated == _words(default):
+        if stated and stated == words_of(default):
             channel.presumed = kind
         elif kind and kind != "auxiliary":
             channel.kind = kind
@@ -86,13 +86,13 @@ def kinds_of(channels: list[Channel], waveform: Waveform) -> dict[Channel, str]:
     """As `kind_of`, and for the names that mean something only in company."""
     kinds = {channel: kind_of(channel) for channel in channels}
     units = {channel: standard(channel.units)[0] for channel in channels}
-    words = {c: _words(c.name) for c in channels if not kinds[c] and units[c] in ("mV", COUNTS)}
+    words = {c: words_of(c.name) for c in channels if not kinds[c] and units[c] in ("mV", COUNTS)}
     net = [c for c in words if _OF_A_NET.fullmatch(words[c])]
     limbs = [c for c in net if words[c] in ("d 1", "d 2", "d 3") and units[c] == "mV"]
     if not any(re.fullmatch(r"[abd] \d\d|[bd] \d", words[c]) for c in net if c not in limbs):
         kinds |= dict.fromkeys(limbs, "ecg")
     if waveform == "evoked" or any(c.kind == "ecg" for c in channels):
-        alike = [c for c in channels if re.fullmatch(_LEAD, _words(c.name))]  # V1 may be either
+        alike = [c for c in channels if re.fullmatch(_LEAD, words_of(c.name))]  # V1 may be either
         kinds |= {c: "eeg" for c in alike if c.presumed == "eeg"}
     if waveform != "evoked":
         return kinds
@@ -108,7 +108,7 @@ def kinds_of(channels: list[Channel], waveform: Waveform) -> dict[Channel, str]:
 
 def recognised_markers(channels: list[Channel]) -> list[Channel]:
     markers = [channel for channel in channels if kind_of(channel) == "marker"]
-    return [c for c in markers if _words(c.name) in _COMPOSITE] or markers
+    return [c for c in markers if words_of(c.name) in _COMPOSITE] or markers
 
 
 def name_apart(channels: list[Channel]) -> None:
@@ -125,7 +125,7 @@ def name_apart(channels: list[Channel]) -> None:
         taken.add(channel.name)
 
 
-def _words(name: str) -> str:
+def words_of(name: str) -> str:
     return " ".join(re.findall(r"[^\W\d_]+|\d+", folded(name)))
 
 

@@ -51,6 +51,7 @@ class Input(BaseModel):
     sampling_rate: Annotated[float, Field(gt=0, le=MAX_RATE_HZ)] | None = None
     channels: list[str] = []
     reference: list[str] = []
+    companions: list[str] = []
     units: str | None = None
     time_range_s: tuple[float, float] | None = None
     variable: str | None = None
@@ -71,7 +72,7 @@ class Input(BaseModel):
     @classmethod
     def _as_typed(cls, value: Any, info: Any) -> Any:
         name = info.field_name
-        is_list = name in ("channels", "reference", "missing", "bad_labels", "bad_stretches_s")
+        is_list = cls.model_fields[name].default == []
         if value in (None, "", "null", "~"):
             return [] if is_list else None
         if name == "missing" and isinstance(value, str):

@@ -25,6 +25,7 @@ _ALIASES = {
     "sampling_rate": "rate rate_hz fs fs_hz sample_rate sampling_rate_hz sampling_frequency",
     "channels": "channel lead leads",
     "reference": "references",
+    "companions": "companion",
     "units": "unit",
     "time_range_s": "time_range",
     "bad_stretches_s": "bad_stretches bad_stretch bad_stretch_s",
@@ -235,7 +236,7 @@ def _species(given: dict[str, str]) -> tuple[str, str]:
 
 def _overrides(given: dict[str, str]) -> dict[str, Any]:
     values: dict[str, Any] = {name: given[name] for name in given if name in Input.model_fields}
-    for name in values.keys() & {"channels", "reference"}:
+    for name in values.keys() & {"channels", "reference", "companions"}:
         values[name] = split_list(values[name])
     if rate := values.get("sampling_rate"):
         if re.fullmatch(r"1?\d[.,]\d{3}( *hz)?", rate, re.I):

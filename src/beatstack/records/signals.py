@@ -22,7 +22,7 @@ from beatstack.records.readers.further_files import is_bids_table
 from beatstack.records.readers.guards import TOO_LARGE
 from beatstack.records.readers.recording import Channel, Event, Recording
 from beatstack.records.readers.units import COUNTS, standard
-from beatstack.records.store import assembled, labelled
+from beatstack.records.store import assembled, labelled, units_in
 
 _CHUNK = 1 << 20
 _FAR, _FEWEST = 4, 100  # times the range of the other values, and how many of those it takes
@@ -60,6 +60,7 @@ def to_signals(recording: Recording, options: Input, waveform: Waveform = "ecg")
             ]
     start_s, stop_s = recording.start_s + start / fs_hz, recording.start_s + stop / fs_hz
     found = timeline(recording, choice.markers, options, waveform, (start_s, stop_s))
+    companions = _companions(choice, fs_hz, start, stop, recording.warnings)
     dataset = signals_dataset(
         signal,
         fs_hz,
@@ -70,11 +71,28 @@ def to_signals(recording: Recording, options: Input, waveform: Waveform = "ecg")
         found=found,
         warnings=list(dict.fromkeys(recording.warnings)),
         no_reference=choice.no_reference,
+        companions=companions,
     )
     if stated := [c.name for c in choice.leads if c.kind == "ecg" and not may_be_ecg(c.name, "mV")]:
         dataset.attrs["stated_ecg"] = stated  # such as Neuromag's EEG 063
     dataset.attrs.update(recording.attrs)
     return dataset
+
+
+def _companions(
+    choice: Choice, fs_hz: float, start: int, stop: int, warnings: list[str]
+) -> list[tuple[str, str, str, np.ndarray]]:
+    """The name, units, kind and samples of each. One that cannot be read fails no record."""
+    found = []
+    for channel, kind in choice.companions.items():
+        units, factor = standard(channel.units)
+        try:
+            (values,) = samples([channel], [factor], fs_hz, start, stop)
+            found.append((channel.name, units, kind, values))
+        except (RecordError, OSError) as error:
+            why = error.strerror if isinstance(error, OSError) else error
+            warnings.append(f"The companion {channel.name} cannot be read, and is left out: {why}")
+    return found
 
 
 @contextmanager
@@ -192,6 +210,7 @@ def signals_dataset(
     found: Timeline | None = None,
     warnings: Sequence[str] = (),
     no_reference: str = "",
+    companions: Sequence[tuple[str, str, str, np.ndarray]] = (),
 ) -> xr.Dataset:
     """Label `signal`, (channels, samples), leads first. `roles` holds "lead" or "reference"."""
     units = [units] * len(channels) if isinstance(units, str) else units
@@ -210,6 +229,14 @@ def signals_dataset(
         "time": labelled("time", time, "s", since_start),
     }
     attrs: dict[str, Any] = {"fs_hz": float(fs_hz), "warnings": list(warnings)}
+    if companions:
+        names, own_units, kinds, values = zip(*companions, strict=True)
+        variables["companion_signal"] = labelled(
+            "companion time", values, long_name="signal", **units_in("companion_units")
+        )
+        coords["companion"] = labelled("companion", names, "1", "averaged on the leads' beats")
+        coords["companion_units"] = labelled("companion", own_units, "1", "its unit")
+        coords["companion_kind"] = labelled("companion", kinds, "1", "what it is taken for")
     if len(event_time):
         pairs = zip(event_time, event_label, strict=True)
         found = Timeline({event_source: [Event(float(t), code, label=code) for t, code in pairs]})

@@ -44,12 +44,14 @@ def by_group(rows: list[Row], waveform: str) -> Section:
             sizes[part] += len(numbers)
     commonest = dict(sizes.most_common(MOST_LINES))
     parts = [part for part in sizes if part in commonest]
-    table = _table(values, parts, groups)
+    names = tuple(f"{name}, " for name in naming.OF_COMPANIONS.values())
+    theirs = {key: own for key, own in values.items() if key[1].startswith(names)}
+    tables = [_table(own, parts, groups) for own in (values, theirs) if own]
     # A figure or a part that no group has in two records gives no box.
     values = {key: own for key, own in values.items() if max(map(len, own.values())) > 1}
     boxed = {part for own in values.values() for (part, _), some in own.items() if len(some) > 1}
     parts = [part for part in parts if part in boxed]
-    return Section(TITLE, [_chart(values, parts, groups, rows), table] if parts else [table])
+    return Section(TITLE, [_chart(values, parts, groups, rows), *tables] if parts else tables)
 
 
 def _chart(
@@ -138,7 +140,7 @@ def _table(values: Values, parts: list[str], groups: dict[str, list[int]]) -> Ta
         caption += naming.MIXED
     if len(rows) > _MOST_ROWS:
         caption += f" These are the first {_MOST_ROWS} of {len(rows)} rows."
-    heads = [*(["Lead"] if channels[0] else []), "Average", "Group", *figures]
+    heads = [*(["Channel"] if channels[0] else []), "Average", "Group", *figures]
     return Table(heads, rows[:_MOST_ROWS], f"{caption} measures.csv has every record's figures.")
 
 

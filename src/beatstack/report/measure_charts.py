@@ -27,15 +27,14 @@ from beatstack.report.view import View
 _MOST_PARTS = 16
 _MOST_POINTS = 1500
 _DEVICE = ("pr_ms", "qrs_ms", "qt_ms", "qtc_ms")
-_TRENDS = ("pr_ms", "qrs_ms", "qt_ms", "qtc_ms", "inspiration_ms", "expiration_ms")
+_TRENDS = (*_DEVICE, "inspiration_ms", "expiration_ms", "pep_ms", "lvet_ms", "arrival_ms")
 
 
 def tables(view: View, summary: Mapping[str, Any]) -> list[Table]:
     """The figures of all leads for each part, and then those of each lead."""
     data = view.load("measures")
     waveform = data.attrs["waveform"]
-    parts = [row for row, part in enumerate(data["part"].values) if naming.kind_of(part) != "time"]
-    rows = list(measure_table.rows(data.isel(part=parts[:_MOST_PARTS])))
+    rows = _rows(data.drop_dims("companion_figure", errors="ignore"))
     order = list(naming.HEADLINE)
     whole = [row for row in rows if row["figure"] in order and not row["channel"]]
     whole.sort(key=lambda row: order.index(row["figure"]))
@@ -50,22 +49,38 @@ def tables(view: View, summary: Mapping[str, Any]) -> list[Table]:
     return found
 
 
-def _table(rows: list[dict[str, Any]], waveform: str) -> Table:
+def companion_tables(view: View) -> list[Table]:
+    rows, about = _rows(view.load("measures")), view.load("average")
+    found = []
+    for name, kind in zip(about["companion"].values, about["companion_kind"].values, strict=True):
+        if own := [row for row in rows if row["channel"] == name]:
+            found.append(_table(own, "ecg", "evoked" if kind == "eeg" else "ecg", "Companion"))
+    return found
+
+
+def _rows(data: xr.Dataset) -> list[dict[str, Any]]:
+    parts = [row for row, part in enumerate(data["part"].values) if naming.kind_of(part) != "time"]
+    return list(measure_table.rows(data.isel(part=parts[:_MOST_PARTS])))
+
+
+def _table(rows: list[dict[str, Any]], waveform: str, scale: str = "", of: str = "Lead") -> Table:
+    """Amplitudes are scaled as for the waveform `scale`, if that is another."""
+    repetitions, waveform = naming.REPETITIONS[waveform], scale or waveform
     cells: dict[tuple[str, ...], dict[str, Any]] = {}
     reasons: dict[str, dict[str, None]] = {}
     for row in rows:
         factor, units = naming.scaled(row["units"], waveform)
         column = naming.figure_name(row["figure"], units)
         key = tuple(filter(None, [naming.part_name(row["part"]), row["channel"]]))
-        own = cells.setdefault(key, {naming.REPETITIONS[waveform]: row["n_beats"]})
+        own = cells.setdefault(key, {repetitions: row["n_beats"]})
         if row["reason"]:
             reasons.setdefault(row["reason"], {})[column.rpartition(",")[0]] = None
         else:
             own[column] = naming.with_margin(
                 factor * row["value"], factor * (row["high"] - row["value"])
             )
-    columns = list(dict.fromkeys(_columns(rows, waveform, cells.values())))
-    heads = ["Average", "Lead"] if rows[0]["channel"] else ["Average"]
+    columns = list(dict.fromkeys([repetitions, *_columns(rows, waveform, cells.values())]))
+    heads = ["Average", of] if rows[0]["channel"] else ["Average"]
     caption = "± is the 95% interval from resampling: it covers noise, not a method's own error."
     if any(naming.kind_of(row["part"]) == "phase" for row in rows):
         caption += naming.MIXED
@@ -79,7 +94,6 @@ def _columns(
 ) -> Iterable[str]:
     """An interval keeps its column even if it is empty, where a reader would look for it."""
     filled = {name for own in cells for name in own}
-    yield naming.REPETITIONS[waveform]
     for row in rows:
         name = naming.figure_name(row["figure"], naming.scaled(row["units"], waveform)[1])
         if name in filled or row["units"] == "ms":
@@ -96,9 +110,13 @@ def trends(view: View) -> list[Chart | str]:
     for name in map(str, data.data_vars):
         if name.endswith("_series"):
             figure = f"{name.removesuffix('_series')}_ms"
+            panel, series = naming.figure_name(figure, "ms"), data[name]
+            if "companion" in series.dims:
+                for channel, values in zip(data["companion"].values, series.values.T, strict=True):
+                    traces += _by_beat(f"{channel}: {panel}", times, values)
+                continue
             for index, (label, own) in enumerate(_members(view).items()):
-                panel, values = naming.figure_name(figure, "ms"), data[name].values[own]
-                traces += _by_beat(panel, times[own], values, label, index)
+                traces += _by_beat(panel, times[own], series.values[own], label, index)
     traces += _by_stretch(data, unit_s)
     if not traces:
         return ["Nothing was timed beat by beat."]
@@ -151,13 +169,17 @@ def _by_beat(
 def _by_stretch(data: xr.Dataset, unit_s: float) -> list[Trace]:
     rows, traces = _parts(data, "time"), []
     middles = _bounds(data)[rows].mean(axis=1) / unit_s
-    for column, figure in enumerate(data["figure"].values):
-        values, highs = data["value"].values[rows, column], data["high"].values[rows, column]
+    figures = [("", column, "", name) for column, name in enumerate(data["figure"].values)]
+    if "companion_figure" in data.dims:
+        pairs = zip(data["companion_channel"].values, data["companion_figure"].values, strict=True)
+        figures += [("companion_", at, f"{own}: ", name) for at, (own, name) in enumerate(pairs)]
+    for prefix, column, channel, figure in figures:
+        values, highs = (data[prefix + key].values[rows, column] for key in ("value", "high"))
         if figure in _TRENDS and np.isfinite(values).any():
             bars = {"array": packed(highs - values), "width": 0, "thickness": 1}
             more: Trace = {"mode": "lines+markers", "line": {"width": 1}, "error_y": bars}
             more["showlegend"] = False
-            panel = naming.figure_name(figure, "ms")
+            panel = channel + naming.figure_name(figure, "ms")
             traces.append(points("average", middles, values, INK, 5, panel=panel, **more))
     return traces
 

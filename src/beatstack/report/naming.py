@@ -3,10 +3,21 @@
 import re
 
 import numpy as np
+import xarray as xr
 
 from beatstack.report.parts import shown
 
 # In the order of a table's columns.
+OF_COMPANIONS = {
+    "pep_ms": "PEP",
+    "lvet_ms": "LVET",
+    "dzdt_max": "dZ/dt max",
+    "systolic": "Systolic",
+    "diastolic": "Diastolic",
+    "arrival_ms": "Arrival",
+    "s1_ms": "S1",
+    "s2_ms": "S2",
+}
 HEADLINE = {
     "rr_ms": "RR",
     "p_ms": "P",
@@ -24,7 +35,10 @@ HEADLINE = {
     "inspiration_ms": "Inspiration",
     "expiration_ms": "Expiration",
     "cycle_ms": "Cycle",
+    **OF_COMPANIONS,
 }
+MARKS = {"b_ms": "B", "c_ms": "C", "x_ms": "X", "pulse_foot_ms": "Foot", "pulse_peak_ms": "Peak"}
+MARKS |= {"s1_ms": "S1", "s2_ms": "S2"}
 WAVES = {"p": "P", "qrs": "QRS", "t": "T", "inspiration": "Inspiration"}
 KINDS = {"phase": "Phases", "label": "Labels", "class": "Classes", "time": "Stretches of time"}
 REPETITIONS = {"ecg": "Beats", "evoked": "Trials", "respiration": "Breaths"}
@@ -46,6 +60,19 @@ def figure_name(figure: str, units: str) -> str:
     words = re.sub(r"_(ms|deg)$", "", figure).replace("_", " ")
     words = "ST level" if figure == "st_level" else words[0].upper() + words[1:]
     return f"{HEADLINE.get(figure, words)}, {'°' if units == 'degree' else units}"
+
+
+def marks(measures: xr.Dataset, part: int, channel: str) -> dict[str, float]:
+    """The times to mark on a companion's average, by name."""
+    if "companion_figure" not in measures.dims:
+        return {}
+    own = measures.isel(part=part, companion_figure=measures["companion_channel"].values == channel)
+    times = zip(own["companion_figure"].values, own["companion_value"].values, strict=True)
+    return {
+        MARKS.get(name, name.removesuffix("_latency_ms")): time
+        for name, time in times
+        if np.isfinite(time) and (name in MARKS or name.endswith("_latency_ms"))
+    }
 
 
 def scaled(units: str, waveform: str) -> tuple[float, str]:

@@ -23,11 +23,11 @@ _MARGIN = 0.06  # of the window, beyond the outermost boundary
 
 def every_lead(view: View) -> list[Chart]:
     data = view.load("average")
-    rows = [0, *(row for kind, own in _rows(data).items() if kind != "time" for row in own)]
+    rows = [0, *(row for kind, own in rows_by_kind(data).items() if kind != "time" for row in own)]
     views = {}
     for row in rows[:MOST_LINES]:
-        spans = _spans(view, data["part"].values[row])
-        views[_name(data, row)] = spans + _leads(data, row, _window(data, spans), INK, False)
+        spans = spans_of(view, data["part"].values[row])
+        views[name_of(data, row)] = spans + _leads(data, row, _window(data, spans), INK, False)
     shaded = "the measured windows" if _evoked(data) else "the waves that could be measured"
     repetitions = naming.REPETITIONS[data.attrs["waveform"]].lower()
     caption = (
@@ -40,11 +40,11 @@ def every_lead(view: View) -> list[Chart]:
 def overlaid(view: View) -> list[Chart]:
     data = view.load("average")
     parts, views = data["part"].values, {}
-    for kind, rows in _rows(data).items():
+    for kind, rows in rows_by_kind(data).items():
         if len(rows) < 2:
             continue
-        window = _window(data, [own for row in rows for own in _spans(view, parts[row])])
-        traces = _spans(view, "all") if _evoked(data) else []
+        window = _window(data, [own for row in rows for own in spans_of(view, parts[row])])
+        traces = spans_of(view, "all") if _evoked(data) else []
         for index, row in enumerate(rows):
             traces += _leads(data, row, window, colour("", index), True)
         views[naming.KINDS[kind]] = traces
@@ -64,7 +64,7 @@ def _chart(data: xr.Dataset, title: str, caption: str, views: dict[str, list[Tra
     return Chart(title, caption, x_label, y_label, views, wide=True, panels=Panels(same_y=one))
 
 
-def _rows(data: xr.Dataset) -> dict[str, list[int]]:
+def rows_by_kind(data: xr.Dataset) -> dict[str, list[int]]:
     """The parts to show of each kind: stretches from first to last, and else the largest."""
     counts = data["n_in_part"].values.max(axis=1)
     kinds = np.array([naming.kind_of(part) for part in data["part"].values])
@@ -78,7 +78,7 @@ def _rows(data: xr.Dataset) -> dict[str, list[int]]:
     return found
 
 
-def _name(data: xr.Dataset, row: int) -> str:
+def name_of(data: xr.Dataset, row: int) -> str:
     beats = data["n_in_part"].values[row].max()
     return f"{naming.part_name(data['part'].values[row])} (n = {beats})"
 
@@ -91,7 +91,7 @@ def _units(data: xr.Dataset) -> list[str]:
     return [naming.scaled(own, data.attrs["waveform"])[1] for own in data["channel_units"].values]
 
 
-def _spans(view: View, part: str) -> list[Trace]:
+def spans_of(view: View, part: str) -> list[Trace]:
     """Each wave from its onset to its end. Where only one is known, it stands as a line."""
     if "measures" not in view.made:
         return []
@@ -126,5 +126,5 @@ def _leads(data: xr.Dataset, row: int, window: np.ndarray, ink: str, named: bool
         average = factor * data["part_average"].values[row, lead, window]
         error = factor * data["part_noise"].values[row, lead, window]
         panel = f"{name}, {units}" if mixed else str(name)
-        traces += banded(_name(data, row), lag_ms, average, 2 * error, ink, panel, named)
+        traces += banded(name_of(data, row), lag_ms, average, 2 * error, ink, panel, named)
     return traces

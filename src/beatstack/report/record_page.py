@@ -12,7 +12,14 @@ from beatstack.chain.stages import TEXT
 from beatstack.pipeline.cache.ledger import Entry
 from beatstack.pipeline.cache.results import Row, row_of
 from beatstack.pipeline.plan.sources import Source
-from beatstack.report import beat_charts, cleaning_charts, measure_charts, naming, part_charts
+from beatstack.report import (
+    beat_charts,
+    cleaning_charts,
+    companion_charts,
+    measure_charts,
+    naming,
+    part_charts,
+)
 from beatstack.report.comparison import FIGURES, method_table
 from beatstack.report.overview import HOME, INTERVALS, page_of, whole_ms
 from beatstack.report.parts import Chart, Section, Table
@@ -28,6 +35,7 @@ def write_record(
     parts: list[tuple[str, str, Callable[[View], Sequence[Any]]]] = [
         ("Recovered waveform", "average", part_charts.every_lead),
         ("Measures", "measures", lambda view: measure_charts.tables(view, row.figures)),
+        ("Companions", "average", companion_charts.section),
         ("Averages compared", "average", part_charts.overlaid),
         ("Trends", "measures", measure_charts.trends),
         (naming.REPETITIONS[view.waveform], "beats", beat_charts.strip),

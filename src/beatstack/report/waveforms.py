@@ -38,17 +38,28 @@ def recovered(rows: list[Row], waveform: str) -> Section:
     """`rows` are the records that are ok, which are those of waveforms.nc, in its order."""
     if not rows:
         return Section(TITLE, ["No record finished."])
-    groups = groups_of(rows)
     with netCDF4.Dataset("waveforms.nc") as file:
         file.set_auto_maskandscale(False)
-        lag_ms, names, units = 1000 * file["lag"][:], file["channel"][:], file["channel_units"][:]
-        records = (file["n_in_lead"][:] > 0).sum(axis=0)
-        channels = sorted(np.argsort(-records, kind="stable")[:MOST_PANELS])
-        lines = _lines(file, groups, waveform)
-        if 1 < len(rows) <= MOST_LINES:
-            alone = {row.source.name: [index] for index, row in enumerate(rows)}
-            each = {"Each record": grand_averages(file["average"], alone)}
-            lines = each | lines if len(groups) == 1 else lines | each
+        dims = [dim for dim in ("channel", "companion") if dim in file.dimensions]
+        return Section(TITLE, [_chart(file, dim, rows, waveform) for dim in dims])
+
+
+def _chart(file: netCDF4.Dataset, dim: str, rows: list[Row], waveform: str) -> Chart:
+    """Of the leads, or of the companions, whose whole record is the last of their parts."""
+    groups, of_leads = groups_of(rows), dim == "channel"
+    by_part = "part_average" if of_leads else "companion_average"
+    whole, at = (file["average"], ()) if of_leads else (file[by_part], (len(file["part"]) - 1,))
+    counts = file["n_in_lead"][:] if of_leads else file["n_in_companion"][:, -1]
+    lag_ms = 1000 * file[whole.dimensions[-1]][:]
+    names, units = file[dim][:], file[f"{dim}_units"][:]
+    channels = sorted(np.argsort(-(counts > 0).sum(axis=0), kind="stable")[:MOST_PANELS])
+    lines = {naming.part_name("all"): grand_averages(whole, groups, *at)}
+    if by_part in file.variables:
+        lines = _with_parts(lines, file, by_part, groups, waveform)
+    if 1 < len(rows) <= MOST_LINES:
+        alone = {row.source.name: [index] for index, row in enumerate(rows)}
+        each = {"Each record": grand_averages(whole, alone, *at)}
+        lines = each | lines if len(groups) == 1 else lines | each
 
     scales = [naming.scaled(own, waveform) for own in units]
     one_unit = len({units[channel] for channel in channels}) == 1
@@ -75,21 +86,23 @@ def recovered(rows: list[Row], waveform: str) -> Section:
     x_label, y_label = naming.lag_name(waveform), scales[channels[0]][1] if one_unit else ""
     panels = Panels(same_x=alike, same_y=alike)
     title = "Grand average by group" if len(groups) > 1 else "Averages"
-    return Section(TITLE, [Chart(title, caption, x_label, y_label, views, {}, True, panels)])
+    if not of_leads:
+        title, panels = f"{title}: companions", Panels(same_x=alike, same_y=False)
+    return Chart(title, caption, x_label, y_label, views, {}, True, panels)
 
 
-def _lines(
-    file: netCDF4.Dataset, groups: dict[str, list[int]], waveform: str
+def _with_parts(
+    whole: dict[str, dict[str, Grand]],
+    file: netCDF4.Dataset,
+    variable: str,
+    groups: dict[str, list[int]],
+    waveform: str,
 ) -> dict[str, dict[str, Grand]]:
     """For each view of the chart, its lines by name."""
-    whole = {naming.part_name("all"): grand_averages(file["average"], groups)}
-    if "part" not in file.variables:
-        return whole
     parts, records = file["part"][:], file["n_in_part"][:].any(axis=2).sum(axis=0)
+    records[parts == "all"] = 0
     commonest = [at for at in np.argsort(-records, kind="stable")[:_MOST_PARTS] if records[at]]
-    by_part = {
-        parts[at]: grand_averages(file["part_average"], groups, at) for at in sorted(commonest)
-    }
+    by_part = {parts[at]: grand_averages(file[variable], groups, at) for at in sorted(commonest)}
     views = {}
     for kind, title in naming.KINDS.items():
         own = {naming.part_name(p): by_part[p] for p in by_part if naming.kind_of(p) == kind}

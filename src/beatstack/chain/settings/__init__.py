@@ -249,9 +249,11 @@ class Settings(Section):
         if self.align.max_shift_ms >= self.align.window_ms[1] - self.align.window_ms[0]:
             raise ValueError("align.max_shift_ms must be less than the length of align.window_ms")
         windows, pair = self.measures.windows_ms, self.measures.difference
+        if self.waveform == "ecg" and (self.input.companions or self.sample_sheet):
+            windows = {}  # they are the companions', whose averages are longer
         if (windows or pair) and self.waveform != "evoked":
-            key = "windows_ms" if windows else "difference"
-            raise ValueError(f"measures.{key} has no effect without waveform=evoked")
+            key, more = ("windows_ms", " or input.companions") if windows else ("difference", "")
+            raise ValueError(f"measures.{key} has no effect without waveform=evoked{more}")
         if pair and (pair[0] == pair[1] or "label" not in self.average.by):
             raise ValueError("measures.difference needs two different labels, and average.by=label")
         if "class" in self.average.by and not beats.by_shape:

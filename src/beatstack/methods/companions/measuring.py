@@ -12,8 +12,6 @@ from beatstack.methods.measures import series
 from beatstack.methods.measures.figure import Figure, Missing, between
 from beatstack.methods.species import Species
 
-WINDOW_MS = (-500, 1200)  # a human's; a monitor's pulse may peak after the next R
-
 _STANDS_OUT = 8  # the average's range, in standard errors; that of noise alone is about 5
 _SERIES_HZ = 250  # at least, after decimation
 _WORST_ERROR_MS = 10.0  # as an SD; at 5, a sixth of ReBeatICG's beats would have no X
@@ -22,10 +20,11 @@ _WORST_ERROR_MS = 10.0  # as an SD; at 5, a sixth of ReBeatICG's beats would hav
 def filtered(values: np.ndarray, fs_hz: float, kind: Kind, species: Species) -> np.ndarray:
     """In its kind's band, as far as the rate reaches; or the envelope of that."""
     human_hz = species.human_hz(fs_hz)
-    low, high = (edge if edge and edge < human_hz / 2 else None for edge in kind.band_hz)
+    edges = *kind.band_hz, kind.envelope_hz
+    low, high, smooth = (edge if edge and edge < human_hz / 2 else None for edge in edges)
     values = band_limit(values, human_hz, highpass_hz=low, lowpass_hz=high)
     if kind.envelope_hz:
-        return band_limit(np.abs(values), human_hz, highpass_hz=None, lowpass_hz=kind.envelope_hz)
+        return band_limit(np.abs(values), human_hz, highpass_hz=None, lowpass_hz=smooth)
     return values
 
 

@@ -5,6 +5,8 @@ from typing import NamedTuple
 from beatstack.methods.companions import impedance, pulse, sounds
 from beatstack.methods.companions.cycle import Rules
 
+WINDOW_MS = (-500, 1200)  # a human's; a monitor's pulse may peak after the next R
+
 
 class Kind(NamedTuple):
     """Frequencies are a human's."""

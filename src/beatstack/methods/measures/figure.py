@@ -32,7 +32,6 @@ class Missing(Enum):
     NOT_DZDT = "the signal looks like Z and not its derivative"
     NO_FOOT = "the rise has no start"
     NO_X = "no trough ends the ejection"
-    OTHER_KIND = "a figure of another kind of companion"
 
 
 # (replicate,) or (replicate, channel); the first replicate is the average itself.

@@ -10,6 +10,7 @@ import numpy as np
 from scipy.io import loadmat, whosmat
 
 from beatstack.errors import RecordError
+from beatstack.records.companions import evidence
 from beatstack.records.kinds import kind_of_name
 from beatstack.records.options import Input
 from beatstack.records.readers.columns import columns_of, from_columns
@@ -17,7 +18,7 @@ from beatstack.records.readers.guards import check_matlab, check_size, through_l
 from beatstack.records.readers.recording import Recording
 from beatstack.records.readers.units import seconds, split_label
 
-_RATE = r"f_?s(_?hz)?|s_?rate|sfreq|fsample|sampl(e|ing)_?(rate|freq(uency)?)(_?hz)?"
+_RATE = r"f_?s(_?hz)?|s_?rate|sfreq|fsample|sampl(e|ing)?_?(rate|freq(uency)?)(_?hz)?"
 _NAMES = r"labels?|leads?|channels?|(ch|chan|channel|lead|sig|signal)_?(name|label)s?"
 _HEADER = r"(?:header|hdr|heasig)\.freq"
 _FEWEST = 32  # samples: anything shorter describes the signals
@@ -100,7 +101,8 @@ def _own_name(variable: str) -> str:
 
 
 def _kind(variable: str) -> str:
-    return kind_of_name(split_label(_own_name(variable))[0])
+    name, units = split_label(_own_name(variable))
+    return kind_of_name(name) or evidence(name, units)[0]
 
 
 def _choose(arrays: dict[str, np.ndarray], wanted: str | None) -> list[str]:

@@ -49,6 +49,11 @@ def _describe(file: netCDF4.Dataset, path: Path, options: Input) -> Recording:
         Channel(names[at], units[at], fs_hz, n_samples, partial(_read, path, at), role=roles[at])
         for at in range(count)
     ]
+    if "band_hz" not in attrs:  # once filtered, a companion may be an envelope
+        about = (texts(f"companion{suffix}", []) for suffix in ("", "_units", "_kind"))
+        for at, (name, unit, kind) in enumerate(zip(*about, strict=True)):
+            reader = partial(_read, path, at, name="companion_signal")
+            recording.channels.append(Channel(name, unit, fs_hz, n_samples, reader, role=kind))
     if "event_time" in file.variables:
         times = _floats(file["event_time"][:]).tolist()
         labels = texts("event_label", ["1"] * len(times))
@@ -93,6 +98,6 @@ def _floats(values: Any) -> np.ndarray:
     return np.ma.filled(values.astype(float), np.nan)
 
 
-def _read(path: Path, channel: int, start: int, stop: int) -> np.ndarray:
+def _read(path: Path, channel: int, start: int, stop: int, name: str = "signal") -> np.ndarray:
     with through_library("NetCDF"), netCDF4.Dataset(path) as file:
-        return _floats(file["signal"][channel, start:stop])
+        return _floats(file[name][channel, start:stop])

@@ -29,7 +29,7 @@ class Channel(Heading):
     fs_hz: float
     n_samples: int
     read: Reader
-    role: str = ""  # lead or reference, where an earlier run has chosen
+    role: str = ""  # lead, reference or a companion's kind, where an earlier run has chosen
     presumed: str = ""  # a kind that its program gives to any channel unless told otherwise
     bad: bool = False  # the file says so
 

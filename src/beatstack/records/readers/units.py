@@ -12,8 +12,8 @@ _UNCALIBRATED = re.compile(
     r"|digital|no_units|arb\w*\.?( units?)?"
 )
 _OTHER = re.compile(
-    r"mmhg|[cm]mh2o|[kh]?pa|m?bar|m?l(/(s|sec|min|m))?|bpm|hz|%|m?g|kg|n|m/s\^?2|(deg|°)(/s|c|f)?"
-    r"|rad/s|k?ohms?|[mu]?a|[cm]?m|samples?|hh:mm:ss\S*"
+    r"mm ?hg|[cm]mh2o|[kh]?pa|m?bar|m?l(/(s|sec|min|m))?|bpm|hz|%|m?g|kg|n|m/s\^?2|(deg|°)(/s|c|f)?"
+    r"|rad/s|k?(ohms?|ω)(/s(ec)?)?|[mu]?a|[cm]?m|samples?|hh:mm:ss\S*"
 )
 _SPELLED_OUT = dict.fromkeys(("hour", "hours", "hrs"), "h") | {"millis": "ms", "micros": "us"}
 _SPELLED_OUT |= dict.fromkeys(("minute", "minutes", "mins"), "min")
