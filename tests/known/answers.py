@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 from known import theory
+from known.circulation import CIRCULATION, Ejection
 from known.records import (
     BELT,
     EXERCISE,
@@ -97,6 +98,18 @@ SUMMARY = [
     ("qrs_ms", EXERCISE, off_by(90, LONGER)),
     ("qt_ms", EXERCISE, off_by(Beat().qt, LONGER)),
     ("qtc_ms", EXERCISE, off_by(Beat().qt / np.cbrt(RR_MS / 1000), LONGER)),
+    (
+        "companions",
+        CIRCULATION,
+        "dZ/dt as impedance | ABP as pressure | PPG as pulse | PCG as sounds",
+    ),
+    ("pep_ms", CIRCULATION, off_by(Ejection().b - Ejection.qrs_onset, LATER)),
+    ("lvet_ms", CIRCULATION, approx(Ejection.x - Ejection().b, abs=2)),
+    ("arrival_ms", CIRCULATION, off_by(300 - 2 * 50 - Ejection.qrs_onset, LATER)),  # ABP's
+    ("systolic", CIRCULATION, approx(120, abs=0.2)),
+    ("diastolic", CIRCULATION, approx(75, abs=0.1)),
+    ("s1_ms", CIRCULATION, approx(45, abs=0.3)),
+    ("s2_ms", CIRCULATION, approx(360, abs=0.3)),
     ("device_rate_per_min", MUSE, 71),
     ("device_pr_ms", MUSE, 152),
     ("device_qrs_ms", MUSE, 84),
@@ -129,6 +142,7 @@ class Figure(NamedTuple):
     truth: object  # from one repetition; a number, or one for each lead
     within: object  # the largest error, or the least and the largest
     margin: float = 0.1  # how far the interval's width may err, as a share
+    channel: str = ""  # a companion's
 
 
 def largest(waves):
@@ -198,10 +212,28 @@ BREATH = [
     Figure("cycle_ms", "ms", lambda b: b.after, 0.001, 0.001),
     Figure("expiration_ms", "ms", lambda b: b.after - (b.end - b.onset), 6),
 ]
+COMPANIONS = [
+    Figure("b_ms", "ms", lambda e: e.b, 1.5, 0.15, "dZ/dt"),
+    Figure("c_ms", "ms", lambda e: e.c, 0.3, channel="dZ/dt"),
+    Figure("x_ms", "ms", lambda e: e.x, 0.3, channel="dZ/dt"),
+    # The peaks lie apart, and the high-pass takes a little.
+    Figure("dzdt_max", "Ohm/s", lambda e: e.dzdt_max, (-0.04, 0), channel="dZ/dt"),
+    Figure("pep_ms", "ms", lambda e: e.b - e.qrs_onset, LATER, 0.15, "dZ/dt"),
+    Figure("lvet_ms", "ms", lambda e: e.x - e.b, 1.5, 0.15, "dZ/dt"),
+    Figure("pulse_foot_ms", "ms", lambda e: e.foot, 0.5, channel="PPG"),
+    Figure("pulse_peak_ms", "ms", lambda e: e.pulse_peak, 0.1, channel="PPG"),
+    Figure("arrival_ms", "ms", lambda e: e.foot - e.qrs_onset, LATER, channel="PPG"),
+    Figure("pulse_peak_ms", "ms", lambda e: e.pressure_peak, 0.3, channel="ABP"),
+    Figure("systolic", "mmHg", lambda e: e.systolic, 0.2, channel="ABP"),
+    Figure("diastolic", "mmHg", lambda e: e.diastolic, 0.1, channel="ABP"),
+    Figure("s1_ms", "ms", lambda e: e.s1, 0.3, channel="PCG"),
+    Figure("s2_ms", "ms", lambda e: e.s2, 0.3, channel="PCG"),
+]
 # measures.csv: each record's figures.
 MEASURES = {
     HEARTS: ECG,
     ODDBALL: EVOKED,
+    CIRCULATION: COMPANIONS,
     # The breaths' peaks lie apart, which rounds their average's.
     FLOW: [*BREATH, Figure("swing", "L/s", lambda b: [b.peak * (1 + 1 / b.OUT)], (-0.03, 0))],
     BELT: [*BREATH, Figure("swing", "L", lambda b: [b.peak * (b.end - b.onset) / 2000], 0.002)],

@@ -66,9 +66,12 @@ class Record:
     def labels(self):
         return self.times_s, ["N"] * len(self.times_s)
 
+    def channel_units(self):
+        return [self.units] * len(self.channels)
+
     def write(self, folder):
         names, where = list(self.channels), {"write_dir": str(folder)}
-        units, formats = [self.units] * len(names), ["32"] * len(names)
+        units, formats = self.channel_units(), ["32"] * len(names)
         scale = {"adc_gain": [1e7] * len(names), "baseline": [0] * len(names)}
         signals = self.signals().T
         wfdb.wrsamp(self.name, self.fs_hz, units, names, signals, fmt=formats, **scale, **where)

@@ -30,7 +30,7 @@ def rows_and_truths(record: Record, figure):
     for part, repetitions in record.parts.items():
         truths = np.array([figure.truth(one) for one in repetitions])
         if truths.ndim == 1:
-            yield record.row(part, figure.name), truths
+            yield record.row(part, figure.name, figure.channel), truths
         else:
             for channel, own in zip(record.channels, truths.T, strict=True):
                 yield record.row(part, figure.name, channel), own

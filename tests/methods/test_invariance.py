@@ -71,6 +71,9 @@ TOLERANCES = {
     "qrs_ms": Within(4, but=("lead",)),
     "qt_ms": Within(8, but=("lead",)),
     "qtc_ms": Within(8, but=("lead",)),
+    # test_companions_invariance.py holds these to theirs.
+    **dict.fromkeys(("pep_ms", "lvet_ms", "arrival_ms", "s1_ms", "s2_ms"), Within(3)),
+    **dict.fromkeys(("systolic", "diastolic"), Within(relative=0.01)),
 }
 FIGURES = {name for name, (units, _) in (columns([]) | method_columns()).items() if units != "text"}
 ABOUT_THE_INPUT = {"fs_hz", "duration_s", "n_leads", "lowpass_hz", "n_marked_bad"}

@@ -114,7 +114,8 @@ def _named_companions(
         raise RecordError("input.companions is for waveform=ecg. Name them in input.channels.")
     found = {}
     for entry in entries:
-        parts = re.split(" *[,;] *", entry) if " as " in entry.partition(",")[0] else [entry]
+        is_one = any(folded(c.name) == folded(split_kind(entry)[0]) for c in channels)
+        parts = [entry] if is_one else re.split(" *[,;] *", entry)
         for name, kind in map(split_kind, parts):
             for channel in named(channels, [name], "input.companions"):
                 found[channel] = kind or kind_when_named(channel)
