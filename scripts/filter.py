@@ -25,6 +25,7 @@ STAGE = Stage(
 )
 
 CARRIED = ("event_source", "no_reference", "phases", "stated_ecg")
+LARGEST = 1e12  # beyond, a companion's value is a code for a lost sample, and its square overflows
 FOR_WANDER = 2  # times the default: a high-pass up to here is meant for wander alone
 
 
@@ -102,6 +103,7 @@ def _companions(signals: xr.Dataset, notch_hz: float | None, warnings: list[str]
     recorded = signals.variables["companion_signal"]
     values = _without_flat_stretches(recorded.values, len(recorded), species.human_hz(fs_hz))
     values = _without_bad_stretches(values, bad_stretches(signals), bridged=False)
+    values[np.abs(values) > LARGEST] = np.nan
     values = band_limit(values, fs_hz, highpass_hz=None, lowpass_hz=None, notch_hz=notch_hz)
     names, kinds = signals["companion"].values, signals["companion_kind"].values
     for own, name, kind in zip(values, names, kinds, strict=True):

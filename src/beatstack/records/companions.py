@@ -1,18 +1,21 @@
 """Which channels are companions, and of what kind. They are averaged on the leads' beats."""
 
 import re
+from functools import lru_cache
 
 from beatstack.methods.companions.table import KINDS
 from beatstack.records.kinds import folded, kind_of, kind_of_name, words_of
+from beatstack.records.options import MAX_CHANNELS
 from beatstack.records.readers.recording import Channel
 
 # What a monitor derives from a wave, pressures that are not arterial, and BIOPAC's name for Z.
 _SOMETHING_ELSE = re.compile(
-    r"e[ck]g|\b(rate|hr|bpm|quality|sqi|peaks?|sys\w*|dia\w*|mean|map|amplitude|transit|\w*o 2|cvp"
-    r"|icp|pap?|[lr][av]p?|venous|pulmonary|airway|paw|cuff|magnitude|phase)\b|%"
+    r"e[ckem]g|\b(rate|hr|bpm|quality|sqi|peaks?|sys\w*|dia\w*|mean|map|amplitude|transit|cvp|icp"
+    r"|(\w*[cp]|sa|fi|et)?o 2|pap?|[lr][av]p|venous|pulmonary|airway|paw|cuff|magnitude|phase)\b"
 )
 
 
+@lru_cache(MAX_CHANNELS)
 def evidence(name: str, units: str) -> tuple[str, int]:
     """The kind that a name and unit suggest, or nothing; and 2 for the name plus 1 for the unit."""
     words, unit = words_of(name), folded(units).replace(" ", "")

@@ -33,11 +33,13 @@ def section(view: View) -> list[Chart | Table]:
     for row in alone[:MOST_LINES]:
         waves = part_charts.spans_of(view, data["part"].values[row])
         views[naming.part_name(data["part"].values[row])] = waves + _lines(view, row, None)
+    if (by_time := naming.KINDS["time"]) in views:  # the first is the one shown
+        views[by_time] = views.pop(by_time)
     caption = (
         "Averaged on the ECG's beats, each in a 95% band. Heart sounds are shown as their envelope."
     )
     panels = Panels(columns=1, same_y=False)
-    chart = Chart("Companions", caption, naming.lag_name("ecg"), "", views, {}, True, panels)
+    chart = Chart("Average", caption, naming.lag_name("ecg"), "", views, {}, True, panels)
     return [chart, *(measure_charts.companion_tables(view) if "measures" in view.made else [])]
 
 
