@@ -135,12 +135,12 @@ def test_noise_and_a_flat_line_give_reasons_and_no_figures():
 
 def test_gaps_and_noise_weights_are_each_companions_own():
     table = frame()
-    table.loc[5.3:5.4, "PPG (NU)"] = np.nan  # in the windows of the beats at 4.1 and 5.1 s
-    table.loc[5.35:5.36, "PPG (NU)"] = 9.9e37  # an instrument's code for a lost sample
+    table.loc[5.3:5.4, "PPG (NU)"] = np.nan  # in the windows of two beats
+    table.loc[12.3:12.31, "PPG (NU)"] = 9.9e37  # an instrument's code for a lost sample
     noisy = table.loc[9.3:9.6].index
     table.loc[noisy, "ABP (mmHg)"] += np.random.default_rng(0).normal(0, 20, len(noisy))
     averaged = run(table)["averaged"].sel(part="all")
-    assert averaged["n_in_companion"].sel(companion=["dZ/dt", "PPG"]).values.tolist() == [16, 14]
+    assert averaged["n_in_companion"].sel(companion=["dZ/dt", "PPG"]).values.tolist() == [16, 12]
     weights = averaged["companion_weight"].isel(member=8)
     assert weights.sel(companion="ABP") < 0.05 and weights.sel(companion="dZ/dt") > 0.8
 
