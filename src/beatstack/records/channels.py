@@ -57,9 +57,10 @@ def choose(
     if waveform == "ecg" and not (alone and options.channels):
         listed = leads
         leads = [c for c in leads if c not in companions and not companion_kind(c)] or leads
-        unasked = [] if options.companions else [c for c in free if not c.bad]
-        found = recognised([c for c in channels if c in listed + unasked and c not in leads])
-        companions |= {c: found[c] for c in found if c not in companions and not alone}
+        offered = listed + ([] if options.companions else [c for c in free if not c.bad])
+        if not alone and not all(map(companion_kind, leads)):  # or the beats are no ECG's
+            found = recognised([c for c in channels if c in offered])
+            companions |= {c: found[c] for c in found if c not in companions}
     if both := [lead.name for lead in leads if lead in companions]:
         raise RecordError(f"{both[0]} is in input.companions, which leaves input.channels no lead.")
     if words := [c.name for c in leads + references if c.codes]:
