@@ -140,6 +140,8 @@ def _exceptions(settings: Settings, done: list[Row]) -> Iterator[str]:
             f"The windows and bands above are for a {settings.species}; default time constants "
             f"were scaled to each record's species ({scales})."
         )
+    if any("companions" in row.figures for row in done):
+        yield "Companion signals were filtered by their kind, and averaged on the same beats."
     overrides = [row.source.overrides for row in done]
     if any("denoise" in own for own in overrides):
         yield "The demo's MIT-BIH excerpt has no reference, and was cleaned by the ensemble method."
