@@ -24,6 +24,15 @@ class Band:
     size: int  # samples, of which those past the signal's end are padding
     gain: np.ndarray  # at each frequency of its spectrum
 
+    @property
+    def independent(self) -> float:
+        """The share of the samples that are independent."""
+        return min(1.5 * self.centre_hz / self.rate_hz, 1.0)
+
+    def envelope(self, values: np.ndarray) -> np.ndarray:
+        """The power at each moment, as finely as the band allows."""
+        return np.abs(self.smooth(values**2, 0.5 / self.centre_hz))
+
     def smooth(self, values: np.ndarray, seconds: float) -> np.ndarray:
         """A running mean along the last axis, under a triangle of `seconds` at half height."""
         width = 2 * int(seconds * self.rate_hz / 2) + 1

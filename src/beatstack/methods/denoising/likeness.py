@@ -10,30 +10,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import median_filter
 
-from beatstack.methods.denoising.bands import Band
-from beatstack.methods.denoising.frames import Frames
+from beatstack.methods.denoising.traces import Trace, weighted_mean
 
-# The constants were chosen on every second MIT-BIH record, in muscle noise.
+# The constants were chosen on every second MIT-BIH record, in recorded noise.
 _WINDOW_S = (-0.2, 0.12)
 _QRS_S = 0.1
 _TOLERANCE = 0.15  # of a beat's size, by which like beats differ without any noise
 _CLOSE, _BROAD = 0.25, 0.06  # how fast a weight falls with the misfit
+_IN_MOTION = 3.0  # times more slowly in motion, whose jolts would part like beats
 _BEFORE, _AFTER, _IRREGULAR = 0.15, 0.25, 0.1  # differences of log intervals that quarter a weight
 _FAR_BEATS = 150  # apart, which halves it
 _LONE = 3.0  # misfit over what noise explains; at twice this a beat is like no other
 _SPREAD_S = 0.015  # of the delays that are expected
 _LARGEST_STEP_S = 0.012
-
-
-@dataclass
-class Trace:
-    """One band of one lead. The estimate and the noise get better with each round."""
-
-    band: Band
-    signal: np.ndarray
-    known: np.ndarray  # 0 in a gap
-    estimate: np.ndarray
-    noise: np.ndarray  # power
 
 
 @dataclass(frozen=True)
@@ -44,6 +33,11 @@ class Likeness:
     broad: np.ndarray  # the same, at like intervals
     close: np.ndarray  # the few that are most alike
     usual: np.ndarray  # (beats, 1): 1, or down to 0 for a beat that is like no other
+
+    def mean(self, trace: Trace) -> np.ndarray:
+        """(beats, lags): the broad mean of the other beats."""
+        weights = self.usual * trace.weights(trace.noise)
+        return weighted_mean(self.broad, weights, trace.frames.cut(trace.signal))[0]
 
 
 def by_rhythm(times_s: np.ndarray) -> np.ndarray:
@@ -65,17 +59,18 @@ def bell(exponent: np.ndarray) -> np.ndarray:
     return np.exp(-np.minimum(exponent, 14)) * (exponent < 14)
 
 
-def compare(pairs: list[tuple[Trace, Frames]], rhythm: np.ndarray, sharpness: float) -> Likeness:
+def compare(traces: list[Trace], rhythm: np.ndarray, sharpness: float) -> Likeness:
     """`sharpness` is under 1 while the estimates are still noisy, or where many leads agree."""
     parts = []
-    for trace, frames in pairs:
-        lags, band = frames.lags(*_WINDOW_S), trace.band
+    for trace in traces:
+        frames, band = trace.frames, trace.band
+        lags = frames.lags(*_WINDOW_S)
         own, other = frames.cut(trace.signal, lags), frames.cut(trace.estimate, lags)
-        allowed = _TOLERANCE**2 * band.smooth(other**2, 0.5 / band.centre_hz)
-        counts = frames.owned[:, lags] * frames.pick(trace.known, lags) * _independent(band)
-        weights = counts / (frames.at_beats(trace.noise)[:, None] + np.abs(allowed))
+        allowed, counts = _TOLERANCE**2 * band.envelope(other), trace.independent(lags)
+        weights = counts / (frames.at_beats(trace.noise)[:, None] + allowed)
+        looseness = 1 + (_IN_MOTION - 1) * frames.at_beats(trace.moving)[:, None]
         in_qrs = np.abs(frames.lag_s[lags]) < _QRS_S
-        parts.append((own, other, weights, weights * in_qrs, counts * in_qrs))
+        parts.append((own, other, weights / looseness, weights * in_qrs, counts * in_qrs))
     own, other, weights, in_qrs, counts = (np.hstack(part) for part in zip(*parts, strict=True))
     misfit = weights @ (other**2).T - 2 * (weights * own) @ other.T
     np.fill_diagonal(misfit, np.inf)
@@ -86,11 +81,12 @@ def compare(pairs: list[tuple[Trace, Frames]], rhythm: np.ndarray, sharpness: fl
     return Likeness(shape, broad, close, np.clip(2 - unexplained / _LONE, 0, 1)[:, None])
 
 
-def delays_s(pairs: list[tuple[Trace, Frames]], like: Likeness) -> np.ndarray:
+def delays_s(traces: list[Trace], like: Likeness) -> np.ndarray:
     """One Gauss-Newton step of each beat towards the mean of those like it."""
     pull, stiffness = 0.0, _SPREAD_S**-2
-    for trace, frames in pairs:
-        lags, band = frames.lags(-_QRS_S, _QRS_S), trace.band
+    for trace in traces:
+        frames, band = trace.frames, trace.band
+        lags = frames.lags(-_QRS_S, _QRS_S)
         noise = frames.at_beats(trace.noise)
         known = frames.pick(trace.known, lags).min(axis=1)
         weights = (known / (noise + np.sort(noise)[len(noise) // 3]))[:, None]
@@ -99,15 +95,10 @@ def delays_s(pairs: list[tuple[Trace, Frames]], like: Likeness) -> np.ndarray:
         mean = like.close @ (weights * own) / total
         later = like.close @ (weights * frames.cut(trace.signal, lags, 0.25)) / total
         slope = (later - mean) * (band.rate_hz / 0.25)
-        trust = known * _independent(band) / (noise + _TOLERANCE**2 * np.mean(mean**2, axis=1))
+        trust = known * band.independent / (noise + _TOLERANCE**2 * np.mean(mean**2, axis=1))
         pull += trust * np.vecdot(mean - own, slope)
         stiffness += trust * np.vecdot(slope, slope)
     return np.clip(pull / stiffness, -_LARGEST_STEP_S, _LARGEST_STEP_S) * like.usual[:, 0]
-
-
-def _independent(band: Band) -> float:
-    """The share of a band's samples that are independent."""
-    return min(1.5 * band.centre_hz / band.rate_hz, 1.0)
 
 
 def _normalised(weights: np.ndarray) -> np.ndarray:
