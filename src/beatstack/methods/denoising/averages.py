@@ -20,17 +20,17 @@ _LEEWAY = 0.5  # standard errors by which an average may move: it holds noise th
 
 
 @dataclass(frozen=True)
-class Beats:
+class SortedBeats:
     peaks: np.ndarray  # whole samples
     aligned: np.ndarray  # fractional ones
     shapes: np.ndarray  # (shapes, beats): a mask of each common shape
     kept: np.ndarray  # a mask of those fit to average
 
 
-NO_BEATS = Beats(np.empty(0, int), np.empty(0), np.empty((0, 0), bool), np.empty(0, bool))
+NO_BEATS = SortedBeats(np.empty(0, int), np.empty(0), np.empty((0, 0), bool), np.empty(0, bool))
 
 
-def find_beats(leads: np.ndarray, fs_hz: float) -> Beats:
+def find_beats(leads: np.ndarray, fs_hz: float) -> SortedBeats:
     places = detect(leads, fs_hz).positions
     if len(places) < MIN_BEATS:
         return NO_BEATS
@@ -44,7 +44,7 @@ def find_beats(leads: np.ndarray, fs_hz: float) -> Beats:
         rows = np.nan_to_num(cut(leads, times[members], -half - reach, half + reach))
         delays = align(rows, "weighted_ml", max_shift=reach, window=(reach, reach + 2 * half))
         times[members] += np.nan_to_num(delays)
-    return Beats(chosen.fiducials, np.sort(times), shapes, chosen.reason == 0)
+    return SortedBeats(chosen.fiducials, np.sort(times), shapes, chosen.reason == 0)
 
 
 class Averages:

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from beatstack.methods.denoising.averages import (
     NO_BEATS,
     Averages,
-    Beats,
+    SortedBeats,
     find_beats,
     spare_average,
 )
@@ -96,7 +96,9 @@ def _level(row: np.ndarray) -> np.float32:
     return np.median(known) if known.size else np.float32(0)
 
 
-def _rough_beats(leads: np.ndarray, references: np.ndarray, fs_hz: float, adapt: Adapt) -> Beats:
+def _rough_beats(
+    leads: np.ndarray, references: np.ndarray, fs_hz: float, adapt: Adapt
+) -> SortedBeats:
     """Plain NLMS removes bursts that look like beats; where it cancels the QRS, the lead has it."""
     both = np.vstack([leads, leads])
     for lead in both[len(leads) :]:
@@ -107,7 +109,12 @@ def _rough_beats(leads: np.ndarray, references: np.ndarray, fs_hz: float, adapt:
 
 
 def _noise(
-    leads: np.ndarray, references: np.ndarray, fs_hz: float, beats: Beats, mu: float, adapt: Adapt
+    leads: np.ndarray,
+    references: np.ndarray,
+    fs_hz: float,
+    beats: SortedBeats,
+    mu: float,
+    adapt: Adapt,
 ) -> tuple[np.ndarray, np.ndarray]:
     """The noise that can be taken off each lead, and the heart in each reference."""
     bank = Bank(leads.shape[1], fs_hz)

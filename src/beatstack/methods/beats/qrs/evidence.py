@@ -31,6 +31,7 @@ _LEAST_FIT = 0.7  # to count in a peak's favour, where beats usually fit by...
 _USUAL_FIT = 1.5  # ...this much
 _MISFIT = 12.0  # times the noise: the most that a misfit costs, as more loses ectopic beats...
 _WORST = 3.0  # ...up to this, or a change of shape in noise would leave a gap
+_FOR_CONTRAST, _FOR_STEADY = 0.8, 0.3  # what each adds to a beat's fit, to give its merit
 _NOISE_MERIT = 1.3  # what runs of noise peaks stay under; lower keeps fainter hearts
 _TONE = 1.05  # times the floor: the height of a steady tone, which is like itself
 _SELF_FIT = 4.0  # divided by the number of beats: what they gain by making their own template
@@ -117,8 +118,11 @@ def _not_noise(
     times_s: np.ndarray, contrast: np.ndarray, fit: np.ndarray, quiet: np.ndarray, duration_s: float
 ) -> np.ndarray:
     """The indices of the beats in runs that stand clear of the floor, or fit a template."""
-    steady = np.abs(np.diff(np.log(np.diff(times_s, prepend=np.nan, append=np.nan)))) < _STEADY
-    merit = fit + 0.8 * np.log(contrast) + 0.3 * steady - _SELF_FIT / max(len(times_s), 1)
+    intervals = np.diff(times_s, prepend=np.nan, append=np.nan)
+    steady = np.abs(np.diff(np.log(intervals))) < _STEADY
+    merit = fit - _SELF_FIT / max(len(times_s), 1)
+    merit = merit + _FOR_CONTRAST * np.log(contrast)
+    merit += _FOR_STEADY * steady
     credit = np.fmax(np.log(contrast / _CLEAR) + steady / 2, 2 * (merit - _NOISE_MERIT))
     credit = np.minimum(credit, 30 * (contrast - _TONE))
     kept = np.flatnonzero(rhythm.credible(times_s, credit, duration_s))

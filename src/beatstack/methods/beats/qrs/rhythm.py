@@ -58,7 +58,10 @@ def best_series(
     beat, back = leader[-1].tolist()
     while beat >= 0:
         chosen.append(beat)
-        beat, back = (beat - back, link.item(beat, back)) if back else leader[first[beat]].tolist()
+        if back:
+            beat, back = beat - back, link.item(beat, back)
+        else:  # the series started anew here, after the best one that ended long enough before
+            beat, back = leader[first[beat]].tolist()
     return hopeful[chosen[::-1]]
 
 
