@@ -234,3 +234,12 @@ def test_hard_records_agree_with_their_labels(data, names, least):
     records = (record(data, name) for name in names)
     total = sum((score(detect_qrs(x, FS) / FS, *labels) for x, *labels in records), Score())
     assert total.f1 > least
+
+
+def test_beats_that_only_the_rhythm_supports_are_in_doubt_and_true_ones_are_not():
+    times = sinus_times(120)
+    blocked = np.arange(len(times)) % 9 == 4
+    found = detect(ecg(times, 120, shapes=np.where(blocked, "P", "N"), noise_mv=0.2)[0], 360)
+    true = np.abs(found.positions[:, None] / 360 - times[~blocked]).min(axis=1) < 0.05
+    assert (~true).sum() >= 3
+    assert found.doubt[~true].min() > 0.5 > found.doubt[true].max()

@@ -16,6 +16,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import expit
 
 from beatstack.methods.arrays import median
 from beatstack.methods.beats.qrs import envelopes, evidence, periodic, tempo
@@ -27,6 +28,9 @@ from beatstack.methods.stretches import as_leads, bridge, lifeless
 __all__ = ["FASTEST_PER_MIN", "MIN_RATE_HZ", "Detection", "detect", "detect_qrs"]
 
 _PEAK_S = 0.06  # how far the R peak may lie from the envelope's
+_EVEN = (
+    1.0  # evidence at a doubt of 0.5: above most false beats in noise, and under 1% of true ones
+)
 
 
 @dataclass(frozen=True)
@@ -35,6 +39,7 @@ class Detection:
     unusable: np.ndarray  # (n, 2), half-open ranges of samples
     faster_per_min: float | None = None  # a rhythm too fast to follow, so `positions` are wrong
     artefact_per_min: float | None = None  # a periodic artefact beside the heart
+    doubt: np.ndarray | None = None  # (beats,): 0 where the signal shows a beat, to 1 where not
 
 
 def detect_qrs(signal: ArrayLike, fs: float) -> np.ndarray:
@@ -74,13 +79,16 @@ def detect(signal: ArrayLike, fs_hz: float) -> Detection:
         bands = envelopes.split(leads, fs_hz)
     gaps = ~np.isfinite(given)[live]
     merged = envelopes.merge(bands, gaps)
-    found = _marks(leads, fs_hz, bands.step, merged, evidence.beats(bands, merged))
-    found = found[~gaps[:, found].all(axis=0)]
+    beats, log_odds = evidence.beats(bands, merged)
+    found = _marks(leads, fs_hz, bands.step, merged, beats)
+    seen = ~gaps[:, found].all(axis=0)
+    found = found[seen]
     return Detection(
         found,
         _pauses(found, length, fs_hz),
         faster_per_min=tempo.faster_per_min(bridged, fs_hz, merged),
         artefact_per_min=60 / period_s if period_s else None,
+        doubt=expit(_EVEN - log_odds[seen]),
     )
 
 

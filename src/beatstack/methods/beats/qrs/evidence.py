@@ -47,8 +47,8 @@ class _Peaks:
     noise: np.ndarray  # the floor, or more in a burst
 
 
-def beats(bands: Bands, merged: Merged) -> np.ndarray:
-    """The samples of `bands` at which there is a beat."""
+def beats(bands: Bands, merged: Merged) -> tuple[np.ndarray, np.ndarray]:
+    """The samples of `bands` at which there is a beat, and its evidence apart from rhythm."""
     rate_hz = bands.rate_hz
     peaks = _peaks(merged, rate_hz)
     by_size = _by_size(peaks, merged, rate_hz)
@@ -75,9 +75,10 @@ def beats(bands: Bands, merged: Merged) -> np.ndarray:
     duration_s = len(merged.height) / rate_hz
     quiet = clutter(chosen) < _QUIET
     kept = _not_noise(times_s[chosen], contrast, like.fit[chosen], quiet, duration_s)
-    found = at[chosen[kept]]
-    found = found[~waves.atrial_spikes(bands, merged.best_lead, found)]
-    return waves.before_t_waves(bands, merged.best_lead, found)
+    chosen = chosen[kept]
+    chosen = chosen[~waves.atrial_spikes(bands, merged.best_lead, at[chosen])]
+    found = at[chosen] - waves.t_wave_lag(bands, merged.best_lead, at[chosen])
+    return found[found >= 0], weight[chosen][found >= 0]
 
 
 def _peaks(merged: Merged, rate_hz: float) -> _Peaks:

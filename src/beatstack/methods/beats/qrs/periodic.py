@@ -126,7 +126,7 @@ def _is_artefact(leads: list[np.ndarray], fs_hz: float, period_s: float, worst: 
 
     bands = envelopes.split([without(lead, fs_hz, period_s) for lead in leads], fs_hz)
     merged = envelopes.merge(bands)
-    beats = evidence.beats(bands, merged)
+    beats, _ = evidence.beats(bands, merged)
     # A run of tachycardia is a clock too, but the sinus beats stop for it.
     running = maximum_filter1d(taken, round(period_s * fs_hz)) > np.median(taken[pulses]) / 4
     beats = beats[running[bands.step * beats]]

@@ -36,7 +36,7 @@ def faster_per_min(
     slow_hz = max(_SCALE * fs_hz, envelopes.MIN_RATE_HZ)
     bands = envelopes.split(pieces, slow_hz)
     slowed = envelopes.merge(bands)
-    beats = evidence.beats(bands, slowed)
+    beats, _ = evidence.beats(bands, slowed)
     intervals_s = np.diff(beats) * bands.step / fs_hz
     if len(intervals_s) <= _RUN:
         return None

@@ -141,10 +141,10 @@ def atrial_spikes(bands: Bands, lead: int, beats: np.ndarray) -> np.ndarray:
     return np.zeros(len(beats), dtype=bool)
 
 
-def before_t_waves(bands: Bands, lead: int, beats: np.ndarray) -> np.ndarray:
-    """The beats, or if they are T waves, the smaller and sharper complexes that they follow."""
+def t_wave_lag(bands: Bands, lead: int, beats: np.ndarray) -> int:
+    """0, or if the beats are T waves, the samples by which they follow a small, sharp complex."""
     if len(beats) < 5 or Wave.at(bands, lead, beats).sharpness > _T_SMOOTH:
-        return beats
+        return 0
     earliest = min(_T_WAVE_S[1] * bands.rate_hz, 0.6 * np.median(np.diff(beats)))
     lags = np.arange(round(earliest) + 1)
     power = _windows(bands.parts[-1, lead], beats[scattered(len(beats), 4 * _VOTERS)], -lags) ** 2
@@ -152,8 +152,8 @@ def before_t_waves(bands: Bands, lead: int, beats: np.ndarray) -> np.ndarray:
     lag = usual.argmax()
     least = _HIDDEN_QRS * max(usual[0], np.median(usual))
     if lag < _T_WAVE_S[0] * bands.rate_hz or usual[lag] < least:
-        return beats
-    return beats[beats >= lag] - lag
+        return 0
+    return int(lag)
 
 
 def _windows(row: np.ndarray, marks: np.ndarray, lags: np.ndarray) -> np.ndarray:
