@@ -29,6 +29,23 @@ def muscle(size_mv, fs_hz=FS_HZ):
     return size_mv * noise / noise.std()
 
 
+def motion(size_mv):
+    """Two unrelated leads of noise, mostly from 0.7 to 3 Hz and falling off to 10."""
+    white = np.random.default_rng(1).standard_normal((2, 60 * FS_HZ))
+    noise = sosfilt(butter(1, (0.7, 2), "band", fs=FS_HZ, output="sos"), white)
+    noise = band_limit(noise, FS_HZ, highpass_hz=0.5, lowpass_hz=10)
+    return size_mv * noise / noise.std()
+
+
+def cleaned_at(times_s, signal):
+    return from_like_beats(signal, FS_HZ, np.rint(times_s * FS_HZ).astype(int))
+
+
+def survives(change, times_s, signal):
+    with_it, without = (cleaned_at(times_s, x).signal[0] for x in (signal + change, signal))
+    return (with_it - without) @ change / (change @ change)
+
+
 def gain_db(clean, noisy, cleaned):
     return 10 * np.log10(np.nanmean((noisy - clean) ** 2) / np.nanmean((cleaned - clean) ** 2))
 
@@ -72,6 +89,41 @@ def test_a_lone_ectopic_beat_keeps_its_size_and_is_marked_as_the_records_own():
     cleaned, true = result.signal[0, beat], clean[beat]
     assert cleaned @ true / (true @ true) == pytest.approx(1, abs=0.05)
     assert result.own_share[0, beat].mean() > 0.6 > 0.4 > np.median(result.own_share)
+
+
+def test_electrode_motion_goes():
+    clean = heart()
+    noisy = clean + motion(0.15)
+    assert gain_db(clean, noisy, from_like_beats(noisy, FS_HZ).signal) > 8
+
+
+@pytest.mark.parametrize("noise", [muscle(0.5), motion(0.15) + muscle(0.1)], ids=["muscle", "both"])
+def test_a_beat_that_only_the_rhythm_expects_is_not_drawn(noise):
+    blocked = np.arange(len(TIMES)) % 9 == 4
+    noisy = (heart(shapes=np.where(blocked, "P", "N")) + noise)[0]
+    result = cleaned_at(TIMES, noisy)
+    for time_s in TIMES[blocked]:
+        beat = during(time_s - 0.05, time_s + 0.05)
+        assert_allclose(result.signal[0, beat], noisy[beat], atol=0.1)
+    own = result.own_share[0, np.rint(TIMES * FS_HZ).astype(int)]
+    assert own[blocked].mean() > 0.9 > 0.6 > own[~blocked].mean()
+
+
+def test_in_motion_a_pause_keeps_its_p_wave():
+    conducted, p_wave = np.delete(TIMES, 30), heart(TIMES[30:31], shapes="P") - heart(TIMES[:0])
+    assert survives(p_wave[0], conducted, (heart(conducted) + motion(0.1))[0]) > 0.8
+
+
+def test_in_motion_an_irregular_rhythm_keeps_its_fibrillatory_waves():
+    times = np.cumsum(np.random.default_rng(0).uniform(0.55, 1.0, 75))
+    time = np.arange(60 * FS_HZ) / FS_HZ
+    waves = 0.04 * np.sin(2 * np.pi * 6.3 * time + 3 * np.sin(time))
+    assert survives(waves, times, (heart(times) + motion(0.15))[0]) > 0.8
+
+
+def test_at_rest_a_regular_rhythm_keeps_flutter_waves_that_are_not_in_step_with_it():
+    waves = 0.1 * np.sin(2 * np.pi * 4.4 * np.arange(60 * FS_HZ) / FS_HZ)
+    assert survives(waves, TIMES, (heart() + motion(0.005))[0]) > 0.9
 
 
 def test_a_stretch_with_no_beats_is_the_input():
@@ -124,3 +176,14 @@ def test_real_muscle_noise_goes_and_what_is_real_stays(data):
     assert np.median([judged.alternans(record) for record in records]) > 0.7
     assert judged.ventricular_sizes(judged.read(data, "208", rng)).mean() > 0.9
     assert judged.gained_p(judged.read(data, "201", rng, duration_s=None)) < 0.1
+
+
+@pytest.mark.slow
+def test_real_motion_goes_and_no_blocked_beat_is_drawn(data):
+    from benchmarks import ensemble as mixed
+    from benchmarks import motion as judged
+
+    rng, names = np.random.default_rng(0), ("100", "116", "209", "220")
+    em, ma = ([mixed.read(data, name, rng, kind=kind) for name in names] for kind in ("em", "ma"))
+    assert np.median([mixed.gain_db(record, 0) for record in em]) > 7
+    assert np.concatenate([judged.drawn(record, 0) for record in em + ma]).mean() <= 0.01

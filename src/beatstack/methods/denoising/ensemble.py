@@ -124,7 +124,7 @@ def _traces(lead: np.ndarray, bank: Bank, all_frames: list[Frames]) -> list[Trac
 
 def _draft(trace: Trace, like: Likeness, most_noise: np.ndarray | float) -> None:
     """A rough estimate of one band, to compare beats with."""
-    trace.model = trace.frames.lay(like.usual * like.mean(trace))
+    trace.model = trace.frames.lay(like.usual * like.mean(trace, like.broad))
     residual = trace.signal - trace.model
     trace.noise = np.minimum(trace.power(residual**2), most_noise)
     trace.keep = 1 - share(_DRAFT * trace.noise, trace.band.envelope(residual))
@@ -176,7 +176,7 @@ def _model(
     band, frames = trace.band, trace.frames
     rest, noise = frames.cut(trace.signal), trace.noise
     if not trace.muscular:  # here the noise so far holds P and T, or is capped
-        noise = trace.power(frames.spread((rest - like.usual * like.mean(trace)) ** 2))
+        noise = trace.power(frames.spread((rest - like.usual * like.mean(trace, like.broad)) ** 2))
     weights = like.usual * trace.weights(noise)
     variances = weights**2 * frames.pick(noise)
     model, error = np.zeros((2, *rest.shape), np.float32)

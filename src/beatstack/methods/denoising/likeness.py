@@ -34,10 +34,10 @@ class Likeness:
     close: np.ndarray  # the few that are most alike
     usual: np.ndarray  # (beats, 1): 1, or down to 0 for a beat that is like no other
 
-    def mean(self, trace: Trace) -> np.ndarray:
-        """(beats, lags): the broad mean of the other beats."""
+    def mean(self, trace: Trace, neighbours: np.ndarray) -> np.ndarray:
+        """(beats, lags): the mean of the other beats, by one of the weights above."""
         weights = self.usual * trace.weights(trace.noise)
-        return weighted_mean(self.broad, weights, trace.frames.cut(trace.signal))[0]
+        return weighted_mean(neighbours, weights, trace.frames.cut(trace.signal))[0]
 
 
 def by_rhythm(times_s: np.ndarray) -> np.ndarray:
