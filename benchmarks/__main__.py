@@ -17,6 +17,7 @@ NAMES = (
     "denoising",
     "real_emg",
     "ensemble",
+    "motion",
     "eigen",
     "short_records",
     "speed",
