@@ -30,6 +30,7 @@ dependencies:
       - docopt==0.6.2
       - docutils==0.22.4
       - dpath==2.2.0
+      - edfio==0.4.18
       - fastjsonschema==2.22.3
       - fonttools==4.69.1
       - frozenlist==1.8.0
