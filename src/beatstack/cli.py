@@ -98,6 +98,10 @@ def _parser() -> argparse.ArgumentParser:
     option("--recompute", action="store_true", help="also make some records again, and compare")
     option("--sample", type=int, default=3, metavar="N", help="how many records (default: 3)")
     command(_lineage)("file", type=Path, metavar="FILE")
+    option = command(_export)
+    option("result", type=Path, metavar="RESULT", help="a file in signals/, filtered/ or denoised/")
+    option("out", type=Path, metavar="OUT", help="ends in .hea (WFDB), .edf or .csv")
+    option("--force", action="store_true", help="replace files that exist")
     return parser
 
 
@@ -172,6 +176,14 @@ def _lineage(args: argparse.Namespace) -> int:
     from beatstack.pipeline.provenance.lineage import lineage
 
     _show(lineage(args.file))
+    return 0
+
+
+def _export(args: argparse.Namespace) -> int:
+    """write a signal and its beats as WFDB, EDF+ or CSV"""
+    from beatstack.records.export import export
+
+    _show(export(args.result, args.out, overwrite=args.force))
     return 0
 
 
