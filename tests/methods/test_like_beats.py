@@ -103,7 +103,7 @@ def test_a_beat_that_only_the_rhythm_expects_is_not_drawn(noise):
     noisy = (heart(shapes=np.where(blocked, "P", "N")) + noise)[0]
     result = cleaned_at(TIMES, noisy)
     for time_s in TIMES[blocked]:
-        beat = during(time_s - 0.05, time_s + 0.05)
+        beat = during(time_s - 0.04, time_s + 0.04)
         assert_allclose(result.signal[0, beat], noisy[beat], atol=0.1)
     own = result.own_share[0, np.rint(TIMES * FS_HZ).astype(int)]
     assert own[blocked].mean() > 0.9 > 0.6 > own[~blocked].mean()

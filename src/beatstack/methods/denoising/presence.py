@@ -12,9 +12,9 @@ from beatstack.methods.denoising.traces import Trace
 # The constants were chosen on every second MIT-BIH record, with every ninth beat blocked. Raising
 # them draws fewer beats, and leaves more true ones in their noise.
 _WINDOW_S = (-0.08, 0.42)  # without the P wave, which a blocked beat has too
-_LEAST, _SURE = 0.5, 3.0  # the evidence that a beat needs, and how much more leaves no doubt
-_OF_EXPECTED = (0.15, 0.4)  # or this share of a true beat's: at rest, and in motion's sharp jolts
-_QRS_S = 0.1  # either side; beyond it the muscle bands hold nothing that could be drawn
+_LEAST, _SURE = 0.25, 2.5  # the evidence that a beat needs, and how much more leaves no doubt
+_OF_EXPECTED = (0.05, 0.4)  # or this share of a true beat's: at rest, and in motion's sharp jolts
+_REACH_S = {64: 0.07, 32: 0.07, 16: 0.2, 8: 0.45}  # beyond which a band holds no wave to draw
 
 
 def pass_doubted(leads: list[list[Trace]]) -> None:
@@ -27,7 +27,7 @@ def pass_doubted(leads: list[list[Trace]]) -> None:
     needed = np.maximum(_LEAST, expected * np.interp(moving, (0, 1), _OF_EXPECTED))
     doubt = np.clip(1 - (evidence - needed) / _SURE, 0, 1)[:, None]
     for trace in traces:
-        reach_s = _QRS_S if trace.muscular else np.inf
+        reach_s = _REACH_S.get(trace.band.centre_hz, np.inf)
         passing = trace.frames.spread(doubt * (np.abs(trace.frames.lag_s) < reach_s))
         trace.keep = trace.keep + passing * (1 - trace.keep)
 
