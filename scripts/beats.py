@@ -134,6 +134,10 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
             "start and stop of unusable stretches",
         ),
     }
+    if found.doubt is not None:
+        variables["doubt"] = labelled(
+            "beat", found.doubt, "1", "near 1 if only rhythm finds it"
+        )
     if labels is not None:
         variables["label"] = labelled("beat", labels, "1", "the event's label or condition")
     texts = {"species": filtered.attrs.get("species", "human"), "analysed_signal": analysed}
@@ -239,6 +243,10 @@ def _with_marked(
     for stretches, value in ((found.unusable, True), (bad, False)):
         for start, stop in stretches:
             unusable[start:stop] = value
+    if found.doubt is not None:
+        doubt = np.full(len(places), np.nan)
+        doubt[np.searchsorted(places, found.positions)] = found.doubt
+        found = replace(found, doubt=doubt)
     return replace(found, positions=places, unusable=runs(unusable))
 
 

@@ -10,6 +10,10 @@ from heartbeats import ecg, primary, signals_of, sinus_times
 
 from beatstack import analyse
 from beatstack.methods.beats.selection import REASONS
+from beatstack.records.events import Timeline
+from beatstack.records.signals import signals_dataset
+from beatstack.report import beat_charts
+from beatstack.report.view import View
 
 
 @pytest.mark.parametrize(("fault", "reason"), [(0.0, "gap"), (np.nan, "gap"), (None, "noisy")])
@@ -117,3 +121,18 @@ def test_at_most_eight_in_a_hundred_resting_ecgs_get_a_warning(data):
         if texts := analysis.warnings:
             warned[header.stem] = texts
     assert headers and len(warned) <= 0.08 * len(headers), warned
+
+
+def test_a_false_beat_in_a_block_is_stored_with_its_doubt_and_ringed_in_the_report():
+    times = sinus_times(120)
+    blocked = np.arange(len(times)) % 9 == 4
+    leads = ecg(times, 120, shapes=np.where(blocked, "P", "N"), noise_mv=0.2)[:1]
+    chain = Chain(signals_dataset(leads, 360, ["II"], found=Timeline(bad=[(10, 20)])))
+    found, doubt = (chain["beats"][name].values for name in ("time", "doubt"))
+    marked, true = np.isnan(doubt), np.abs(found[:, None] - times[~blocked]).min(axis=1) < 0.05
+    assert marked.any() and np.array_equal(marked, (found > 10) & (found < 20))
+    assert doubt[~true & ~marked].min() > 0.5 > doubt[true & ~marked].max()
+
+    chart, _ = beat_charts.strip(View(chain.__getitem__, {"filter", "beats"}))
+    assert "in doubt" in [trace["name"] for trace in chart.views["Most in doubt"]]
+    assert f"{np.sum(~true & ~marked)} in all" in chart.caption

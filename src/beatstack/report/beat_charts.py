@@ -68,6 +68,9 @@ def strip(view: View) -> list[Chart | Table]:
         del starts["Middle"]
     elif left_out.any():
         starts["Most left out"] = times[left_out.argmax()] - length_s / _STRIP_BEATS / 2
+    doubted = beats["doubt"].values > 0.5 if "doubt" in beats else np.zeros(len(times), bool)
+    if doubted.any() and "Middle" in starts:
+        starts["Most in doubt"] = times[np.nanargmax(beats["doubt"].values)] - length_s / 2
     views = {}
     for name, start_s in starts.items():
         part = view.stretch(start_s, length_s)
@@ -80,9 +83,14 @@ def strip(view: View) -> list[Chart | Table]:
             height = np.full(len(at), 1.12 * top)
             ink = _BAD if meanings[code] == "marked bad" else colour("", code)
             views[name].append(points(meanings[code], at, height, ink, 9, marker=marker))
+        if len(at := times[inside & doubted]):
+            height, ring = np.full(len(at), 1.12 * top), {"symbol": "circle-open"}
+            views[name].append(points("in doubt", at, height, INK, 18, marker=ring))
     codes, counts = np.unique(reason, return_counts=True)
     rows = [["Number", *counts.tolist()], ["%", *(100 * counts / len(times)).round(1).tolist()]]
     caption = "A triangle marks a repetition that is kept, and a cross one that is left out."
+    if doubted.any():
+        caption += f" A ring marks one that the signal hardly shows: {doubted.sum()} in all."
     return [
         Chart("Detections", caption, "Time, s", view.label, views, wide=True),
         Table(["Kept, or why not", *(meanings[code] for code in codes)], rows),
