@@ -1,7 +1,7 @@
 """The ensemble denoiser in real electrode motion: what it gains, what it keeps, and what it draws.
 
 Mixtures are those of the benchmark `ensemble`, with `em` in place of `ma`. The first, third and so
-on of each set's records chose the constants, and the others are blind.
+on of each set's records chose the constants, and the others are held out.
 """
 
 import csv
@@ -99,7 +99,7 @@ def _gains(channel: str, records: list[Record]) -> list[bool]:
         method = mixed.METHODS[name]
         gains[name] = np.array([[mixed.gain_db(r, x, method) for r in records] for x in (0, 6, 12)])
         mixed.print_row(name, gains[name])
-        mixed.print_row("  blind records", gains[name][:, 1::2])
+        mixed.print_row("  held-out records", gains[name][:, 1::2])
     ours = gains["ensemble"]
     return [
         at_least("Median gain at 0 dB", np.median(ours[0]), 7),
@@ -110,15 +110,17 @@ def _gains(channel: str, records: list[Record]) -> list[bool]:
 
 def _blocks(kind: str, channels: list[list[Record]]) -> list[bool]:
     records = [record for records in channels for record in records if is_regular(record)]
-    blind = {record.name for record in channels[0][1::2]}
+    held_out = {record.name for record in channels[0][1::2]}
     print(f"\nBlocked beats of {len(records) // 2} regular records, in both channels of {kind}")
     met = []
     for snr_db in (0, 6):
         each = [drawn(record, snr_db) for record in records]
-        unseen = np.concatenate([x for x, r in zip(each, records, strict=True) if r.name in blind])
+        unseen = np.concatenate(
+            [x for x, r in zip(each, records, strict=True) if r.name in held_out]
+        )
         every = np.concatenate(each)
         false, true = map(np.concatenate, zip(*(_doubted(r, snr_db) for r in records), strict=True))
-        print(f"    next: {every.sum()} of {len(every)}; blind, {unseen.sum()} of {len(unseen)}")
+        print(f"    next: {every.sum()} of {len(every)}; held out, {unseen.sum()} of {len(unseen)}")
         met.append(at_most(f"Get a QRS at {snr_db} dB, %", 100 * every.mean(), 1))
         print(f"    {len(false)} false detections in them, of which {false.mean():.0%} in doubt,")
         print(f"    as are {true.mean():.1%} of the true ones")
@@ -138,7 +140,7 @@ def _doubted(record: Record, snr_db: float) -> tuple[np.ndarray, np.ndarray]:
 
 def _survivors(channels: list[list[Record]]) -> list[bool]:
     met = []
-    for which, part in (("all", slice(None)), ("the blind", slice(1, None, 2))):
+    for which, part in (("all", slice(None)), ("held-out", slice(1, None, 2))):
         print(f"\nWhat survives in both channels of em, in {which} records")
         records = [record for records in channels for record in records[part]]
         sizes = [mixed.ventricular_sizes(r) for r in records if np.any(r.symbols == "V")]
@@ -167,7 +169,7 @@ def _atrial(data: Path, rng: np.random.Generator) -> list[bool]:
         print(f"    and in em at 6 dB, the first lead: {left:.2f}")
     with (data / "chapman_labels.csv").open() as file:
         names = [row["record"] for row in csv.DictReader(file) if row["Rhythm"] in ("AF", "AFIB")]
-    for which, some in (("tuning", names[::2]), ("blind", names[1::2])):
+    for which, some in (("tuning", names[::2]), ("held-out", names[1::2])):
         records = [_leads(data / "chapman" / name, channel_names=["II", "V1"]) for name in some]
         shares = [atrial_survival(lead, fs_hz) for leads, fs_hz in records for lead in leads]
         met.append(at_least(f"Chapman's {which} records, II and V1", median_of(shares), 0.9))

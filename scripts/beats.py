@@ -135,9 +135,7 @@ def beats(settings: Beats, filtered: xr.Dataset, *asked_for: xr.Dataset | None) 
         ),
     }
     if found.doubt is not None:
-        variables["doubt"] = labelled(
-            "beat", found.doubt, "1", "near 1 if only rhythm finds it"
-        )
+        variables["doubt"] = labelled("beat", found.doubt, "1", "near 1 if only rhythm finds it")
     if labels is not None:
         variables["label"] = labelled("beat", labels, "1", "the event's label or condition")
     texts = {"species": filtered.attrs.get("species", "human"), "analysed_signal": analysed}

@@ -42,6 +42,7 @@ _RECENT_BEATS, _ALTERNATING_BEATS = 4.5, 45.0
 # Power over chance, from which each thing counts. Recent and alternating means count soonest.
 _BROAD, _CLOSE, _RECENT, _ALTERNATING, _DRAFT, _OWN = 2.0, 2.0, 0.22, 0.35, 2.0, 8.0
 _VARIATION = 0.7  # share of the quiet beats' scatter that is taken to be the heart's
+_ERROR = 1.5  # times the means' variance, which the beat's own residual may correct
 _STEADY = 0.7  # share of the steady power in a muscle band that is noise
 
 
@@ -153,7 +154,7 @@ def _finish(lead: list[Trace], like: Likeness, steps: list[_Step]) -> None:
         steady = np.median(between) if between.size else 0.0
         floor = min(floor, steady) if muscular else floor
         varying = np.maximum(scatter - (_STEADY * steady if muscular else floor), 0)
-        variation = frames.spread(_VARIATION * varying + error)  # it may mend the means' error too
+        variation = frames.spread(_VARIATION * varying + _ERROR * error)
         if not muscular:  # in motion no beat is quiet, so all that is steady is noise
             in_motion = frames.spread(_VARIATION * np.maximum(scatter - steady, 0) + error)
             variation += trace.moving * (in_motion - variation)
