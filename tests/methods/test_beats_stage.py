@@ -127,12 +127,13 @@ def test_a_false_beat_in_a_block_is_stored_with_its_doubt_and_ringed_in_the_repo
     times = sinus_times(120)
     blocked = np.arange(len(times)) % 9 == 4
     leads = ecg(times, 120, shapes=np.where(blocked, "P", "N"), noise_mv=0.2)[:1]
-    chain = Chain(signals_dataset(leads, 360, ["II"], found=Timeline(bad=[(10, 20)])))
-    found, doubt = (chain["beats"][name].values for name in ("time", "doubt"))
+    analysis = analyse(signals_dataset(leads, 360, ["II"], found=Timeline(bad=[(10, 20)])))
+    found, doubt = (analysis["beats"][name].values for name in ("time", "doubt"))
     marked, true = np.isnan(doubt), np.abs(found[:, None] - times[~blocked]).min(axis=1) < 0.05
     assert marked.any() and np.array_equal(marked, (found > 10) & (found < 20))
     assert doubt[~true & ~marked].min() > 0.5 > doubt[true & ~marked].max()
 
-    chart, _ = beat_charts.strip(View(chain.__getitem__, {"filter", "beats"}))
+    made = {"filter": analysis["filtered"], "beats": analysis["beats"]}
+    chart, _ = beat_charts.strip(View(made.get, set(made)))
     assert "in doubt" in [trace["name"] for trace in chart.views["Most in doubt"]]
     assert f"{np.sum(~true & ~marked)} in all" in chart.caption
