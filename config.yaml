@@ -49,8 +49,8 @@ filter:
   notch_hz: null # 50 or 60
 
 denoise:
-  # nlms skips a record that has no reference channel. ensemble, which is for muscle noise, and
-  # projection need none.
+  # nlms skips a record that has no reference channel. ensemble, which is for muscle noise and
+  # electrode motion, and projection need none.
   method: nlms # or ensemble, nlms_then_ensemble, projection, nlms_or_projection
   taps: 5 # the length of the NLMS filter
   mu: 0.0049 # the NLMS step
