@@ -109,7 +109,7 @@ def test_a_real_animal_goes_through_every_stage_without_a_warning(data, record, 
     )
     found = analysis["beats"].figures
     assert min(found["sensitivity"], found["precision"]) > 99
-    assert analysis["averaged"].figures["n_averaged"] > 0.98 * found["n_beats"]
+    assert primary(analysis, "n_averaged") > 0.98 * found["n_beats"]
     assert analysis.warnings == []
 
 
