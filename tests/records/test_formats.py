@@ -13,8 +13,10 @@ import beatstack
 from beatstack.errors import RecordError
 from beatstack.records import store
 from beatstack.records.discover import find_recordings
+from beatstack.records.events import Timeline
 from beatstack.records.inspect import describe
 from beatstack.records.options import Input
+from beatstack.records.readers.recording import Event
 from beatstack.records.signals import signals_dataset
 
 
@@ -227,8 +229,8 @@ def test_matlab_asks_for_what_it_lacks(ecg, tmp_path, load, refusal):
 def test_own_netcdf_comes_back_as_it_was_written(ecg, tmp_path, load):
     original = signals_dataset(
         np.stack([ecg, -ecg, ecg]), 500, ["chest", "back", "sway"], units=["mV", "mV", "g"],
-        roles=["lead", "lead", "reference"], start_s=60, event_time=[61.5], event_label=["N"],
-        event_source="wfdb",
+        roles=["lead", "lead", "reference"], start_s=60,
+        found=Timeline({"wfdb": [Event(61.5, "N", label="N")]}),
     ).assign_attrs(data_origin="simulated", phases={"rest": [60, 64]})  # fmt: skip
     store.write(original, tmp_path / "r.nc")
     xr.testing.assert_identical(load(tmp_path / "r.nc"), original)

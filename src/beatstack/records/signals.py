@@ -204,9 +204,6 @@ def signals_dataset(
     units: str | Sequence[str] = "mV",
     roles: Sequence[str] | None = None,
     start_s: float = 0.0,
-    event_time: Sequence[float] | np.ndarray = (),
-    event_label: Sequence[str] | np.ndarray = (),
-    event_source: str = "",
     found: Timeline | None = None,
     warnings: Sequence[str] = (),
     no_reference: str = "",
@@ -237,9 +234,6 @@ def signals_dataset(
         coords["companion"] = labelled("companion", names, "1", "averaged on the leads' beats")
         coords["companion_units"] = labelled("companion", own_units, "1", "its unit")
         coords["companion_kind"] = labelled("companion", kinds, "1", "what it is taken for")
-    if len(event_time):
-        pairs = zip(event_time, event_label, strict=True)
-        found = Timeline({event_source: [Event(float(t), code, label=code) for t, code in pairs]})
     if found and found.events:
         variables |= _event_variables(found.events)
         attrs["event_source"] = next(iter(found.events))
