@@ -25,7 +25,11 @@ def test_a_sheet_reads_the_same_however_it_is_saved(delimiter, codec, sheet, tmp
     lines = ["My study", "", *(delimiter.join(row) for row in ROWS), delimiter * 8]
     text = "\r\n".join(lines).replace(".5", ",5" if delimiter == ";" else ".5")
     first, second = sheet(text, codec)
-    assert (first.record, first.path, first.group) == ("04015", f"{tmp_path}/a/é 1.csv", "007")
+    assert (first.record, first.path, first.columns["group"]) == (
+        "04015",
+        f"{tmp_path}/a/é 1.csv",
+        "007",
+    )
     assert first.input == {
         "sampling_rate": 512.5,
         "channels": ["I", "II"],
@@ -33,7 +37,11 @@ def test_a_sheet_reads_the_same_however_it_is_saved(delimiter, codec, sheet, tmp
     }
     assert (first.phases, first.exclude) == ({"rest": (0, 60), "row": (60, 90.5)}, "")
     assert (second.record, second.path, second.input) == ("00735", "physionet:db/1.0/x", {})
-    assert (second.exclude, second.group, second.columns["age"]) == ("moved", "NA", "=1+1")
+    assert (second.exclude, second.columns["group"], second.columns["age"]) == (
+        "moved",
+        "NA",
+        "=1+1",
+    )
 
 
 def test_a_flag_and_a_reason_make_an_exclusion(sheet):
@@ -136,7 +144,12 @@ def test_a_databases_table_is_a_sheet_once_its_path_column_is_named(sheet, tmp_p
         sheet(text)
     (row,) = sheet(text, path_column="filename_hr")
     assert (row.record, row.path) == ("00001_hr", f"{tmp_path}/records500/0/00001_hr")
-    assert (row.input, row.exclude, row.group, row.columns["rate"]) == ({}, "", "x", "72")
+    assert (row.input, row.exclude, row.columns["group"], row.columns["rate"]) == (
+        {},
+        "",
+        "x",
+        "72",
+    )
     with pytest.raises(UsageError, match=r"no column filename_h, .* begins: ecg_id,rate"):
         sheet(text, path_column="filename_h")
 

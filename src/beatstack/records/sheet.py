@@ -58,7 +58,6 @@ class Row:
     path: str  # absolute, a physionet: spec, or empty
     input: dict[str, Any]  # overrides of the `input` settings
     phases: dict[str, tuple[float, float]]  # [start, stop) in seconds
-    group: str
     exclude: str  # the reason, or empty
     columns: dict[str, str]  # the cells as written
     species: str = ""  # empty where the setting decides
@@ -205,9 +204,8 @@ def _row(names: list[str], cells: list[str], folder: Path) -> Row:
     # A record or a group may be called NA. Elsewhere that is how R writes an empty cell.
     given = {name: cell for name, cell in columns.items() if cell.lower() not in _NOT_GIVEN}
     overrides, phases = _overrides(given), _phases(given.get("phases", ""))
-    group = columns.get("group", "")
     exclude = _exclusion(columns.get("exclude"), given.get("exclude_reason", ""))
-    return Row(record, path, overrides, phases, group, exclude, columns, *_species(given))
+    return Row(record, path, overrides, phases, exclude, columns, *_species(given))
 
 
 def _exclusion(flag: str | None, reason: str) -> str:
