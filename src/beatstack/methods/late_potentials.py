@@ -85,13 +85,7 @@ def simson_passes(leads: np.ndarray, fs_hz: float) -> tuple[np.ndarray, np.ndarr
     return forward, backward[:, ::-1]
 
 
-def measure(
-    average_xyz_uv: ArrayLike,
-    fs_hz: float,
-    fiducial_index: int,
-    *,
-    max_noise_uv: float = MAX_NOISE_UV,
-) -> LatePotentials:
+def measure(average_xyz_uv: ArrayLike, fs_hz: float, fiducial_index: int) -> LatePotentials:
     """Measure an average (3, samples) in µV, whose sample `fiducial_index` lies inside the QRS."""
     leads = np.asarray(average_xyz_uv, dtype=np.float64)
     if leads.ndim != 2 or len(leads) != 3 or not np.isfinite(leads).all():
@@ -125,8 +119,8 @@ def measure(
     reason = ""
     if mains_uv > MAX_MAINS_UV:
         reason = f"{mains_uv:.0f} µV of mains are left in the average; set filter.notch_hz"
-    elif noise_uv >= max_noise_uv:
-        reason = f"the noise is {noise_uv:.2f} µV, and must be under {max_noise_uv:g} µV"
+    elif noise_uv >= MAX_NOISE_UV:
+        reason = f"the noise is {noise_uv:.2f} µV, and must be under {MAX_NOISE_UV:g} µV"
     elif terminal < onset:
         reason = "no QRS complex stands out of the noise"
     if reason:
