@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from beatstack import align
-from beatstack.methods.alignment.integrals import slope_snr, snr_of
+from beatstack.methods.alignment.integrals import slopes_of, snr_of
 
 TIME = np.arange(100) - 50
 PULSE = np.exp(-(TIME**2) / 50)
@@ -71,10 +71,10 @@ def test_the_correction_also_works_in_a_window_with_margin_and_no_reference():
 @pytest.mark.parametrize("snr", [5, 10, 100])
 def test_the_slope_gives_the_snr(snr):
     first, second = pairs(snr)
-    slope, found = slope_snr(second, max_shift=20, reference=first)
+    slope = slopes_of(second, max_shift=20, reference=first)
     assert slope.mean() == pytest.approx(snr / (1 + snr), abs=0.005)
     assert snr_of(slope.mean()) == pytest.approx(snr, rel=0.04)
-    assert np.nanmedian(found) == pytest.approx(snr, rel=0.1)  # skewed in a single pair
+    assert np.nanmedian(snr_of(slope)) == pytest.approx(snr, rel=0.1)  # skewed in a single pair
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from beatstack.methods.alignment.dispatch import align
-from beatstack.methods.alignment.integrals import slope_snr
+from beatstack.methods.alignment.integrals import slopes_of
 from beatstack.records.store import labelled
 from beatstack.studies import laguna_tables, laguna_theory, noises, waveforms
 from beatstack.studies.laguna_tables import DELAY_MS, ESTIMATORS, MAINS, SNRS
@@ -78,7 +78,7 @@ def _tables(waves: dict[str, np.ndarray], runs: int, white: noises.Source) -> xr
     for (i, wave), (j, snr) in product(enumerate(waves.values()), enumerate(SNRS)):
         first, second = _pairs(wave, snr, runs, white)
         delays[i, j] = [align(second, m, max_shift=MAX_SHIFT, reference=first) for m in ESTIMATORS]
-        slopes[i, j] = slope_snr(second, max_shift=MAX_SHIFT, reference=first)[0]
+        slopes[i, j] = slopes_of(second, max_shift=MAX_SHIFT, reference=first)
         theory[i, j] = [laguna_theory.moments(m, wave, DELAY_MS, snr) for m in ESTIMATORS]
     cell = "shape snr estimator"
     return xr.Dataset(

@@ -42,16 +42,9 @@ def corrected(problem: Problem) -> np.ndarray:
     return _line(problem)[0]
 
 
-def slope_snr(
-    ensemble: ArrayLike,
-    *,
-    max_shift: float,
-    window: tuple[int, int] | None = None,
-    reference: ArrayLike | None = None,
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each trial's slope α, and the SNR that follows from it. Arguments are those of `align`."""
-    slope = _line(pose(ensemble, max_shift, window, reference))[1]
-    return slope, snr_of(slope)
+def slopes_of(ensemble: ArrayLike, *, max_shift: float, reference: ArrayLike) -> np.ndarray:
+    """Each trial's slope α. Arguments are those of `align`."""
+    return _line(pose(ensemble, max_shift, reference=reference))[1]
 
 
 def snr_of(slope: ArrayLike) -> np.ndarray:
