@@ -1,10 +1,11 @@
 import numpy as np
 import pytest
 import wfdb
+from verdicts import unexpected
 
 from beatstack.errors import UsageError
 from beatstack.studies import celka, celka_tables, mixtures, waveforms
-from beatstack.studies.disagreements import CELKA, explain, unexpected
+from beatstack.studies.disagreements import CELKA, explain
 from beatstack.studies.result import Trace
 
 

@@ -1,6 +1,7 @@
 import pytest
+from verdicts import unexpected
 
-from beatstack.studies.disagreements import LAGUNA, explain, unexpected
+from beatstack.studies.disagreements import LAGUNA, explain
 from beatstack.studies.result import Comparison
 
 

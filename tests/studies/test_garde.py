@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 import xarray as xr
+from verdicts import unexpected
 
 from beatstack.studies import garde, garde_tables
-from beatstack.studies.disagreements import GARDE, unexpected
+from beatstack.studies.disagreements import GARDE
 from beatstack.studies.result import Trace
 
 

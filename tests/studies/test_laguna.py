@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 import xarray as xr
+from verdicts import unexpected
 
 from beatstack.errors import UsageError
 from beatstack.studies import laguna, laguna_theory
-from beatstack.studies.disagreements import unexpected
 from beatstack.studies.result import Trace
 
 PULSE = np.exp(-((np.arange(100) - 50) ** 2) / 50)

@@ -138,8 +138,3 @@ def explain(rows: Iterable[Comparison], expected: tuple[Expected, ...]) -> list[
             row = replace(row, note=f"{row.note} {reason}".strip())
         explained.append(row)
     return explained
-
-
-def unexpected(rows: Iterable[Comparison]) -> list[Comparison]:
-    """The disagreements that `explain` found no entry for."""
-    return [row for row in rows if row.note.endswith(UNEXPECTED)]
