@@ -15,7 +15,7 @@ from beatstack.methods.beats.qrs import detect
 from beatstack.methods.beats.selection import select_beats
 from beatstack.methods.filters import band_limit
 from beatstack.methods.stretches import clipped
-from benchmarks import labelled
+from benchmarks import labelled, scoring
 from benchmarks.labelled import Record
 from benchmarks.measuring import at_least, at_most
 
@@ -51,7 +51,7 @@ def _as_recorded(data: Path, mitdb: list[Record]) -> list[bool]:
     wearable = _compare("CPSC 2019", labelled.from_cpsc(data), ONE_LEAD)
     ludb = labelled.from_wfdb(data, "ludb/*.ii")
     # The first and last beats have no label, so only a miss is an error.
-    resting = _total([_score(TWO_LEADS[ALL], record) for record in ludb])
+    resting = scoring.pooled(*(_score(TWO_LEADS[ALL], record) for record in ludb))
     print()
     return [
         at_least("MIT-BIH, both leads: F1, %", _f1(plain[ALL]), 99.95),
@@ -76,7 +76,9 @@ def _in_noise(data: Path, mitdb: list[Record]) -> list[bool]:
     print()
     return [
         at_least("Muscle noise at 0 dB: F1, %", _f1(mixed[0]), 97.5),
-        at_least("Muscle noise at 0 dB: worst record", min(100 * s.f1 for s in mixed[0]), 80),
+        at_least(
+            "Muscle noise at 0 dB: worst record", min(100 * scoring.f1(s) for s in mixed[0]), 80
+        ),
         at_most("Bursts in one of two leads: errors", errors, 70),
     ]
 
@@ -107,12 +109,8 @@ def _score(detector: Detector, record: Record) -> Score:
     return score(found_s, record.times_s, record.symbols, record.window_s)
 
 
-def _total(scores: Sequence[Score]) -> Score:
-    return sum(scores, Score())
-
-
 def _f1(scores: Sequence[Score]) -> float:
-    return 100 * _total(scores).f1
+    return 100 * scoring.f1(*scores)
 
 
 def _compare(title: str, records: list[Record], detectors: dict[str, Detector]) -> Scores:
@@ -124,8 +122,8 @@ def _compare(title: str, records: list[Record], detectors: dict[str, Detector]) 
         started = time.process_time()
         scores[name] = [_score(detector, record) for record in records]
         cpu_s = (time.process_time() - started) / len(records)
-        total, worst = _total(scores[name]), min(s.f1 for s in scores[name])
-        figures = f"{100 * total.f1:8.2f}{100 * worst:8.1f}{total.missed:8}{total.false:8}"
+        total, worst = scoring.pooled(*scores[name]), min(scoring.f1(s) for s in scores[name])
+        figures = f"{100 * scoring.f1(total):8.2f}{100 * worst:8.1f}{total.missed:8}{total.false:8}"
         print(f"{name:38}{figures}{cpu_s:12.3f}", flush=True)
     return scores
 

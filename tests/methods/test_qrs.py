@@ -8,9 +8,10 @@ from scipy.ndimage import uniform_filter1d
 from scipy.signal import lfilter, resample_poly
 
 from beatstack import detect_qrs
-from beatstack.methods.beats.matching import Score, score
+from beatstack.methods.beats.matching import score
 from beatstack.methods.beats.qrs import detect
 from beatstack.methods.filters import band_limit
+from benchmarks.scoring import f1
 
 FS = 360
 TIMES = sinus_times(90)
@@ -232,8 +233,8 @@ def test_bad_input_is_named(signal, fs_hz, message):
 )
 def test_hard_records_agree_with_their_labels(data, names, least):
     records = (record(data, name) for name in names)
-    total = sum((score(detect_qrs(x, FS) / FS, *labels) for x, *labels in records), Score())
-    assert total.f1 > least
+    scores = [score(detect_qrs(x, FS) / FS, *labels) for x, *labels in records]
+    assert f1(*scores) > least
 
 
 def test_beats_that_only_the_rhythm_supports_are_in_doubt_and_true_ones_are_not():

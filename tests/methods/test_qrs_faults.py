@@ -10,9 +10,10 @@ from scipy.io import loadmat
 from scipy.signal import resample_poly
 
 from beatstack import analyse, detect_qrs
-from beatstack.methods.beats.matching import Score, is_beat, score
+from beatstack.methods.beats.matching import is_beat, score
 from beatstack.methods.beats.qrs import detect
 from beatstack.methods.filters import band_limit
+from benchmarks.scoring import f1
 
 FS = 500
 
@@ -86,7 +87,7 @@ def test_a_mouse_and_a_dog_agree_with_their_labels(data, name, scale):
     record = wfdb.rdrecord(str(data / "physiozoo" / name))
     labels = wfdb.rdann(str(data / "physiozoo" / name), "qrs").sample
     found = detect_qrs(record.p_signal.T, record.fs * scale)
-    assert score(found / record.fs, labels / record.fs, window_s=0.025).f1 > 0.99
+    assert f1(score(found / record.fs, labels / record.fs, window_s=0.025)) > 0.99
 
 
 @pytest.mark.parametrize("per_minute", [20, 270, 320])
@@ -188,17 +189,17 @@ def test_in_rising_muscle_noise_a_low_qrs_fades_without_a_cliff(data, name):
     noise = excerpt(data, "nstdb/ma", 600, 690)[0][0]
     for snr_db, least in [(6, 0.95), (0, 0.9), (-6, 0.7)]:
         lead = leads[0] + noise * leads[0].std() / noise.std() * 10 ** (-snr_db / 20)
-        assert score(detect_qrs(lead, 360) / 360, times).f1 > least
+        assert f1(score(detect_qrs(lead, 360) / 360, times)) > least
 
 
 def test_every_hard_wearable_record_has_beats_and_few_are_wrong(data):
-    total = Score()
+    scores = []
     for path in sorted(data.glob("cpsc2019/data_*.mat")):
         times = loadmat(path.with_name(path.name.replace("data", "R")))["R_peak"].ravel() / 500
         found = detect_qrs(loadmat(path)["ecg"].ravel(), 500) / 500
         assert len(found) > 3
-        total += score(*(t[(t >= 0.5) & (t <= 9.5)] for t in (found, times)), window_s=0.075)
-    assert total.f1 > 0.955
+        scores.append(score(*(t[(t >= 0.5) & (t <= 9.5)] for t in (found, times)), window_s=0.075))
+    assert f1(*scores) > 0.955
 
 
 @pytest.mark.parametrize(("kind", "seconds", "size"), [("ma", 1, 4), ("em", 0.5, 4), ("em", 3, 30)])

@@ -15,12 +15,9 @@ _ROUNDING_S = 1e-9  # keeps a pair that is exactly one window apart
 class Score:
     """Counts of beats. The ratios are fractions, and NaN where there is nothing to divide by."""
 
-    found: int = 0
-    missed: int = 0
-    false: int = 0
-
-    def __add__(self, other: "Score") -> "Score":
-        return Score(self.found + other.found, self.missed + other.missed, self.false + other.false)
+    found: int
+    missed: int
+    false: int
 
     @property
     def sensitivity(self) -> float:
@@ -30,11 +27,7 @@ class Score:
     def precision(self) -> float:
         return self._share(self.false)
 
-    @property
-    def f1(self) -> float:
-        return self._share((self.missed + self.false) / 2)
-
-    def _share(self, errors: float) -> float:
+    def _share(self, errors: int) -> float:
         return self.found / (self.found + errors) if self.found + errors else float("nan")
 
 
