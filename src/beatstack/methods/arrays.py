@@ -3,7 +3,7 @@
 from functools import lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 
 
 def scattered(count: int, most: int) -> np.ndarray:
@@ -57,10 +57,10 @@ def sine_taper(size: int) -> np.ndarray:
     return np.sin(np.pi * (np.arange(size, dtype=np.float32) + 0.5) / size)
 
 
-def shifted(patterns: np.ndarray, spare: int) -> np.ndarray:
+def shifted(patterns: np.ndarray, spare: int, dtype: DTypeLike = np.float32) -> np.ndarray:
     """Each pattern (..., size) at each place in a longer window: (..., spare + 1, size + spare)."""
     *lead, size = patterns.shape
     # Rows that are one sample too long slip by one each when they are cut to length.
-    padded = np.zeros((*lead, spare + 1, size + spare + 1), dtype=np.float32)
+    padded = np.zeros((*lead, spare + 1, size + spare + 1), dtype=dtype)
     padded[..., :size] = patterns[..., None, :]
     return padded.reshape(*lead, -1)[..., : -spare - 1].reshape(*lead, spare + 1, size + spare)

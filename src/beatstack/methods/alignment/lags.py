@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from beatstack.methods.alignment.problem import Problem
+from beatstack.methods.arrays import shifted
 
 # Between whole shifts, a table follows the polynomial through the seven nearest.
 NEAR = np.arange(-3, 4)
@@ -123,8 +124,5 @@ class Lags:
 
     def _sliding(self, template: np.ndarray) -> np.ndarray:
         """A row for each shift: the template at that place in an otherwise zero trial."""
-        shape = len(self.lags), len(template), self.trials.shape[2]
-        # Rows that are written one sample too long each begin a sample later when read.
-        placed = np.zeros((shape[0], shape[1] * shape[2] + 1), dtype=self.trials.dtype)
-        placed[:, :-1].reshape(shape)[..., : self.size] = template
-        return placed.ravel()[: -shape[0]].reshape(shape[0], -1)
+        placed = shifted(template, 2 * self.zero, self.trials.dtype)
+        return placed.swapaxes(0, 1).reshape(len(self.lags), -1)
