@@ -6,7 +6,7 @@ import xarray as xr
 from beatstack.methods import simulate, sindex
 from beatstack.methods.interpolation import cut
 from beatstack.records.store import labelled
-from beatstack.studies import celka_index, celka_tables, mixtures, statistics, waveforms
+from beatstack.studies import celka_index, celka_tables, mixtures, waveforms
 from beatstack.studies.disagreements import CELKA, explain
 from beatstack.studies.result import Comparison, Plot, Series, Study, Trace
 
@@ -108,8 +108,7 @@ def _rowing_comparisons(data: xr.Dataset) -> list[Comparison]:
             rounding = 0.01 if round(value, 2) == value else 0.001
             condition = f"{phase}, {stage}"
             rows.append(celka_tables.against_paper(table, condition, runs, value, rounding))
-        ceiling = statistics.mean(scores[2])
-        rows.append(Comparison(table, scores.long_name, f"{phase}, with no noise", "1", *ceiling))
+        rows.append(celka_tables.ours_alone(table, f"{phase}, with no noise", scores[2]))
         if phase != "rest":  # our rest has next to no noise to remove
             rows.append(celka_tables.claim(table, "S rises, by", phase, "1", scores[1] - scores[0]))
     return rows

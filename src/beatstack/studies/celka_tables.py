@@ -84,6 +84,10 @@ def _intervals_ms(signal: np.ndarray, beats: np.ndarray) -> np.ndarray:
     return 1000 * np.array([(at["Q"] - at["P"])[1:], (at["T"] - at["Q"])[1:], np.diff(at["R"])])
 
 
+def ours_alone(table: str, condition: str, runs: xr.DataArray) -> Comparison:
+    return Comparison(table, runs.long_name, condition, runs.units, *statistics.mean(runs))
+
+
 def against_paper(
     table: str, condition: str, runs: xr.DataArray, published: float, rounding: float
 ) -> Comparison:
@@ -134,14 +138,9 @@ def comparisons(data: xr.Dataset, source: str) -> list[Comparison]:
     for snr in SNRS_DB:  # the paper has no such column
         ensemble = data.sel(snr=snr, signal="ensemble")
         for interval in INTERVALS:
-            ours = statistics.mean(ensemble.interval_error.sel(interval=interval))
-            rows.append(
-                Comparison(one, "RMS error", f"{interval}, ensemble, {snr:g} dB", "ms", *ours)
-            )
-        ours = statistics.mean(ensemble.s_index)
-        rows.append(
-            Comparison(two, ensemble.s_index.long_name, f"ensemble, {snr:g} dB", "1", *ours)
-        )
+            runs = ensemble.interval_error.sel(interval=interval)
+            rows.append(ours_alone(one, f"{interval}, ensemble, {snr:g} dB", runs))
+        rows.append(ours_alone(two, f"ensemble, {snr:g} dB", ensemble.s_index))
 
     for signal, snr in product(SIGNALS[2:], SNRS_DB):
         ours = statistics.mean(data.gain.sel(snr=snr, signal=signal))
