@@ -118,10 +118,7 @@ def _plots(data: xr.Dataset) -> list[Plot]:
     shapes = list(map(str, data["shape"].values))
     curves = [Series(s, data.time.values, data.waveform.sel(shape=s).values) for s in shapes]
     plots = [Plot("waveforms", "The two waveforms", "Time (ms)", "Amplitude over the peak", curves)]
-
-    def against_snr(name: str, title: str, label: str, series: list[Series], log_y: bool) -> None:
-        plots.append(Plot(name, title, "SNR (energy ratio)", label, series, True, log_y))
-
+    x_label = "SNR (energy ratio)"
     for shape, (key, statistic) in product(shapes, (("mean", "Mean"), ("sd", "SD"))):
         series = []
         for name in ESTIMATORS:
@@ -130,13 +127,13 @@ def _plots(data: xr.Dataset) -> list[Plot]:
             series.append(Series(name, SNRS, ours, "points"))
             series.append(Series(f"{name}, theory", SNRS, cell[f"theory_{key}"].values, "dashed"))
         title = f"{statistic} of the estimates of a {DELAY_MS} ms delay, {shape}"
-        against_snr(f"{key}_{shape.lower()}", title, f"{statistic} (ms)", series, key == "sd")
+        stem, y_label = f"{key}_{shape.lower()}", f"{statistic} (ms)"
+        plots.append(Plot(stem, title, x_label, y_label, series, log_x=True, log_y=key == "sd"))
     for noise in map(str, data.noise.values):
         errors = data.error.sel(shape="QRS", noise=noise, reference="noisy")
         rms = np.sqrt((errors**2).mean("pair"))
         series = [Series(name, SNRS, rms.loc[:, name].values) for name in RIVALS]
         title = f"Five methods on the QRS in {noise} noise"
-        against_snr(
-            f"noise_{noise.replace(' ', '').lower()}", title, "RMS error (ms)", series, True
-        )
+        stem = f"noise_{noise.replace(' ', '').lower()}"
+        plots.append(Plot(stem, title, x_label, "RMS error (ms)", series, log_x=True, log_y=True))
     return plots
