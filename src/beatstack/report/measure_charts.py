@@ -1,6 +1,6 @@
 """A record's measures: tables of each average's figures, and their trends over time."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -68,9 +68,11 @@ def _table(rows: list[dict[str, Any]], waveform: str, scale: str = "", of: str =
     repetitions, waveform = naming.REPETITIONS[waveform], scale or waveform
     cells: dict[tuple[str, ...], dict[str, Any]] = {}
     reasons: dict[str, dict[str, None]] = {}
+    timed: dict[str, bool] = {}  # by column
     for row in rows:
         factor, units = naming.scaled(row["units"], waveform)
         column = naming.figure_name(row["figure"], units)
+        timed[column] = units == "ms"
         key = tuple(filter(None, [naming.part_name(row["part"]), row["channel"]]))
         own = cells.setdefault(key, {repetitions: row["n_beats"]})
         if row["reason"]:
@@ -79,7 +81,9 @@ def _table(rows: list[dict[str, Any]], waveform: str, scale: str = "", of: str =
             own[column] = naming.with_margin(
                 factor * row["value"], factor * (row["high"] - row["value"])
             )
-    columns = list(dict.fromkeys([repetitions, *_columns(rows, waveform, cells.values())]))
+    # An interval keeps its column even if it is empty, where a reader would look for it.
+    filled = {name for own in cells.values() for name in own}
+    columns = [repetitions, *(name for name in timed if timed[name] or name in filled)]
     heads = ["Average", of] if rows[0]["channel"] else ["Average"]
     caption = "± is the 95% interval from resampling: it covers noise, not a method's own error."
     if any(naming.kind_of(row["part"]) == "phase" for row in rows):
@@ -87,17 +91,6 @@ def _table(rows: list[dict[str, Any]], waveform: str, scale: str = "", of: str =
     caption += "".join(f" Missing {', '.join(own)}: {why}." for why, own in reasons.items())
     body = [[*key, *(own.get(name, "–") for name in columns)] for key, own in cells.items()]
     return Table([*heads, *columns], body, caption)
-
-
-def _columns(
-    rows: list[dict[str, Any]], waveform: str, cells: Iterable[dict[str, Any]]
-) -> Iterable[str]:
-    """An interval keeps its column even if it is empty, where a reader would look for it."""
-    filled = {name for own in cells for name in own}
-    for row in rows:
-        name = naming.figure_name(row["figure"], naming.scaled(row["units"], waveform)[1])
-        if name in filled or row["units"] == "ms":
-            yield name
 
 
 def trends(view: View) -> list[Chart | str]:
