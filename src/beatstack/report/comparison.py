@@ -68,31 +68,25 @@ def alignment(rows: list[Row], settings: Align) -> Section:
         method: {head: median_of_known(_figures(rows, method, n)) for n, head in FIGURES.items()}
         for method in methods
     }
-    if wins and len(methods) > 1:
-        medians = {m: {"Records with least jitter": wins[m], **medians[m]} for m in methods}
     caption = "The figures are medians over the records."
-    if wins:
-        caption += (
-            " Bandwidth is the frequency at which that jitter costs an average 3 dB, however "
-            "narrow the recording's own band."
-        )
-    items: list[Chart | Table | str] = [
-        chart if wins else "No record has enough beats, or clear enough ones, to estimate jitter.",
-        method_table(medians, caption),
-    ]
-    if wins:
-        items.insert(0, _verdict(rows, settings))
-    if wins and len(groups) > 1:
+    if not wins:
+        why = "No record has enough beats, or clear enough ones, to estimate jitter."
+        return Section("Alignment", [why, method_table(medians, caption)])
+    if len(methods) > 1:
+        medians = {m: {"Records with least jitter": wins[m], **medians[m]} for m in methods}
+    caption += (
+        " Bandwidth is the frequency at which that jitter costs an average 3 dB, however "
+        "narrow the recording's own band."
+    )
+    tables = [method_table(medians, caption)]
+    if len(groups) > 1:
         by_group = [
-            [
-                method,
-                *(median_of_known(_figures(own, method, "jitter_ms")) for own in groups.values()),
-            ]
-            for method in methods
+            [m, *(median_of_known(_figures(own, m, "jitter_ms")) for own in groups.values())]
+            for m in methods
         ]
         heads = [f"{name} ({len(own)})" for name, own in groups.items()]
-        items.append(Table(["Method", *heads], by_group, "Median jitter by group, ms."))
-    return Section("Alignment", items)
+        tables.append(Table(["Method", *heads], by_group, "Median jitter by group, ms."))
+    return Section("Alignment", [_verdict(rows, settings), chart, *tables])
 
 
 def denoising(rows: list[Row]) -> Section:
