@@ -60,18 +60,14 @@ def file_sha256(path: Path) -> str:
 
 def write_csv(path: Path, columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> Path:
     """Write a table that is safe to open in a spreadsheet, a row at a time."""
-    with (
-        replacing(path) as partial,
-        partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
-    ):
-        writer = csv.writer(file)
-        writer.writerow(map(cell, columns))
-        writer.writerows([cell(row.get(column)) for column in columns] for row in rows)
+    with replacing(path) as partial, partial.open("wb") as file:
+        file.write(csv_lines(columns, [{name: name for name in columns}]))
+        file.writelines(csv_lines(columns, [row]) for row in rows)
     return path
 
 
 def csv_lines(columns: Sequence[str], rows: Iterable[Mapping[str, Any]]) -> bytes:
-    """These rows as `write_csv` writes them."""
+    """These rows as CSV in UTF-8, with no header."""
     text = io.StringIO(newline="")
     csv.writer(text).writerows([cell(row.get(column)) for column in columns] for row in rows)
     return text.getvalue().encode(errors="backslashreplace")
