@@ -48,7 +48,7 @@ def test_the_rowers_pq_and_qt_follow_the_root_of_rr():
 
 def test_the_late_potential_has_its_stated_size_and_place():
     record, without = (simulate.xyz(1, late_uv=uv, duration_s=10) for uv in (12, 0))
-    late = cut(record.clean - without.clean, 1000 * record.beat_times_s, 0, 150)
+    late = cut(record.leads - without.leads, 1000 * record.beat_times_s, 0, 150)
     size_uv = 1000 * np.linalg.norm(late, axis=1).mean(axis=0)
     assert_allclose(np.flatnonzero(size_uv > 6)[[0, -1]], record.late_ms, atol=1)
     assert_allclose(size_uv[50:80], 12, rtol=0.01)

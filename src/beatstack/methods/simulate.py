@@ -68,7 +68,6 @@ class Rower:
 class Xyz:
     fs_hz: float
     leads: np.ndarray  # (3, samples) float32 in mV: X, Y and Z
-    clean: np.ndarray  # the same without noise and wander
     beat_times_s: np.ndarray
     late_ms: tuple[float, float]  # the late potential's start and end after the beat time
     late_uv: float  # the RMS of its vector magnitude
@@ -117,9 +116,7 @@ def xyz(seed: int, *, late_uv: float = 12.0, duration_s: int = 180) -> Xyz:
     time_s = np.arange(clean.shape[1]) / FS_HZ
     wander = 0.05 * np.sin(2 * np.pi * (0.25 * time_s + rng.random((3, 1))))
     leads = clean + wander + 0.006 * rng.standard_normal(clean.shape)
-    return Xyz(
-        FS_HZ, leads.astype(np.float32), clean.astype("f4"), times, (start_ms, stop_ms), late_uv
-    )
+    return Xyz(FS_HZ, leads.astype(np.float32), times, (start_ms, stop_ms), late_uv)
 
 
 def beat_times(rate_bpm: np.ndarray, rng: np.random.Generator) -> np.ndarray:
