@@ -144,4 +144,4 @@ def test_every_result_names_its_conventions_and_has_units_and_no_64_bit_attribut
             for owner in (file, *file.variables.values()):
                 assert not any(np.asarray(v).dtype == np.int64 for v in owner.__dict__.values())
             units = {variable.units for variable in file.variables.values()}
-            assert units <= {"1", "s", "ms", "Hz", "mV", "uV", "%", "1/min"}
+            assert units <= {"1", "s", "ms", "Hz", "mV", "uV", "%", "1/min", "mmHg"}

@@ -4,7 +4,7 @@ import copy
 import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,11 +12,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike
+from threadpoolctl import ThreadpoolController
 
 from beatstack.chain import measure_table, step
 from beatstack.chain.row import MEASURE_COLUMNS, Findings, columns
 from beatstack.chain.settings import Section, Settings
-from beatstack.chain.stages import TEXT, stages_of
+from beatstack.chain.stages import TEXT, loaded, stages_of
 from beatstack.errors import NotApplicable, RecordError, UsageError
 from beatstack.notebook import arguments
 from beatstack.notebook.arguments import settings_of, value_errors
@@ -45,7 +46,7 @@ def analyse(
     with value_errors():
         names = None if channels is None else [str(name) for name in np.atleast_1d(channels)]
         leads = None if arguments.is_array(source) else names
-        chosen = settings_of(settings, fs=fs, channels=leads, units=units)
+        chosen = settings_of(settings, source, fs=fs, channels=leads, units=units)
         name = Path(source).name.removesuffix(".gz") if arguments.is_path(source) else ""
         return Analysis(
             arguments.recording_of(source, names, chosen.input), chosen, Path(name).stem
@@ -98,6 +99,12 @@ def _by_channel(samples: np.ndarray) -> np.ndarray:
     return rows.T if len(rows) > rows.shape[1] else rows
 
 
+@cache
+def _pools(stage: str) -> ThreadpoolController:
+    loaded(stage)  # and so its libraries
+    return ThreadpoolController()
+
+
 class Analysis:
     """One record's results. `analysis["averaged"]` is the dataset of that folder."""
 
@@ -127,7 +134,8 @@ class Analysis:
             own if own is None else step.copied(own) for own in map(self._dataset, stage.needs)
         ]
         section = getattr(self._settings, stage.section) if stage.section else Section()
-        return step.as_stored(step.later(stage, section, inputs))
+        with _pools(name).limit(limits=1):  # as in the workflow: threads change the last digits
+            return step.as_stored(step.later(stage, section, inputs))
 
     def _needed(self, name: str) -> xr.Dataset:
         if (dataset := self._dataset(name)) is None:

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from beatstack.chain.settings import Settings
@@ -34,12 +35,14 @@ def value_errors(arguments: Mapping[str, str] = ARGUMENTS) -> Iterator[None]:
         raise ValueError(message) from None
 
 
-def settings_of(settings: Mapping[str, Any] | None, **given: Any) -> Settings:
-    """`given` holds the arguments that stand for settings."""
+def settings_of(settings: Mapping[str, Any] | None, source: Any = None, **given: Any) -> Settings:
+    """`given` holds the arguments that stand for settings. A dataset says what it is of."""
     if not isinstance(settings, Mapping | None):
         raise UsageError('`settings` must be a mapping, such as {"average.kind": "median"}.')
     own = {key: given[name] for key, name in ARGUMENTS.items() if given.get(name) is not None}
-    found = load_settings([], plain({**(settings or {}), **own}))
+    attrs = source.attrs if isinstance(source, xr.Dataset) else {}
+    stated = {key: attrs[key] for key in ("waveform", "species") if key in attrs}
+    found = load_settings([], plain({**stated, **(settings or {}), **own}))
     if found.sample_sheet:
         raise UsageError("A sample sheet is for the workflow. Give its cells as `settings`.")
     return found
@@ -61,19 +64,33 @@ def recording_of(source: Any, names: Sequence[str] | None, options: Input) -> An
         if objects.has_names(source):
             return objects.from_object(source, options)
         return objects.from_array(source, names, options)
-    needed = {"signal", "channel", "channel_units", "role", "time"}
-    if needed - set(map(str, source.variables)) or "fs_hz" not in source.attrs:
-        raise RecordError("it is no dataset from signals/. Pass its samples as an array.")
+    return _as_read(source, options)
+
+
+def _as_read(source: xr.Dataset, options: Input) -> xr.Dataset:
+    """A `signals` dataset as that stage leaves it, after whatever xarray has done to it."""
+    along = {"signal": {"channel", "time"}, "channel_units": {"channel"}, "role": {"channel"}}
+    fits = all(name in source and set(source[name].dims) == along[name] for name in along)
+    if not fits or "fs_hz" not in source.attrs or "band_hz" in source.attrs:
+        raise RecordError('it is no whole dataset from signals/. Pass its ["signal"] instead.')
+    fs_hz = source.attrs["fs_hz"]
+    if np.abs(np.diff(source["time"]) * fs_hz - 1).max(initial=0) > 0.01:
+        raise RecordError(
+            f"its time does not step evenly at its fs_hz, {fs_hz:g}. Set that attribute after "
+            "resampling, and leave out samples as NaN."
+        )
     if changed := options.model_dump(exclude_defaults=True):
         raise RecordError(
             f"a `signals` dataset has been read already, so input.{next(iter(changed))} has no "
             "effect. Select from it with xarray, or pass its file's path."
         )
-    own = source.copy(deep=True).transpose("channel", ..., "time")
+    leads_first = np.argsort(source["role"].values != "lead", kind="stable")
+    own = source.isel(channel=leads_first).copy(deep=True).transpose("channel", ..., "time")
     for name in own.attrs.pop("json_attributes", "").split():  # as xarray opens a stored one
         own.attrs[name] = json.loads(own.attrs[name])
     for stated in ("waveform", "species"):  # the settings say
         own.attrs.pop(stated, None)
+    own.attrs.get("figures", {}).pop("companions", None)
     units = {"signal": str(own["channel_units"].values[0]), "time": "s", "event_time": "s"}
     for name, variable in own.variables.items():  # which arithmetic may have stripped
         variable.attrs = {"units": units.get(str(name), "1"), "long_name": name} | variable.attrs

@@ -58,4 +58,5 @@ def joined(plan: Plan, *, bodies: bool = False) -> Iterator[tuple[Row, Frame]]:
             yield row_of(source, {}), Frame()
         else:
             frame = next(pieces[plan.batch_of(source.name)])
+            assert frame.record == source.name, f"the piece holds {frame.record} for {source.name}"
             yield Row(source, **frame.findings), frame

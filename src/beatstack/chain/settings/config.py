@@ -85,7 +85,9 @@ def read_config(file: Path) -> Mapping[str, Any]:
 
 
 def plain(value: Any) -> Any:
-    """Undo what YAML has made of `off`, and what Python has of a path."""
+    """Undo what YAML has made of `off`, and what Python has of a path or an array."""
+    if hasattr(value, "tolist"):
+        value = value.tolist()
     if isinstance(value, Mapping):
         return {key: plain(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
