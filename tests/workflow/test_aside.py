@@ -13,6 +13,7 @@ def run(inputs, out, *words, **options):
     return beatstack("run", inputs, "-o", out, "--cores", 1, *words, **options).stdout
 
 
+@pytest.mark.slow
 def test_a_run_of_one_record_sets_the_others_aside_and_they_come_back_uncomputed(study, out):
     before = times(out)
     said = run(study / "in/a.hea", out, "--", "-n")

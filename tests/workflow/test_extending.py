@@ -38,6 +38,7 @@ def heights(lab):
     return {path.stem: path.stat().st_mtime_ns for path in (lab / "heights").iterdir()}
 
 
+@pytest.mark.slow
 def test_the_manuals_module_runs_and_its_rule_follows_only_the_record_that_changed(lab):
     words = COMMAND.split()[1:]
     snakemake(lab, *words)

@@ -99,6 +99,7 @@ def test_a_busy_folder_is_refused_and_a_killed_run_resumes_to_the_same_bytes(stu
     assert contents(out) == contents(study / "out")
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_no_partial_file_and_the_same_command_finishes(study, tmp_path):
     out = tmp_path / "out"
     words = ["run", study / "in", "-o", out, "--cores", "1"]

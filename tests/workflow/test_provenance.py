@@ -84,6 +84,7 @@ def test_verify_names_each_changed_missing_or_stray_file(study, out, tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_recomputing_finds_a_result_that_was_altered_along_with_its_checksum(out):
     old, crate = sha256(out / "averaged/b.nc"), out / "ro-crate-metadata.json"
     shutil.copy(out / "averaged/a.nc", out / "averaged/b.nc")

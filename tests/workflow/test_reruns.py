@@ -54,6 +54,7 @@ def test_a_dry_run_names_the_jobs_and_changes_nothing(study, tmp_path):
     assert not (tmp_path / "new").exists()
 
 
+@pytest.mark.slow
 def test_moves_recompute_nothing_and_changed_records_touch_only_themselves(study, out, tmp_path):
     inputs = shutil.copytree(study / "in", tmp_path / "in")
     assert rerun(inputs, out) == set()  # though the results and the inputs have both moved
@@ -142,6 +143,7 @@ def test_a_code_edit_runs_anew_in_the_stages_that_import_it_and_a_comment_reruns
     assert xr.load_dataset(out / "scores/a.nc").attrs["editions"] == "2 2"
 
 
+@pytest.mark.slow
 def test_bytes_do_not_depend_on_cores_batches_or_folder_and_the_config_repeats_them(
     study, tmp_path
 ):
