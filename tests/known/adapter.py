@@ -22,7 +22,7 @@ def analyse(recording, settings):
         for name, stage in stages_of().items()
     }
     given, methods = set(), {}
-    for dataset in filter(None, datasets.values()):
+    for dataset in (own for own in datasets.values() if own is not None):
         given |= dataset.figures.keys()
         for method, figures in dataset.figures.get("by_method", {}).items():
             methods.setdefault(method, {}).update(figures)
