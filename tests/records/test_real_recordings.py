@@ -47,6 +47,8 @@ def test_incomplete_records_are_refused_with_a_true_reason(data, refusal):
 @pytest.mark.slow
 def test_every_recording_loads_or_says_what_to_set(data, load):
     for path in recordings(data, ".hea", ".edf", ".bdf", ".txt", ".csv"):
+        if path.stem.endswith(("_labels", "_marks")):
+            continue  # the raters' tables, which lie beside the recordings
         try:
             assert np.isfinite(load(path, time_range_s=(0, 600))["signal"]).any()
         except RecordError as error:
