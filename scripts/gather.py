@@ -25,7 +25,7 @@ from beatstack.records.files import cell, csv_lines, replacing
 from beatstack.records.store import labelled
 
 WAVEFORMS, TABLE = Path("waveforms.nc"), Path("measures.csv")
-AT_ONCE = 2**22  # samples of the averages
+AT_ONCE = 2**20  # samples of the averages
 TAKEN = {
     *("record", "channel", "channel_units", "lag", "part", "method"),
     *("average", "part_average", "n_in_lead", "n_in_part"),
