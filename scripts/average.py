@@ -93,7 +93,7 @@ def average(
     parts = list(parts_of(settings, aligned, beats, filtered, leads))
     variables |= _averages_of(parts, settings, aligned, signal, window(aligned), core, zero, units)
     variables |= _members(parts, leads, fs_hz)
-    coords |= _part_coords(parts) | {"part_lag": _lags("part_lag", window(aligned), fs_hz)}
+    coords |= _part_coords(parts) | {"part_lag": lag_coord(*window(aligned), fs_hz, "part_lag")}
     attrs = {name: aligned.attrs[name] for name in ("primary_method", "band_hz", "notch_hz")}
     attrs["denoiser"] = None if denoised is None else denoised.attrs["denoiser"]
     attrs["kind"] = settings.kind
@@ -102,7 +102,7 @@ def average(
         span = samples(WINDOW_MS, species_of(aligned.attrs).human_hz(fs_hz))
         variables |= _companions(parts, settings, aligned, filtered, span)
         coords |= coords_of_companions(filtered)
-        coords["companion_lag"] = _lags("companion_lag", span, fs_hz)
+        coords["companion_lag"] = lag_coord(*span, fs_hz, "companion_lag")
         attrs["warnings"] = [
             f"the companion {name} is upside down, and has been turned over"
             for name in filtered["companion"].values[variables["companion_sign"].values < 0]
@@ -216,11 +216,6 @@ def _part_coords(parts: list[Part]) -> dict[str, xr.Variable]:
         "part_start": labelled("part", starts, "s", "start of a phase or a stretch of time"),
         "part_stop": labelled("part", stops, "s", "its end"),
     }
-
-
-def _lags(dim: str, span: tuple[int, int], fs_hz: float) -> xr.Variable:
-    lag = lag_coord(*span, fs_hz)
-    return xr.Variable(dim, lag.values, lag.attrs)
 
 
 def trimmed(averaged: xr.Dataset) -> xr.Dataset:

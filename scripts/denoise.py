@@ -8,7 +8,7 @@ from beatstack.chain.settings import Denoise
 from beatstack.chain.stages import Stage
 from beatstack.errors import NotApplicable, RecordError
 from beatstack.methods.species import species_of
-from beatstack.records.store import labelled, units_in
+from beatstack.records.store import labelled, units_among
 
 STAGE = Stage(
     folder="denoised",
@@ -80,8 +80,7 @@ def _nlms(
         spectra[i, j], explained[i, j] = diagnostics.coherence(*pair, fs_hz)
     crosstalk = diagnostics.qrs_size(references.values - result.references, result.beats, rate_hz)
     change = diagnostics.qrs_change(leads.values, result.cleaned, result.beats, rate_hz)
-    each = set(references["channel_units"].values)
-    units = {"units": each.pop()} if len(each) == 1 else units_in("channel_units in signals/")
+    units = units_among(references["channel_units"].values, "channel_units in signals/")
     variables = {
         "signal": leads.copy(deep=False, data=result.cleaned),
         "coherence": labelled(

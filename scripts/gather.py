@@ -6,6 +6,7 @@ import re
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 from typing import IO, Any
@@ -57,6 +58,10 @@ class Axes:
     names: dict[Lead, str]
     lag_s: np.ndarray
 
+    @cached_property
+    def places(self) -> dict[Lead, int]:
+        return {lead: at for at, lead in enumerate(self.names)}
+
 
 def gather(plan: Plan) -> list[Path]:
     pool, others, sources, species, parts = Pool(), Pool(), [], [], dict[str, None]()
@@ -97,8 +102,7 @@ def _share(frame: Frame, leads: Axes, companions: Axes) -> Share:
         found = axes.pool.add_leads(some["names"], some["units"], own["animal"])
         pairs = zip(some["names"], map(axes.names.__getitem__, found), strict=True)
         renamed.update({cell(old): new for old, new in pairs if old != new})
-        places = {lead: at for at, lead in enumerate(axes.names)}
-        return [places[lead] for lead in found]
+        return [axes.places[lead] for lead in found]
 
     def next_wave(axes: Axes, span: list[int], counts: list[int]) -> tuple[np.ndarray, list[int]]:
         lag_s = np.arange(*span) / own["fs_hz"]
@@ -167,9 +171,8 @@ def _fill(
     file: netCDF4.Dataset, table: IO[bytes], labels: xr.Dataset, shares: Iterator[Share]
 ) -> None:
     """Whatever a record lacks is NaN, from no beats."""
-    shape, every_units = (labels.sizes["channel"], labels.sizes["lag"]), labels["channel_units"]
-    each = set(every_units.values)
-    units = {"units": each.pop()} if len(each) == 1 else store.units_in("channel_units")
+    shape = labels.sizes["channel"], labels.sizes["lag"]
+    units = store.units_among(labels["channel_units"].values, "channel_units")
     extra = {str(k): own.dims[0] for k, own in labels.coords.items() if k not in labels.dims}
 
     def define(name: str, dims: str, meaning: str) -> netCDF4.Variable:

@@ -33,6 +33,11 @@ def beatstack(*words, status=0, command=BIN / "beatstack", **options):
     return done
 
 
+def snakemake(folder, *words, **options):
+    done = beatstack(*words, "--cores", 1, command=BIN / "snakemake", cwd=folder, **options)
+    return done.stdout + done.stderr
+
+
 def write_ecg(folder, name, seed, seconds=20):
     """Two leads at 500 Hz and 72 beats a minute, as WFDB. Returns the true beat times."""
     rng = np.random.default_rng(seed)

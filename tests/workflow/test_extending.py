@@ -6,17 +6,12 @@ import shutil
 import pytest
 import xarray as xr
 import yaml
-from running import BIN, CHECKOUT, beatstack, contents, files, summary, write_ecg
+from running import CHECKOUT, beatstack, contents, files, snakemake, summary, write_ecg
 
 PAGE = (CHECKOUT / "docs/extending.md").read_text()
 CONFIG, AS_MODULE, COMMAND, INCLUDED = re.findall(r"```\w+\n(.*?)```", PAGE, re.S)
 RECORDS = ("04015", "a", "b")
 UP_TO_AVERAGE = ("signals", "filtered", "beats", "aligned", "averaged")
-
-
-def snakemake(folder, *words, **options):
-    done = beatstack(*words, "--cores", 1, command=BIN / "snakemake", cwd=folder, **options)
-    return done.stdout + done.stderr
 
 
 @pytest.fixture

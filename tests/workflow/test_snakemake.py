@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pytest
 import xarray as xr
-from running import BIN, CHECKOUT, beatstack, contents, summary, times
+from running import CHECKOUT, beatstack, contents, snakemake, summary, times
 from snakemake.scheduling import job_scheduler
 
 from beatstack.chain.stages import stages_of
@@ -29,11 +29,6 @@ rule own:
     output: "own.txt"
     shell: "echo made >{output}"
 """
-
-
-def snakemake(folder, *words, **options):
-    done = beatstack(*words, "--cores", 1, command=BIN / "snakemake", cwd=folder, **options)
-    return done.stdout + done.stderr
 
 
 @pytest.fixture

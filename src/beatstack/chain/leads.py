@@ -84,8 +84,8 @@ def primary_positions(aligned: xr.Dataset, signal: xr.DataArray) -> np.ndarray:
     return places
 
 
-def lag_coord(start: int, stop: int, fs_hz: float) -> xr.Variable:
-    return labelled("lag", np.arange(start, stop) / fs_hz, "s", "time from the fiducial point")
+def lag_coord(start: int, stop: int, fs_hz: float, dim: str = "lag") -> xr.Variable:
+    return labelled(dim, np.arange(start, stop) / fs_hz, "s", "time from the fiducial point")
 
 
 def kept_in_lead(dataset: xr.Dataset, n_leads: int) -> np.ndarray:

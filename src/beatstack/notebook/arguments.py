@@ -60,11 +60,11 @@ def recording_of(source: Any, names: Sequence[str] | None, options: Input) -> An
     """What the stage `signals` takes. `names` are those of an array's channels."""
     if is_path(source):
         return os.path.expanduser(source)  # noqa: PTH111 - the stage takes text
-    if not isinstance(source, xr.Dataset):
-        if objects.has_names(source):
-            return objects.from_object(source, options)
-        return objects.from_array(source, names, options)
-    return _as_read(source, options)
+    if isinstance(source, xr.Dataset):
+        return _as_read(source, options)
+    if objects.has_names(source):
+        return objects.from_object(source, options)
+    return objects.from_array(source, names, options)
 
 
 def _as_read(source: xr.Dataset, options: Input) -> xr.Dataset:

@@ -7,7 +7,7 @@ time of a 10 s record. The files open in `xarray.open_dataset` as they are.
 import json
 import mmap
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -149,3 +149,9 @@ def attribute(value: Any) -> Any:
 def units_in(coordinate: str) -> dict[str, str]:
     """The labels of a variable that has no one unit. CF allows no words under `units`."""
     return {"units": "1", "comment": f"The units vary, and are given by {coordinate}."}
+
+
+def units_among(each: Iterable[str], coordinate: str) -> dict[str, str]:
+    """The labels of a variable whose channels may or may not share one unit."""
+    units = set(each)
+    return {"units": units.pop()} if len(units) == 1 else units_in(coordinate)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -20,7 +21,7 @@ class Cycle:
     rr: float
     usual: Mapping[str, float]  # the whole record's times, if this is a part of it
 
-    @property
+    @cached_property
     def slopes(self) -> np.ndarray:
         return np.gradient(self.waves, axis=1)
 

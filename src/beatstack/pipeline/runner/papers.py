@@ -6,7 +6,7 @@ from pathlib import Path
 
 from beatstack.chain.settings import Settings
 from beatstack.chain.settings.config import load_settings
-from beatstack.chain.stages import script
+from beatstack.chain.stages import loaded, script
 from beatstack.pipeline.cache.fingerprint import code_of, digest
 from beatstack.pipeline.cache.ledger import ALL, RUN, Ledger, describe, hashes
 from beatstack.pipeline.cache.tasks import Task
@@ -16,7 +16,6 @@ from beatstack.pipeline.runner.books import HERE, refresh
 from beatstack.pipeline.runner.jobs import START
 from beatstack.pipeline.runner.lock import join_run
 from beatstack.records.files import write_text
-from beatstack.records.physionet import fetch_record
 
 
 def study_task(name: str, settings: Settings, traces: dict[str, Source]) -> Task:
@@ -52,14 +51,8 @@ def main(folder: str, name: str, batch: str, threads: str, log_file: str) -> Non
         return
     for source in traces.values():
         if source.remote:
-            fetch_record(
-                source.origin,
-                source.listed_as,
-                base_url=settings.download.base_url,
-                cache=cache_folder(settings),
-                retries=settings.download.retries,
-                annotations=settings.input.annotations,
-            )
+            record = source.origin, source.listed_as, settings.input.annotations
+            loaded("download").download(settings.download, cache_folder(settings), *record)
     Path("index.html").unlink(missing_ok=True)
     save_run(HERE, plan["run"])
     write_text(log, "")

@@ -28,9 +28,8 @@ from beatstack.methods.stretches import as_leads, bridge, lifeless
 __all__ = ["FASTEST_PER_MIN", "MIN_RATE_HZ", "Detection", "detect", "detect_qrs"]
 
 _PEAK_S = 0.06  # how far the R peak may lie from the envelope's
-_EVEN = (
-    1.0  # evidence at a doubt of 0.5: above most false beats in noise, and under 1% of true ones
-)
+# The evidence at a doubt of 0.5: above most false beats in noise, and under 1% of true ones.
+_EVEN = 1.0
 
 
 @dataclass(frozen=True)
